@@ -1,0 +1,77 @@
+export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
+export type Wrap = (original: AnyFunction, slot: Slot) => AnyFunction;
+
+/** A method that can be wrapped and unwrapped any number of times, with one layer at most. */
+export class Slot {
+  /** A wrapper that someone still holds passes calls straight through while this is false. */
+  isActive = false;
+  #original: AnyFunction | undefined;
+  #wrapper: AnyFunction | undefined;
+  #descriptor: PropertyDescriptor | undefined;
+  /** Someone else's wrapper, which was on top of ours when we were to leave. */
+  #cover: unknown;
+
+  constructor(
+    private readonly target: object,
+    private readonly key: PropertyKey,
+    private readonly wrap: Wrap,
+  ) {}
+
+  current(): unknown {
+    return Reflect.get(this.target, this.key);
+  }
+
+  /** False when there is no such method, or it cannot be replaced. */
+  install(): boolean {
+    const current = this.current();
+    if (typeof current !== 'function') return false;
+    if (this.isActive || current === this.#wrapper || current === this.#cover) return (this.isActive = true);
+    if (current !== this.#original || !this.#wrapper) {
+      this.#original = current as AnyFunction;
+      this.#wrapper = this.wrap(this.#original, this);
+    }
+    disguise(this.#wrapper, this.#original);
+    const own = (this.#descriptor = Reflect.getOwnPropertyDescriptor(this.target, this.key));
+    const { enumerable = false, configurable = true, writable = true } = own ?? {};
+    const replacement = { value: this.#wrapper, enumerable, configurable, writable };
+    return (this.isActive = Reflect.defineProperty(this.target, this.key, replacement));
+  }
+
+  remove(): void {
+    if (!this.isActive) return;
+    this.isActive = false;
+    const current = this.current();
+    this.#cover = current === this.#wrapper ? undefined : current;
+    if (this.#cover) return;
+    if (this.#descriptor) Reflect.defineProperty(this.target, this.key, this.#descriptor);
+    else Reflect.deleteProperty(this.target, this.key);
+  }
+}
+
+function disguise(wrapper: AnyFunction, original: AnyFunction): void {
+  for (const key of Reflect.ownKeys(original)) {
+    Reflect.defineProperty(
+      wrapper,
+      key,
+      Reflect.getOwnPropertyDescriptor(original, key) as PropertyDescriptor,
+    );
+  }
+}
+
+/** Slots that are installed and removed together, and remembered for the next time. */
+export class SlotSet {
+  readonly #known = new WeakMap<object, Map<PropertyKey, Slot>>();
+  readonly #installed = new Set<Slot>();
+
+  install(target: object, key: PropertyKey, wrap: Wrap): void {
+    const slots = this.#known.get(target) ?? new Map<PropertyKey, Slot>();
+    const slot = slots.get(key) ?? new Slot(target, key, wrap);
+    this.#known.set(target, slots.set(key, slot));
+    if (slot.install()) this.#installed.add(slot);
+  }
+
+  removeAll(): void {
+    for (const slot of this.#installed) slot.remove();
+    this.#installed.clear();
+  }
+}

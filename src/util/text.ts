@@ -1,0 +1,22 @@
+// eslint-disable-next-line no-control-regex -- these are the characters to find
+const UNPRINTABLE = /[\u0000-\u001f\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
+
+/** Names come from user code, so line breaks and terminal escapes in them are spelled out. */
+export function plainText(text: string, maxLength = 200): string {
+  const plain = text.replace(UNPRINTABLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return plain.length > maxLength ? `${plain.slice(0, maxLength - 1)}…` : plain;
+}
+
+export function formatDuration(durationMs: number): string {
+  if (durationMs >= 10_000) return `${(durationMs / 1000).toFixed(1)} s`;
+  if (durationMs < 0.01) return '<0.01 ms';
+  return `${durationMs.toFixed(durationMs >= 10 ? 0 : durationMs >= 1 ? 1 : 2)} ms`;
+}
+
+export function describeError(error: unknown): string {
+  try {
+    return plainText(String(error));
+  } catch {
+    return 'an unprintable value';
+  }
+}
