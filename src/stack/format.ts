@@ -1,0 +1,37 @@
+const FRAME_START = '\n    at ';
+let placeholder: Error | undefined;
+
+/**
+ * The line that an ordinary `Error` would have for this call site, through the host's own formatter.
+ * Source-map formatters take the function's name from the caller's frame, so that goes along.
+ */
+export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSite): string {
+  const callSites = caller ? [callSite, caller] : [callSite];
+  try {
+    placeholder ??= new Error();
+    const stack: unknown = Error.prepareStackTrace?.(placeholder, callSites);
+    const lines = typeof stack === 'string' ? stack.split(FRAME_START).slice(1) : [];
+    if (lines.length === callSites.length) return `    at ${lines[0]}`;
+  } catch {
+    // A broken formatter leaves V8's own text.
+  }
+  return `    at ${(callSite as { toString(): string }).toString()}`;
+}
+
+/** A stand-in that points at the start of the call site's function, for the formatter to map. */
+export function atFunctionStart(callSite: NodeJS.CallSite): NodeJS.CallSite {
+  const line = callSite.getEnclosingLineNumber();
+  const column = callSite.getEnclosingColumnNumber();
+  const original = callSite as unknown as Record<string, () => unknown>;
+  const methods: Record<string, () => unknown> = {};
+  for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(callSite))) {
+    if (name !== 'constructor') methods[name] = (): unknown => original[name]?.();
+  }
+  // Formatters copy call sites by their prototype's own methods.
+  return Object.create({
+    ...methods,
+    getLineNumber: () => line,
+    getColumnNumber: () => column,
+    toString: () => `<anonymous> (${callSite.getScriptNameOrSourceURL()}:${line}:${column})`,
+  }) as NodeJS.CallSite;
+}

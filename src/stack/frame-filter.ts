@@ -1,0 +1,51 @@
+import type { Frame } from './frame';
+import { isInside } from './paths';
+
+/** Whose code a file is. Only `app` and `dependency` frames are kept. */
+export type Role = 'runtime' | 'product' | 'sdk' | 'test-runner' | 'dependency' | 'app';
+
+export interface Owner {
+  role: Role;
+  package?: string;
+  /** For a file in a package: its path from the package's name on. */
+  packagePath?: string;
+}
+
+const PRODUCT = 'sentry-blocking-detection';
+const SDK_PACKAGES =
+  /^(@sentry(-internal)?\/|@opentelemetry\/|@apm-js-collab\/|(import|require)-in-the-middle$)/;
+const TEST_RUNNER_PACKAGES = /^(jest(-|$)|@jest\/|expect$|vitest$|@vitest\/|vite-node$)/;
+const PACKAGES_FOLDER = '/node_modules/';
+
+function roleOfPackage(name: string): Role {
+  if (name === PRODUCT) return 'product';
+  if (SDK_PACKAGES.test(name)) return 'sdk';
+  // It only relays calls to `fs`, for whoever called it.
+  if (name === 'graceful-fs') return 'runtime';
+  return TEST_RUNNER_PACKAGES.test(name) ? 'test-runner' : 'dependency';
+}
+
+export function isRuntimeFile(file: string): boolean {
+  return file === '' || file.startsWith('node:') || file.startsWith('wasm:');
+}
+
+export function ownerOf(file: string, appRoot: string): Owner {
+  if (isRuntimeFile(file)) return { role: 'runtime' };
+  // The build names its chunks so, which also holds when the package is linked rather than installed.
+  if (file.includes(`/dist/${PRODUCT}.`)) return { role: 'product' };
+  const path = isInside(appRoot, file) ? file.slice(appRoot.length - 1) : `/${file}`;
+  const start = path.lastIndexOf(PACKAGES_FOLDER);
+  if (start < 0) return { role: 'app' };
+  const packagePath = path.slice(start + PACKAGES_FOLDER.length);
+  const name = packagePath.split('/', packagePath.startsWith('@') ? 2 : 1).join('/');
+  return { role: roleOfPackage(name), package: name, packagePath };
+}
+
+export function isKept({ role }: Owner): boolean {
+  return role === 'app' || role === 'dependency';
+}
+
+/** `eval` code has no file to blame, so it is charged to its caller unless it has none. */
+export function isNamelessEval(frame: Frame): boolean {
+  return frame.file === '' && frame.isEval;
+}

@@ -1,0 +1,43 @@
+/** Lines and columns count from 1, as in stack traces. */
+export interface Position {
+  /** A path with forward slashes, a `node:` name, or empty for built-in and `eval` code. */
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+/** One stack frame, at its position in the code that V8 runs. Stacks list the innermost frame first. */
+export interface Frame extends Position {
+  readonly functionName: string;
+  /** Where the frame's function starts; 0 when the frame was parsed from text. */
+  readonly functionLine: number;
+  readonly functionColumn: number;
+  /** A caller that is waiting at an `await`, not one that is running. */
+  readonly isAsync: boolean;
+  readonly isEval: boolean;
+  readonly isEsModule: boolean;
+  /** The frame as an `Error` would show it. Costly: it runs the host's formatter and source maps. */
+  readonly text: string;
+  /** The same, for the start of the frame's function. */
+  readonly functionText: string;
+}
+
+export function positionKey({ file, line, column }: Position): string {
+  return `${file}:${line}:${column}`;
+}
+
+export function functionKey(frame: Frame): string {
+  return `${frame.file}:${frame.functionLine}:${frame.functionColumn}`;
+}
+
+export function isTopLevel(frame: Frame): boolean {
+  return frame.functionLine === 1 && frame.functionColumn === 1 && !frame.functionName && !frame.isEval;
+}
+
+/** A copy that can be sent to another thread. */
+export function detachFrame(frame: Frame): Frame {
+  const { file, line, column, functionName, functionLine, functionColumn } = frame;
+  const { isAsync, isEval, isEsModule, text, functionText } = frame;
+  const flags = { isAsync, isEval, isEsModule };
+  return { file, line, column, functionName, functionLine, functionColumn, text, functionText, ...flags };
+}

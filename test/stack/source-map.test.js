@@ -1,0 +1,69 @@
+import fs from 'node:fs';
+import { SourceMap } from 'node:module';
+import { transformSync } from 'esbuild';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { piecesOfString } from '../../src/stack/source/json-spans.ts';
+import { parseSourceMap } from '../../src/stack/source/source-map.ts';
+import { SourceText } from '../../src/stack/source/source-text.ts';
+import { runAtOnce } from '../../src/util/task.ts';
+import { ROOT } from '../support/app.js';
+
+const source = fs.readFileSync(`${ROOT}/node_modules/node-forge/lib/x509.js`, 'utf8');
+const parse = (map) => runAtOnce(parseSourceMap(Buffer.from(JSON.stringify(map, null, 1))));
+
+test.each([true, false])("finds what Node's own decoder finds (minified: %s)", (minify) => {
+  const { code, map } = transformSync(source, { minify, sourcemap: true, sourcefile: 'x509.js' });
+  const ours = parse(JSON.parse(map));
+  const nodes = new SourceMap(JSON.parse(map));
+  const calls = code
+    .split('\n')
+    .flatMap((text, line) => [...text.matchAll(/\w\(/g)].map(({ index }) => [line, index]));
+  const compared = fc
+    .sample(fc.constantFrom(...calls), { seed: 1, numRuns: 300 })
+    .filter(([line, column]) => {
+      const expected = nodes.findEntry(line, column);
+      if (expected.generatedLine !== line) return false;
+      const position = {
+        file: 'x509.js',
+        line: expected.originalLine + 1,
+        column: expected.originalColumn + 1,
+      };
+      expect(runAtOnce(ours.find(line + 1, column + 1))).toMatchObject(position);
+      return true;
+    });
+  expect(compared.length).toBeGreaterThan(200);
+});
+
+test('reads the sections of an index map', () => {
+  const section = (line, column, name) => ({
+    offset: { line, column },
+    map: { sourceRoot: 'src', sources: [name], sourcesContent: [name], mappings: 'AAAA,IACA' },
+  });
+  const map = parse({ version: 3, sections: [section(1, 0, 'a.js'), section(1, 20, 'b.js')] });
+  expect(runAtOnce(map.find(1, 1))).toBeUndefined();
+  expect(runAtOnce(map.find(2, 5))).toMatchObject({ file: 'src/a.js', line: 2 });
+  const found = runAtOnce(map.find(2, 22));
+  expect(found).toMatchObject({ file: 'src/b.js', line: 1 });
+  expect(runAtOnce(found.text()).slice(0, 9)).toBe('b.js');
+});
+
+test('cuts an embedded source into pieces without breaking escapes or characters', () => {
+  const property = fc.property(
+    fc.string({ unit: fc.constantFrom('\\', '"', '\n', '\u0001', 'é', '😀', 'a'), minLength: 1 }),
+    (text) => {
+      const long = `${text}1234567`.repeat(9000);
+      expect([...piecesOfString(Buffer.from(JSON.stringify(long)))].join('') === long).toBe(true);
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 30 });
+});
+
+test('counts a CRLF that falls between two pieces once', () => {
+  const text = runAtOnce(SourceText.from(['a\r', '\nb\r\n', 'c']));
+  expect([2, 3].map((line) => text.slice(text.offsetOf(line, 1), text.offsetOf(line, 1) + 1))).toEqual([
+    'b',
+    'c',
+  ]);
+  expect(text.offsetOf(4, 1)).toBeUndefined();
+});

@@ -1,0 +1,50 @@
+// Installed as the package `harness` beside each test app, so that its frames are not the app's.
+const http = require('node:http');
+
+let Sentry;
+exports.workers = [];
+const online = new Promise((resolve) =>
+  process.on('worker', (worker) => {
+    // Node's loader thread is announced as well.
+    if (worker.constructor.name === 'Worker') exports.workers.push(worker.once('online', resolve));
+  }),
+);
+
+exports.init = (options, sentryOptions) => {
+  Sentry = require('sentry-blocking-detection/node');
+  Sentry.init({ integrations: [Sentry.blockingDetectionIntegration(options)], ...sentryOptions });
+  return Sentry;
+};
+
+/** Resolves once the watchdog thread runs. */
+exports.watchdog = async () => {
+  const keepAlive = setInterval(() => {}, 1000);
+  await online;
+  clearInterval(keepAlive);
+};
+
+exports.announce = async (server, { hasWatchdog = true } = {}) => {
+  if (hasWatchdog) await online;
+  if (!server.listening) await new Promise((resolve) => server.once('listening', resolve));
+  process.on('message', async () => {
+    await Sentry?.flush();
+    process.send('flushed');
+  });
+  process.send({ port: server.address().port });
+};
+
+/** Each route's result is its response. */
+exports.serve = (routes, options) => {
+  const server = http.createServer(async (request, response) => {
+    const result = await routes[request.url.slice(1).split('?')[0]](request, response);
+    if (!response.writableEnded) response.end(JSON.stringify(result ?? null));
+  });
+  exports.announce(server.listen(0, '127.0.0.1'), options);
+  return server;
+};
+
+exports.sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+exports.spin = (ms) => {
+  for (const end = Date.now() + ms; Date.now() < end;);
+};
