@@ -1,0 +1,171 @@
+import { inspect, types } from 'node:util';
+import type { Detection } from './monitor/detection';
+
+const LEVELS = ['fatal', 'error', 'warning', 'log', 'info', 'debug'] as const;
+export type Level = (typeof LEVELS)[number];
+
+/** Every field that a rule has must match. */
+export interface IgnoreRule {
+  /** Such as `'fs.readFileSync'`. */
+  api?: string | RegExp;
+  /** A dependency between the blocking and the call site. */
+  package?: string | RegExp;
+  /** The call site's file, or a folder that it is in. */
+  file?: string | RegExp;
+  /** The function that holds the call site. */
+  function?: string | RegExp;
+}
+
+/** The built-in exemptions, each `true` by default. */
+export interface Allow {
+  /** Blocking before the server listens. */
+  startup?: boolean;
+  /** The module loader's reads, and the top-level code of imported modules. */
+  moduleLoading?: boolean;
+  /** Writes to stdout and stderr that end before the stall threshold. */
+  stdio?: boolean;
+  /** A dependency's call under 1 ms, until its call site comes again. */
+  dependencyOneOffs?: boolean;
+}
+
+export interface BlockingDetectionOptions {
+  /** The events' level. Default: `'error'`. */
+  level?: Level;
+  /** Shorter calls are not reported. Default: `0`. */
+  minDurationMs?: number;
+  /** A longer stall is reported; `false` starts no watchdog thread. Default: `200`. */
+  stallThresholdMs?: number | false;
+  /** A block still running by then is sent from the watchdog; `false` for never. Default: `5000`. */
+  hangThresholdMs?: number | false;
+  /** The wait after a call site's event, which doubles up to an hour; `0` for none. Default: `60000`. */
+  cooldownMs?: number;
+  /** New call sites go before repeats; `0` means no events. Default: `100`. */
+  maxEventsPerHour?: number;
+  /** Detections that match any rule are not reported. Default: `[]`. */
+  ignore?: readonly IgnoreRule[];
+  allow?: Allow;
+  /** How long a process may take to start listening. Default: `10000`. */
+  startupWindowMs?: number;
+  /** What call sites are relative to. Default: the nearest package.json above the entry script. */
+  appRoot?: string;
+  /** Also report calls made in a worker thread. Default: `false`. */
+  workerThreads?: boolean;
+  /** Called with each detection that passes the throttle. */
+  onDetection?: (detection: Detection) => unknown;
+}
+
+export type OptionName = keyof BlockingDetectionOptions;
+
+export type Settings = Required<Omit<BlockingDetectionOptions, 'allow' | 'appRoot' | 'onDetection'>> &
+  Pick<BlockingDetectionOptions, 'appRoot' | 'onDetection'> & { allow: Required<Allow> };
+
+export const DEFAULT_STALL_THRESHOLD_MS = 200;
+
+const DEFAULTS: Settings = {
+  level: 'error',
+  minDurationMs: 0,
+  stallThresholdMs: DEFAULT_STALL_THRESHOLD_MS,
+  hangThresholdMs: 5000,
+  cooldownMs: 60_000,
+  maxEventsPerHour: 100,
+  ignore: [],
+  allow: { startup: true, moduleLoading: true, stdio: true, dependencyOneOffs: true },
+  startupWindowMs: 10_000,
+  workerThreads: false,
+};
+
+export interface Check {
+  accepts: string;
+  test(value: unknown): boolean;
+}
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && !Array.isArray(value) && !types.isRegExp(value);
+
+export const TEXT: Check = {
+  accepts: 'a non-empty string',
+  test: (value) => typeof value === 'string' && value !== '',
+};
+export const FUNCTION: Check = { accepts: 'a function', test: (value) => typeof value === 'function' };
+const FLAG: Check = { accepts: 'true or false', test: (value) => typeof value === 'boolean' };
+const OBJECT: Check = { accepts: 'an object', test: isObject };
+const DURATION: Check = {
+  accepts: 'a number of milliseconds, 0 or more',
+  test: (value) => typeof value === 'number' && value >= 0,
+};
+const THRESHOLD: Check = {
+  accepts: 'a finite number of milliseconds above 0, or false',
+  test: (value) => value === false || (Number.isFinite(value) && (value as number) > 0),
+};
+const PATTERN: Check = {
+  accepts: 'a non-empty string or a RegExp',
+  test: (value) => TEXT.test(value) || types.isRegExp(value),
+};
+
+export const OPTION_CHECKS: Record<OptionName, Check> = {
+  level: { accepts: `one of ${LEVELS.join(', ')}`, test: (value) => LEVELS.includes(value as Level) },
+  minDurationMs: DURATION,
+  stallThresholdMs: THRESHOLD,
+  hangThresholdMs: THRESHOLD,
+  cooldownMs: DURATION,
+  maxEventsPerHour: {
+    accepts: 'a whole number, 0 or more, or Infinity',
+    test: (value) => value === Infinity || (Number.isInteger(value) && (value as number) >= 0),
+  },
+  ignore: { accepts: 'an array of rules', test: Array.isArray },
+  allow: OBJECT,
+  startupWindowMs: DURATION,
+  appRoot: TEXT,
+  workerThreads: FLAG,
+  onDetection: FUNCTION,
+};
+const RULE_CHECKS = { api: PATTERN, package: PATTERN, file: PATTERN, function: PATTERN };
+const ALLOW_CHECKS = { startup: FLAG, moduleLoading: FLAG, stdio: FLAG, dependencyOneOffs: FLAG };
+
+export function invalid(name: string, accepts: string, value: unknown): TypeError {
+  const got = inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 80 });
+  return new TypeError(`sentry-blocking-detection: ${name} must be ${accepts}, but is ${got}`);
+}
+
+export function check(name: string, { accepts, test }: Check, value: unknown): void {
+  if (!test(value)) throw invalid(name, accepts, value);
+}
+
+/** A copy of the fields that are set. `path` names the object in messages. */
+export function checkFields<Fields>(path: string, checks: Record<string, Check>, given: Fields): Fields {
+  check(path, OBJECT, given);
+  const prefix = path === 'options' ? '' : `${path}.`;
+  const fields = Object.entries(given as object);
+  for (const [name, value] of fields) {
+    if (!Object.hasOwn(checks, name)) {
+      const known = Object.keys(checks).join(', ');
+      throw new TypeError(`sentry-blocking-detection: unknown option ${prefix}${name}; use one of ${known}`);
+    }
+    if (value !== undefined) check(prefix + name, checks[name] as Check, value);
+  }
+  return Object.fromEntries(fields.filter(([, value]) => value !== undefined)) as Fields;
+}
+
+function checkRule(given: IgnoreRule, index: number): IgnoreRule {
+  const rule = checkFields(`ignore[${index}]`, RULE_CHECKS, given);
+  // An empty rule would match everything.
+  if (Object.keys(rule).length > 0) return rule;
+  throw invalid(`ignore[${index}]`, 'a rule with at least one of api, package, file, function', given);
+}
+
+/** Validates the options and fills in the defaults. `accepted` narrows which options are known. */
+export function resolveOptions(
+  options: BlockingDetectionOptions = {},
+  accepted?: readonly OptionName[],
+): Settings {
+  const checks = accepted
+    ? Object.fromEntries(accepted.map((name) => [name, OPTION_CHECKS[name]]))
+    : OPTION_CHECKS;
+  const given = checkFields('options', checks, options);
+  return {
+    ...DEFAULTS,
+    ...given,
+    ignore: Array.from(given.ignore ?? [], checkRule),
+    allow: { ...DEFAULTS.allow, ...checkFields('allow', ALLOW_CHECKS, given.allow ?? {}) },
+  };
+}
