@@ -1,0 +1,175 @@
+import type Inspector from 'node:inspector';
+import type { BlockingMonitor } from '../monitor/blocking-monitor';
+import type { HangClaim } from '../monitor/hang';
+import { type LoopSample, sum } from '../monitor/held-loop';
+import { forEachMonitor, monitors } from '../monitor/monitors';
+import { currentExcuse, runDetached } from '../monitor/suppression';
+import { timeline } from '../monitor/timeline';
+import { captureStack, MAX_FRAMES } from '../stack/capture';
+import type { Frame } from '../stack/frame';
+import { clearInterval, now, setImmediate, setInterval } from '../util/runtime';
+import { CallbackEnd } from './callback-end';
+import { isPausedInDebugger } from './debugger-pause';
+import { LongCollections } from './garbage-collection';
+import { installLandings, landing, removeLandings } from './landing';
+import { Recording } from './recording';
+import { keepingRegExpState } from './regexp-state';
+import { beatIntervalMs, FLAG, newSharedState, TIME, timeOf } from './shared-state';
+import { Stopwatch } from './stopwatch';
+import { Watchdog } from './watchdog';
+
+interface HeldLoop {
+  samples: LoopSample[];
+  hangs: Map<BlockingMonitor, HangClaim | undefined>;
+}
+
+// A probe that can interrupt lands well within this.
+const LATE_MS = 8;
+// One for the process: the landing wrappers outlive any one watchdog.
+const shared = newSharedState();
+
+/** The main thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
+export class StallDetector {
+  readonly #stopwatch = new Stopwatch(shared);
+  readonly #callbackEnd = new CallbackEnd(() => this.beat());
+  readonly #collections = new LongCollections();
+  readonly #watchdog: Watchdog;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #recording: Recording | undefined;
+  readonly #unjudged: HeldLoop[] = [];
+  /** A probe can interrupt this class as well. */
+  #isBusy = false;
+  #isStopped = false;
+
+  constructor(
+    private readonly inspector: typeof Inspector,
+    thresholdMs: number,
+    explain: (message: string) => void,
+  ) {
+    this.setThreshold(thresholdMs);
+    this.beat();
+    this.#watchdog = new Watchdog(shared, this.#probe, explain);
+    monitors.postHang = this.#watchdog.postHang;
+    landing.land = (): void => {
+      if (now() - timeOf(shared, TIME.probePosted) > LATE_MS) this.#probe();
+    };
+    installLandings(shared.flags);
+  }
+
+  get isReady(): boolean {
+    return this.#watchdog.isSettled;
+  }
+
+  get isIdle(): boolean {
+    return this.#recording === undefined && this.#unjudged.length === 0;
+  }
+
+  setThreshold(thresholdMs: number): void {
+    if (this.#heartbeat && thresholdMs === timeOf(shared, TIME.stallThreshold)) return;
+    shared.times[TIME.stallThreshold] = thresholdMs;
+    clearInterval(this.#heartbeat);
+    this.#heartbeat = runDetached(() => setInterval(() => this.beat(), beatIntervalMs(thresholdMs)).unref());
+  }
+
+  /** Says that one callback is over and another may begin. */
+  beat(): void {
+    if (this.#isStopped) return;
+    this.#isBusy = true;
+    const at = (shared.times[TIME.lastBeat] = now());
+    const tail = this.#stopwatch.lap(at);
+    const recording = this.#recording;
+    this.#recording = undefined;
+    recording?.end(tail);
+    if (recording) this.#setAside(recording.samples);
+    this.#isBusy = false;
+  }
+
+  /** For when the event loop will not turn again. */
+  finishAtOnce(): void {
+    this.#watchdog.stopProbing();
+    this.beat();
+    this.#judge(Infinity);
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    clearInterval(this.#heartbeat);
+    removeLandings();
+    landing.land = monitors.postHang = undefined;
+    this.#collections.stop();
+    this.#watchdog.stop();
+  }
+
+  /** Runs on top of whatever holds the loop, so it only reads and records. */
+  readonly #probe = (): void => {
+    const wasBusy = this.#isBusy;
+    this.#isBusy = true;
+    try {
+      if (!wasBusy && !this.#isStopped && Atomics.load(shared.flags, FLAG.probePending)) this.#sample();
+    } catch {
+      // Too little stack is left. The next probe may do better.
+    } finally {
+      this.#isBusy = wasBusy;
+      shared.flags[FLAG.probePending] = 0;
+    }
+  };
+
+  #frames(): Frame[] {
+    const wrapper = (landing.current ?? timeline.call)?.wrapper;
+    // Text would need a regex to parse. Without a wrapper, the inspector's own frame is on top.
+    return wrapper
+      ? captureStack(wrapper, MAX_FRAMES, false)
+      : captureStack(this.#probe, MAX_FRAMES, false).slice(1);
+  }
+
+  #sample(): void {
+    const at = now();
+    const contexts = new Map<object, unknown>();
+    for (const monitor of monitors.running) contexts.set(monitor, monitor.reporter.readContext());
+    const sample: LoopSample = {
+      ...this.#stopwatch.lap(at),
+      at,
+      gcMs: 0,
+      frames: this.#frames(),
+      isLate: at - timeOf(shared, TIME.probePosted) > LATE_MS,
+      api: landing.current?.api ?? timeline.call?.api.name,
+      excuse: currentExcuse(),
+      contexts,
+    };
+    const recording = (this.#recording ??= new Recording());
+    this.#callbackEnd.watch();
+    const mayMatter = at - timeOf(shared, TIME.lastBeat) > timeOf(shared, TIME.stallThreshold) / 2;
+    recording.add(sample, () => mayMatter && isPausedInDebugger(this.inspector));
+    if (!sample.excuse) this.#lookForHangs(recording.samples, sample);
+  }
+
+  /** The one time that a probe does more than read: it runs the host's stack formatter and `beforeSend`. */
+  #lookForHangs(samples: readonly LoopSample[], { at, frames }: LoopSample): void {
+    const { call } = timeline;
+    const callElapsedMs = call ? at - timeline.callStartedAt : 0;
+    const post = this.#watchdog.postHang;
+    for (const { hangs } of monitors.running) {
+      const kind = hangs.mayBeHung(samples, callElapsedMs);
+      if (kind === 'stall') keepingRegExpState(() => hangs.watchStall(samples, post));
+      else if (kind && call) keepingRegExpState(() => hangs.watchCall(call.api, frames, callElapsedMs, post));
+    }
+    if (Atomics.exchange(shared.flags, FLAG.reviewWanted, 0))
+      keepingRegExpState(() => this.#watchdog.review());
+  }
+
+  #setAside(samples: LoopSample[]): void {
+    const hangs: HeldLoop['hangs'] = new Map();
+    forEachMonitor((monitor) => hangs.set(monitor, monitor.hangs.endStall()));
+    if (sum(samples, (sample) => sample.weightMs) < timeOf(shared, TIME.stallThreshold)) return;
+    this.#unjudged.push({ samples, hangs });
+    // By then Node has told of any garbage collection that was part of it.
+    runDetached(() => setImmediate(() => setImmediate(() => this.#judge(1))));
+  }
+
+  #judge(count: number): void {
+    for (const { samples, hangs } of this.#unjudged.splice(0, count)) {
+      this.#collections.mark(samples);
+      forEachMonitor((monitor) => monitor.onHeldLoop(samples, hangs.get(monitor)));
+    }
+  }
+}
