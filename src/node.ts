@@ -1,0 +1,2 @@
+export * from '@sentry/node';
+export * from './index';

@@ -1,0 +1,3 @@
+import { startLogMode } from './log/log-mode';
+
+startLogMode(process.env);

@@ -1,0 +1,62 @@
+import type { ErrorEvent, StackFrame } from '@sentry/core';
+import type { Detection } from '../monitor/detection';
+import type { Level } from '../options';
+
+// As many as the SDK keeps of an error's stack.
+const MAX_EVENT_FRAMES = 50;
+
+const round = (durationMs: number): number => Math.round(durationMs * 1000) / 1000;
+
+function withoutGaps<Value>(fields: Record<string, Value | undefined>): Record<string, Value> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Record<
+    string,
+    Value
+  >;
+}
+
+/** `parseLine` is the client's own stack parser, so that frames match debug ids and uploaded source maps. */
+export function buildEvent(
+  detection: Detection,
+  level: Level,
+  parseLine: (line: string) => readonly StackFrame[],
+): ErrorEvent {
+  const frames = detection.stack.split('\n').slice(0, MAX_EVENT_FRAMES).flatMap(parseLine).reverse();
+  return {
+    type: undefined,
+    level,
+    timestamp: detection.timestamp / 1000,
+    fingerprint: detection.fingerprint,
+    exception: {
+      values: [
+        {
+          type: detection.type,
+          // Issue lists show the first line, and the issue's page both.
+          value: `${detection.message}\nFix: ${detection.suggestion}`,
+          mechanism: { type: 'auto.node.blocking_detection', handled: true },
+          ...(frames.length > 0 && { stacktrace: { frames } }),
+        },
+      ],
+    },
+    tags: withoutGaps({
+      'blocking.kind': detection.kind,
+      'blocking.api': detection.api,
+      'blocking.package': detection.package,
+    }),
+    contexts: {
+      blocking: withoutGaps<unknown>({
+        duration_ms: round(detection.durationMs),
+        count: detection.count,
+        total_ms: round(detection.totalMs),
+        max_ms: round(detection.maxMs),
+        estimated: detection.estimated,
+        approximate: detection.approximate,
+        suggestion: detection.suggestion,
+        package_site: detection.packageSite,
+        // Text, since the SDK flattens objects at this depth.
+        hot_functions: detection.hotFunctions?.map(
+          (hot) => `${Math.round(hot.share * 100)}% ${hot.function} (${hot.file}:${hot.line})`,
+        ),
+      }),
+    },
+  };
+}
