@@ -1,0 +1,32 @@
+import express from 'express';
+import { hashPassword, hashPasswordAsync } from './accounts.js';
+import { exportCatalog, exportCatalogAsync, listProducts, listProductsAsync } from './catalog.js';
+import { findRelated, findRelatedInSteps } from './recommendations.js';
+import { loadSettings, loadSettingsAsync, reloadSettings } from './settings.js';
+
+export const app = express();
+
+app.get('/products', (req, res) => res.json(listProducts()));
+app.get('/export', (req, res) => res.type('application/gzip').send(exportCatalog()));
+app.post('/signup', express.json(), (req, res) =>
+  res.json({ hash: hashPassword(String(req.body?.password)) }),
+);
+app.get('/cart', (req, res) => res.json({ items: [], currency: loadSettings().currency }));
+app.get('/checkout', (req, res) => setTimeout(() => res.json(loadSettings()), 1));
+app.post('/admin/reload', (req, res) => res.json(reloadSettings()));
+app.get('/related', (req, res) => res.json(findRelated()));
+
+// The same routes, fixed. They give no events.
+const fixed = express.Router();
+fixed.get('/products', async (req, res) => res.json(await listProductsAsync()));
+fixed.get('/export', async (req, res) => res.type('application/gzip').send(await exportCatalogAsync()));
+fixed.post('/signup', express.json(), async (req, res) => {
+  res.json({ hash: await hashPasswordAsync(String(req.body?.password)) });
+});
+fixed.get('/cart', async (req, res) =>
+  res.json({ items: [], currency: (await loadSettingsAsync()).currency }),
+);
+fixed.get('/checkout', async (req, res) => res.json(await loadSettingsAsync()));
+fixed.post('/admin/reload', async (req, res) => res.json(await loadSettingsAsync()));
+fixed.get('/related', async (req, res) => res.json(await findRelatedInSteps()));
+app.use('/fixed', fixed);

@@ -1,0 +1,38 @@
+import { expect, test } from 'vitest';
+import { driveTraffic, startShop } from '../../sample-app/demo/shop.js';
+import { App, blocking, issuesOf, newReceiver, ROOT } from '../support/app.js';
+
+const DEMO = 'sample-app/demo/run.js';
+
+test('the demo prints one issue for each blocking site', async () => {
+  const { stdout, code } = await new App(ROOT).run(DEMO, { env: { SENTRY_DSN: '' } });
+  const rows = [...stdout.matchAll(/where +(\S+):\d+\n +source .+\n +events +(\d+)/g)].map(
+    ([, file, events]) => `${file} ${events}`,
+  );
+  expect([code, rows.sort()]).toEqual([
+    0,
+    [
+      'src/accounts.js 3',
+      'src/catalog.js 10',
+      'src/catalog.js 3',
+      'src/recommendations.js 2',
+      'src/settings.js 8',
+    ],
+  ]);
+});
+
+test('with SENTRY_DSN it sends there, and with --serve it stays up until interrupted', async () => {
+  const demo = await new App(ROOT).launch([DEMO, '--serve'], { env: { PORT: '0' } });
+  await expect.poll(() => demo.stdout).toContain('Serving');
+  expect((await fetch(/http\S+/.exec(demo.stdout)[0])).status).toBe(200);
+  demo.child.kill('SIGINT');
+  const { code, events } = await demo.ended;
+  expect([code, issuesOf(events).length]).toEqual([0, 5]);
+});
+
+test('the fixed routes give no event', async () => {
+  const receiver = await newReceiver();
+  const shop = await startShop({ SENTRY_DSN: receiver.dsn });
+  await driveTraffic(shop.url, ['/fixed']);
+  expect([await shop.stop(), blocking(receiver.events)]).toEqual([true, []]);
+});
