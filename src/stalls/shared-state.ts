@@ -1,3 +1,5 @@
+import { now } from '../util/runtime';
+
 /** Indexes of times, all on the main thread's clock. */
 export const TIME = {
   lastBeat: 0,
@@ -9,7 +11,7 @@ export const TIME = {
   stallThreshold: 4,
 } as const;
 
-export const FLAG = { probePending: 0, posting: 1, reviewWanted: 2 } as const;
+export const FLAG = { probePending: 0, posting: 1, reviewWanted: 2, holdProbes: 3 } as const;
 
 export interface SharedState {
   times: Float64Array;
@@ -18,6 +20,7 @@ export interface SharedState {
 
 // Scheduling alone can make a thread this late.
 const FREEZE_TOLERANCE_MS = 50;
+const POSTING_WAIT_MS = 200;
 
 export function newSharedState(): SharedState {
   const times = new Float64Array(new SharedArrayBuffer(8 * Object.keys(TIME).length));
@@ -33,6 +36,12 @@ export function timeOf({ times }: SharedState, index: (typeof TIME)[keyof typeof
 export function frozenMs(shared: SharedState, at: number): number {
   const oversleptMs = at - timeOf(shared, TIME.watchdogDue);
   return timeOf(shared, TIME.frozenTotal) + (oversleptMs > FREEZE_TOLERANCE_MS ? oversleptMs : 0);
+}
+
+/** After this, and a flag that stops further ones, every probe has been posted and its session closed. */
+export function waitForPosting(flags: Int32Array): void {
+  const deadline = now() + POSTING_WAIT_MS;
+  while (Atomics.load(flags, FLAG.posting) && now() < deadline);
 }
 
 export function beatIntervalMs(stallThresholdMs: number): number {

@@ -16,6 +16,7 @@ import { Recording } from './recording';
 import { keepingRegExpState } from './regexp-state';
 import { beatIntervalMs, FLAG, newSharedState, TIME, timeOf } from './shared-state';
 import { Stopwatch } from './stopwatch';
+import { guardVmTimeouts, unguardVmTimeouts } from './vm-timeouts';
 import { Watchdog } from './watchdog';
 
 interface HeldLoop {
@@ -54,6 +55,7 @@ export class StallDetector {
       if (now() - timeOf(shared, TIME.probePosted) > LATE_MS) this.#probe();
     };
     installLandings(shared.flags);
+    guardVmTimeouts(shared.flags);
   }
 
   get isReady(): boolean {
@@ -95,6 +97,7 @@ export class StallDetector {
     this.#isStopped = true;
     clearInterval(this.#heartbeat);
     removeLandings();
+    unguardVmTimeouts();
     landing.land = monitors.postHang = undefined;
     this.#collections.stop();
     this.#watchdog.stop();

@@ -7,10 +7,9 @@ import { runDetached, runExcused } from '../monitor/suppression';
 import { clockOffsetMs, now } from '../util/runtime';
 import { describeError } from '../util/text';
 import { LIFE, type ReviewRequest, type ToWatchdog, type WatchdogData } from './protocol';
-import { FLAG, type SharedState, TIME } from './shared-state';
+import { type SharedState, TIME, waitForPosting } from './shared-state';
 
 const MAX_RESTARTS = 3;
-const POSTING_WAIT_MS = 200;
 
 /** The inspector, or why stalls cannot be detected in this process. */
 export function findInspector(): typeof Inspector | string {
@@ -70,8 +69,7 @@ export class Watchdog {
   /** Node prints a message if it exits with the watchdog's session connected, so this sees the last one out. */
   stopProbing(): void {
     if (this.#thread) Atomics.store(this.#thread.life, 0, LIFE.stopped);
-    const deadline = now() + POSTING_WAIT_MS;
-    while (Atomics.load(this.shared.flags, FLAG.posting) && now() < deadline);
+    waitForPosting(this.shared.flags);
   }
 
   stop(): void {

@@ -24,7 +24,7 @@ test.each([
   [
     'a deleted working directory',
     '',
-    `fs.mkdirSync('gone'); process.chdir('gone'); fs.rmdirSync('../gone');`,
+    `require('sentry-blocking-detection').withoutBlockingDetection(() => { fs.mkdirSync('gone'); process.chdir('gone'); fs.rmdirSync('../gone'); });`,
   ],
   ['--frozen-intrinsics', '', '', ['--frozen-intrinsics', '--no-warnings']],
   [

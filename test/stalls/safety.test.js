@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { createApp, functionOf, issuesOf } from '../support/app.js';
+import { App, createApp, functionOf, issuesOf, ROOT } from '../support/app.js';
 
 const script = (body, sentryOptions = '{}', options = '{}') =>
   createApp(`
@@ -145,6 +145,11 @@ test('thousands of probes into mixed work change none of its results, and probin
       console.log(wrong, seen.at(-1));
     });`);
   expect(await app.run()).toMatchObject({ code: 0, stdout: '0 last\n', stderr: '' });
+});
+
+test('a vm time-out always ends its script, and the stall is charged to the caller', async () => {
+  const { stdout } = await new App(ROOT).run('test/support/vm-timeouts.cjs');
+  expect(JSON.parse(stdout)).toEqual({ timedOut: 100, culprits: ['runRule'] });
 });
 
 describe('beside', () => {

@@ -15,16 +15,20 @@ export function mainThreadClock({ mainClockOffsetMs }: WatchdogData): () => numb
   return () => now() + offsetMs;
 }
 
-/** Waiting for the reply would keep the session open, and Node complains of an open session at exit. */
-function postProbe({ shared: { flags }, life, probeExpression }: WatchdogData): void {
+/**
+ * False when the main thread wants no probe. Waiting for the reply would keep the session open, and Node
+ * complains of an open session at exit.
+ */
+function postProbe({ shared: { flags }, life, probeExpression }: WatchdogData): boolean {
   Atomics.store(flags, FLAG.posting, 1);
   try {
-    if (Atomics.load(life, 0) === LIFE.stopped) return;
+    Atomics.store(flags, FLAG.probePending, 1);
+    if (Atomics.load(life, 0) === LIFE.stopped || Atomics.load(flags, FLAG.holdProbes)) return false;
     const session = new Session();
     session.connectToMainThread();
-    Atomics.store(flags, FLAG.probePending, 1);
     session.post('Runtime.evaluate', { expression: probeExpression, silent: true, disableBreaks: true });
     session.disconnect();
+    return true;
   } finally {
     Atomics.store(flags, FLAG.posting, 0);
   }
@@ -47,7 +51,7 @@ export function watch(data: WatchdogData, onWake: () => void): void {
     rearmAt = at + Math.max(FIRST_REARM_MS, waitedMs);
     const gapMs = Math.max(thresholdMs, silentMs) / SAMPLES_PER_THRESHOLD;
     nextProbeAt = at + Math.min(MAX_PROBE_GAP_MS, gapMs);
-    postProbe(data);
+    if (!postProbe(data)) rearmAt = 0;
   }
 
   function wake(): void {
