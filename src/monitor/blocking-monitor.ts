@@ -98,7 +98,7 @@ export class BlockingMonitor {
       }
       this.#record({
         evidence: { cause: 'stall', samples: weighted },
-        startedAt: Math.max(first.at - first.heldMs, this.#startup?.servingSince ?? 0),
+        startedAt: Math.max(first.postedAt, this.#startup?.servingSince ?? 0),
         durationMs,
         tally: tallyOf(durationMs),
         callbackId: 0,

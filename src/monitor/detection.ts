@@ -22,7 +22,7 @@ export interface Detection {
   /** The trimmed stack as an `Error` would have it, one frame a line, from the call site outwards. */
   stack: string;
   suggestion: string;
-  /** When it began, in milliseconds since the epoch. */
+  /** When it was first seen, in milliseconds since the epoch. */
   timestamp: number;
   durationMs: number;
   /** Detections at this call site since the last one reported, this one included. */
@@ -43,15 +43,13 @@ const STALL_SUGGESTIONS: readonly (readonly [RegExp, string])[] = [
   [/^RegExp\./, 'Limit the length of the input, and rewrite the pattern so that it cannot backtrack.'],
   [/Sync$/, 'Use the asynchronous form of this call.'],
 ];
+const DEPENDENCY_SUGGESTION = "Use the package's asynchronous API, or cache the result.";
 const STALL_SUGGESTION = 'Move this work to a worker thread, or split it up with await setImmediate().';
 const UNSEEN_SUGGESTION = 'Look for a native call that ends a callback, and name it with markAsBlocking().';
 
 function suggestionFor({ evidence }: Pick<Occurrence, 'evidence'>, blame: Blame): string {
-  const [name] = blame.packages;
-  if (evidence.cause === 'call') {
-    if (name === undefined) return evidence.api.suggestion;
-    return `${plainText(name)} calls ${evidence.api.name}: use its asynchronous API, or cache the result.`;
-  }
+  if (evidence.cause === 'call')
+    return blame.packages.length > 0 ? DEPENDENCY_SUGGESTION : evidence.api.suggestion;
   if (!blame.callSite) return UNSEEN_SUGGESTION;
   return STALL_SUGGESTIONS.find(([api]) => api.test(blame.api ?? ''))?.[1] ?? STALL_SUGGESTION;
 }
@@ -65,7 +63,7 @@ function messageFor(detection: Omit<Detection, 'message'>): string {
   const inside = [isCall ? undefined : api, detection.package].filter(Boolean).join(' in ');
   const verb = kind === 'hang' ? 'hung' : isCall ? 'blocked' : 'stalled';
   const length = `${kind === 'hang' ? 'at least ' : ''}${formatDuration(durationMs)}`;
-  return `${what}${where} ${verb} the event loop for ${length}${inside && ` (in ${inside})`}`;
+  return `${what}${where} ${verb} for ${length}${inside && ` (in ${inside})`}`;
 }
 
 export function toDetection(

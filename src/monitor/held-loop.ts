@@ -5,6 +5,8 @@ import type { Excuse } from './suppression';
 /** A sample with what the monitors need to know of its moment. */
 export interface LoopSample extends StackSample {
   at: number;
+  /** When the watchdog asked for it: the loop was certainly held by then. */
+  postedAt: number;
   /** The time since the sample before, whatever it went on. */
   spanMs: number;
   /** `weightMs` and the time in calls. */

@@ -7,7 +7,7 @@ import { now, waitUntil } from '../util/runtime';
 import { buildEvent } from './event-builder';
 import { prepareHang } from './hang-parcel';
 import { isOwnHint, Outbox } from './outbox';
-import { copyContext, findScopes, IMPORTED_SCOPES, type ScopeContext, type Scopes } from './scopes';
+import { copyContext, findScopes, IMPORTED_SCOPES, type ScopeContext } from './scopes';
 
 export const INTEGRATION_NAME = 'BlockingDetection';
 const MAX_CLIENTS = 10;
@@ -19,15 +19,12 @@ export function print(level: 'log' | 'warn', message: string): void {
   consoleSandbox(() => console[level](`[${INTEGRATION_NAME}] ${message}`));
 }
 
-function scopesFor(client: Client): Scopes {
-  const scopes = findScopes(client);
-  if (scopes) return scopes;
+function warnOfSecondCore(client: Client): void {
   const version = client.getSdkMetadata()?.sdk?.version;
   print(
     'warn',
     `Events will lack their request: the SDK is ${version}, but this package sees @sentry/core ${SDK_VERSION}. Install @sentry/core@${version}.`,
   );
-  return IMPORTED_SCOPES;
 }
 
 /** A detection goes to the client of the code that blocked or, if that has no monitor, to the newest. */
@@ -74,8 +71,10 @@ function ownFile(): string | undefined {
 export function attach(client: Client, settings: Settings): void {
   if (attached.has(client)) return;
   const explain = client.getOptions().debug ? (message: string): void => print('log', message) : undefined;
-  const scopes = scopesFor(client);
-  const outbox = new Outbox(client, scopes, (message) => explain?.(message));
+  const clientScopes = findScopes(client);
+  if (!clientScopes) warnOfSecondCore(client);
+  const scopes = clientScopes ?? IMPORTED_SCOPES;
+  const outbox = new Outbox(client, clientScopes, (message) => explain?.(message));
   const hangSettings = {
     level: settings.level,
     sdkLookupPaths: [process.argv[1], ownFile()].flatMap((path) => path ?? []),

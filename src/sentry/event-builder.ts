@@ -1,9 +1,12 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
 import type { Detection } from '../monitor/detection';
 import type { Level } from '../options';
+import type { HotFunction } from '../stack/blame';
+import { plainText } from '../util/text';
 
 // As many as the SDK keeps of an error's stack.
 const MAX_EVENT_FRAMES = 50;
+const HOT_FUNCTIONS_IN_VALUE = 3;
 
 const round = (durationMs: number): number => Math.round(durationMs * 1000) / 1000;
 
@@ -12,6 +15,18 @@ function withoutGaps<Value>(fields: Record<string, Value | undefined>): Record<s
     string,
     Value
   >;
+}
+
+const shareOf = (hot: HotFunction): string => `${Math.round(hot.share * 100)}% ${hot.function}`;
+
+/** Issue lists show the first line, and an issue's page all of them. */
+function describe({ message, suggestion, callSite, hotFunctions = [] }: Detection): string {
+  const hottest = hotFunctions.slice(0, HOT_FUNCTIONS_IN_VALUE);
+  const isAllAtSite = hottest.every(
+    (hot) => hot.function === callSite?.function && hot.file === callSite.file,
+  );
+  const places = hottest.map((hot) => `${shareOf(hot)} (${hot.file}:${hot.line})`);
+  return `${message}\nFix: ${suggestion}${isAllAtSite ? '' : `\nHottest: ${places.join(', ')}`}`;
 }
 
 /** `parseLine` is the client's own stack parser, so that frames match debug ids and uploaded source maps. */
@@ -30,8 +45,7 @@ export function buildEvent(
       values: [
         {
           type: detection.type,
-          // Issue lists show the first line, and the issue's page both.
-          value: `${detection.message}\nFix: ${detection.suggestion}`,
+          value: describe(detection),
           mechanism: { type: 'auto.node.blocking_detection', handled: true },
           ...(frames.length > 0 && { stacktrace: { frames } }),
         },
@@ -41,6 +55,8 @@ export function buildEvent(
       'blocking.kind': detection.kind,
       'blocking.api': detection.api,
       'blocking.package': detection.package,
+      // For dashboards that cut the value short and show contexts on another tab.
+      'blocking.fix': plainText(detection.suggestion),
     }),
     contexts: {
       blocking: withoutGaps<unknown>({
@@ -52,10 +68,9 @@ export function buildEvent(
         approximate: detection.approximate,
         suggestion: detection.suggestion,
         package_site: detection.packageSite,
-        // Text, since the SDK flattens objects at this depth.
-        hot_functions: detection.hotFunctions?.map(
-          (hot) => `${Math.round(hot.share * 100)}% ${hot.function} (${hot.file}:${hot.line})`,
-        ),
+        // Text, since the SDK flattens objects at this depth. No paths: Sentry's default scrubbing blanks a
+        // context value that holds a word such as `auth`, but leaves the exception's value alone.
+        hot_functions: detection.hotFunctions?.map(shareOf),
       }),
     },
   };

@@ -28,7 +28,8 @@ export class Outbox {
 
   constructor(
     private readonly client: Client,
-    private readonly scopes: Scopes,
+    /** Undefined when the client's cannot be found; another version's would break it. */
+    private readonly scopes: Scopes | undefined,
     private readonly explain: (message: string) => void,
   ) {
     // Runs after Dedupe, and after a scope's fingerprint and level were applied.
@@ -86,7 +87,8 @@ export class Outbox {
     // Dedupe would drop a site's repeat, so it gets to see a fingerprint that is like no other.
     const unique = { ...event, fingerprint: [...fingerprint, uuid4()] };
     try {
-      runInContext(this.scopes, context, () => this.client.captureEvent(unique, hint, context.scope));
+      if (!this.scopes) this.client.captureEvent(unique, hint);
+      else runInContext(this.scopes, context, () => this.client.captureEvent(unique, hint, context.scope));
     } catch (error) {
       this.explain(`Capturing an event failed: ${describeError(error)}`);
     }

@@ -1,4 +1,8 @@
+import vm from 'node:vm';
+
 const FRAME_START = '\n    at ';
+// Node falls back on the main realm's formatter, which is where Jest puts its own.
+const MainError = vm.runInThisContext('Error') as ErrorConstructor;
 let placeholder: Error | undefined;
 
 /**
@@ -9,7 +13,8 @@ export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSi
   const callSites = caller ? [callSite, caller] : [callSite];
   try {
     placeholder ??= new Error();
-    const stack: unknown = Error.prepareStackTrace?.(placeholder, callSites);
+    const host = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
+    const stack: unknown = host.prepareStackTrace?.(placeholder, callSites);
     const lines = typeof stack === 'string' ? stack.split(FRAME_START).slice(1) : [];
     if (lines.length === callSites.length) return `    at ${lines[0]}`;
   } catch {

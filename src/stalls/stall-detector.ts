@@ -127,14 +127,16 @@ export class StallDetector {
 
   #sample(): void {
     const at = now();
+    const postedAt = timeOf(shared, TIME.probePosted);
     const contexts = new Map<object, unknown>();
     for (const monitor of monitors.running) contexts.set(monitor, monitor.reporter.readContext());
     const sample: LoopSample = {
       ...this.#stopwatch.lap(at),
       at,
+      postedAt,
       gcMs: 0,
       frames: this.#frames(),
-      isLate: at - timeOf(shared, TIME.probePosted) > LATE_MS,
+      isLate: at - postedAt > LATE_MS,
       api: landing.current?.api ?? timeline.call?.api.name,
       excuse: currentExcuse(),
       contexts,

@@ -24,13 +24,13 @@ test.each(['--import', '--require'])(
     const { stdout, stderr, code } = await createApp(SCRIPT).run([flag, REGISTER[1], 'app.js']);
     expect([stdout, code]).toEqual(['done\n', 0]);
     const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
-    expect(text).toBe(`[blocking] fs.existsSync at app.js:2 blocked the event loop for N ms
+    expect(text).toBe(`[blocking] fs.existsSync at app.js:2 blocked for N ms
   2 | function often() { fs.existsSync('.'); } // @often
     at often (2)
     at Object.<anonymous> (4)
   Fix: Use await fs.promises.access() instead.
 
-[blocking] child_process.execSync at app.js:3 blocked the event loop for N ms
+[blocking] child_process.execSync at app.js:3 blocked for N ms
   3 | function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
     at slow (3)
     at Object.<anonymous> (5)
@@ -129,7 +129,7 @@ describe('Ctrl-C', () => {
   test('ends a process whose hang was printed', async () => {
     const server = await start();
     server.get('forever').catch(() => {});
-    await expect.poll(() => server.stderr).toContain('forever at app.js:2 hung the event loop for at least');
+    await expect.poll(() => server.stderr).toContain('forever at app.js:2 hung for at least');
     expect((await interrupt(server)).signal).toBe('SIGINT');
   });
 });

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { createApp, exceptionOf, framesOf, issuesOf, siteOf } from '../support/app.js';
+import { createApp, exceptionOf, framesOf, issuesOf, newReceiver, siteOf } from '../support/app.js';
 
 describe('an Express app with default options', () => {
   let app, server;
@@ -261,4 +261,16 @@ test.each([
   });
   const { events, code } = await app.run();
   expect([issuesOf(events).length, code]).toEqual([count, 0]);
+});
+
+test('Spotlight gets the events when there is no DSN', async () => {
+  const app = createApp(`
+    require('harness').init({}, { spotlight: process.env.SIDECAR });
+    require('fs').statSync('.'); // @call`);
+  const receiver = await newReceiver();
+  const { events } = await app.run('app.js', {
+    receiver,
+    env: { SENTRY_DSN: '', SIDECAR: `${receiver.url}/stream` },
+  });
+  expect([events.map(siteOf), receiver.envelopes[0].url]).toEqual([[app.at('call')], '/stream']);
 });

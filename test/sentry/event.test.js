@@ -23,10 +23,14 @@ test('has the documented shape, and no argument of the call', async () => {
   expect(event.level).toBe('error');
   expect(exceptionOf(event).type).toBe('BlockingCall');
   expect(exceptionOf(event).value).toMatch(
-    /^fs\.existsSync at test\/sentry\/event\.test\.js:\d+ blocked the event loop for .+ ms\nFix: Use await/,
+    /^fs\.existsSync at test\/sentry\/event\.test\.js:\d+ blocked for .+ ms\nFix: Use await/,
   );
   expect(exceptionOf(event).mechanism).toEqual({ type: 'auto.node.blocking_detection', handled: true });
-  expect(event.tags).toEqual({ 'blocking.kind': 'call', 'blocking.api': 'fs.existsSync' });
+  expect(event.tags).toEqual({
+    'blocking.kind': 'call',
+    'blocking.api': 'fs.existsSync',
+    'blocking.fix': 'Use await fs.promises.access() instead.',
+  });
   const { duration_ms } = event.contexts.blocking;
   expect(event.contexts.blocking).toEqual({
     duration_ms,

@@ -134,7 +134,8 @@ describe('must report', () => {
     const events = await server.eventsOf(...Array(20).fill('spread'));
     expect(events.map(functionOf)).toEqual(Array(20).fill('spread'));
     expect(issuesOf(events)).toHaveLength(1);
-    expect(events[0].contexts.blocking.hot_functions[0]).toMatch(/^\d\d% helper[ABC] \(app\.js:\d+\)$/);
+    expect(events[0].contexts.blocking.hot_functions[0]).toMatch(/^\d\d% helper[ABC]$/);
+    expect(exceptionOf(events[0]).value).toMatch(/\nHottest: \d\d% helper[ABC] \(app\.js:\d+\), /);
   });
 
   test('a long execSync once, as a call', async () => {
