@@ -29,7 +29,7 @@ export async function newReceiver() {
 }
 
 // Nothing of the machine's or the runner's may steer an app, least of all to another host.
-const CLEAN_ENV = Object.fromEntries(
+export const CLEAN_ENV = Object.fromEntries(
   Object.entries(process.env).filter(
     ([name]) => !/^(SENTRY|VITEST|NODE_OPTIONS|NODE_ENV|NODE_PATH|npm_|BLOCKING)|_proxy$|_COLOR$/i.test(name),
   ),
@@ -117,6 +117,5 @@ export const exceptionOf = (event) => event.exception.values[0];
 export const framesOf = (event) => exceptionOf(event).stacktrace?.frames ?? [];
 export const issuesOf = (events) => [...new Set(events.map(({ fingerprint }) => fingerprint.join('')))];
 /** The call site that the event's title names, as `file:line`. */
-export const siteOf = (event) =>
-  / (?:at|near) (.+:\d+) \w+ the event loop/.exec(exceptionOf(event).value)?.[1];
+export const siteOf = (event) => / (?:at|near) (.+:\d+) \w+ for /.exec(exceptionOf(event).value)?.[1];
 export const functionOf = (event) => exceptionOf(event).value.split(' ')[0];

@@ -1,0 +1,115 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { App, blocking, createApp, functionOf, ROOT, siteOf } from '../support/app.js';
+import { install, installNode, pack } from '../support/install.js';
+import {
+  appIn,
+  checkHost,
+  CJS_SERVER,
+  EXPRESS,
+  expressServer,
+  fingerprintsIn,
+  INSTRUMENT,
+  SDK,
+  startHost,
+  WORK,
+  WORK_CJS,
+} from './host.js';
+
+const ESM = { 'instrument.js': INSTRUMENT, 'server.js': expressServer('./work.js'), 'work.js': WORK };
+const ESM_ARGS = ['--import', './instrument.js', 'server.js'];
+const CJS = { 'server.cjs': CJS_SERVER, 'work.cjs': WORK_CJS };
+
+describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/node %s', (version) => {
+  let installed;
+  beforeAll(async () => {
+    installed = await install([await pack(), `@sentry/node@${version}`, `@sentry/core@${version}`, EXPRESS]);
+  });
+
+  test('ESM with --import, on Express', async () => {
+    expect((await checkHost(appIn(installed, 'esm', ESM), ESM_ARGS)).fingerprints).toEqual(
+      fingerprintsIn('work.js'),
+    );
+  });
+
+  test('CommonJS with tracing: the trace is kept, release health is not touched, and a hang is sent', async () => {
+    const app = appIn(installed, 'cjs', {
+      ...CJS,
+      'server.cjs': CJS_SERVER.replace('tracesSampleRate: 1', "release: '1', $&")
+        .replace('Integration()', 'Integration({ hangThresholdMs: 1000 })')
+        .replace('...work', '$&, hang() { for (;;); }'),
+    });
+    const host = await startHost(app, 'server.cjs');
+    const traceId = 'a'.repeat(32);
+    await host.get('call', { headers: { 'sentry-trace': `${traceId}-${'b'.repeat(16)}-1` } });
+    const events = await host.eventsOf('stall');
+    expect(events.map(siteOf).sort()).toEqual(
+      [app.at('call', 'work.cjs'), app.at('stall', 'work.cjs')].sort(),
+    );
+    expect(events.map(({ contexts }) => contexts.trace.trace_id)).toContain(traceId);
+    await host.get('flush');
+    const buckets = host.receiver.itemsOf('sessions').flatMap(({ aggregates }) => aggregates);
+    expect(new Set(buckets.map(({ errored }) => errored))).toEqual(new Set([0]));
+    host.get('hang').catch(() => {});
+    await expect
+      .poll(() => blocking(host.receiver.events).map(({ tags }) => tags['blocking.kind']))
+      .toContain('hang');
+    host.child.kill();
+  });
+});
+
+describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
+  let node, installed;
+  beforeAll(async () => {
+    node = await installNode(version);
+    installed = await install([await pack(), `@sentry/node@${SDK[11]}`, EXPRESS]);
+  });
+
+  test('ESM with --import gives the same fingerprints', async () => {
+    expect((await checkHost(appIn(installed, 'esm', ESM), ESM_ARGS, { node })).fingerprints).toEqual(
+      fingerprintsIn('work.js'),
+    );
+  });
+
+  test('CommonJS', () =>
+    checkHost(appIn(installed, 'cjs', CJS), 'server.cjs', { node, workFile: 'work.cjs' }));
+
+  test('the catalogue has every *Sync export', async () => {
+    const { stdout } = await new App(ROOT).run('test/support/sync-exports.cjs', { node });
+    expect(JSON.parse(stdout).missing).toEqual([]);
+  });
+
+  test('node:sqlite is covered where the app loads it, and not loaded otherwise', async () => {
+    const app = createApp(`
+      require('harness').init();
+      console.log(process.moduleLoadList.includes('NativeModule sqlite'));
+      const database = new (require('node:sqlite').DatabaseSync)(':memory:');
+      console.log(database.prepare('select 1 as one').get().one);`);
+    const { stdout, events } = await app.run('app.js', { node });
+    expect([stdout, events.map(functionOf).sort()]).toEqual([
+      'false\n1\n',
+      ['sqlite.DatabaseSync.prepare', 'sqlite.StatementSync.get'],
+    ]);
+  });
+
+  test('the suites that depend on V8 pass', async () => {
+    const suites = [
+      'stalls/stalls',
+      'stalls/safety',
+      'scenarios/calls',
+      'scenarios/hostile',
+      'testing/',
+      'stack/',
+      'log/',
+    ];
+    const args = [
+      'node_modules/vitest/vitest.mjs',
+      'run',
+      '--project=main',
+      '--maxWorkers=1',
+      '--reporter=dot',
+      ...suites,
+    ];
+    const { code, stdout, stderr } = await new App(ROOT).run(args, { node, env: { NO_COLOR: '1' } });
+    expect(code, stdout + stderr).toBe(0);
+  });
+});

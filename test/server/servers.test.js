@@ -1,0 +1,103 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { driveTraffic, SHOP_FOLDER, startShop } from '../../sample-app/demo/shop.js';
+import { startBugsink } from '../../scripts/servers/bugsink.js';
+import { python, SERVERS_FOLDER } from '../../scripts/servers/python.js';
+import {
+  App,
+  blocking,
+  createApp,
+  exceptionOf,
+  framesOf,
+  ROOT,
+  siteOf,
+  temporaryFolder,
+} from '../support/app.js';
+import { atEnd } from '../support/cleanup.js';
+
+describe('Bugsink', () => {
+  let bugsink;
+  beforeAll(async () => {
+    bugsink = await startBugsink();
+    atEnd(bugsink.stop);
+  });
+
+  async function countsAfterRelease(release, folder) {
+    const shop = await startShop({ SENTRY_DSN: bugsink.dsn, SENTRY_RELEASE: release }, folder);
+    await driveTraffic(shop.url);
+    expect(await shop.stop()).toBe(true);
+    const issues = await bugsink.issues();
+    return Object.fromEntries(
+      issues.map((issue) => [issue.calculated_value.split(':')[0], issue.digested_event_count]),
+    );
+  }
+
+  const countsOf = (releases) => ({
+    'fs.readFileSync at src/catalog.js': 10 * releases,
+    'fs.readFileSync at src/settings.js': 8 * releases,
+    'zlib.gzipSync at src/catalog.js': 3 * releases,
+    'crypto.pbkdf2Sync at src/accounts.js': 3 * releases,
+    'searchBaskets at src/recommendations.js': 2 * releases,
+  });
+
+  test('five call sites are five issues, and a release from another folder with shifted lines adds none', async () => {
+    expect(await countsAfterRelease('1', SHOP_FOLDER)).toEqual(countsOf(1));
+
+    const { folder } = createApp({}, 'release 2');
+    fs.cpSync(SHOP_FOLDER, folder, { recursive: true });
+    for (const name of fs.readdirSync(`${folder}/src`)) {
+      const file = path.join(folder, 'src', name);
+      fs.writeFileSync(file, `// Three\n// more\n// lines.\n${fs.readFileSync(file, 'utf8')}`);
+    }
+    expect(await countsAfterRelease('2', folder)).toEqual(countsOf(2));
+    expect(await bugsink.issues()).toHaveLength(5);
+  });
+});
+
+test('Relay takes each kind of event whole, also from a file whose name its scrubber distrusts', async () => {
+  const file = 'src/auth/token.js';
+  const app = createApp({
+    [file]: `
+      exports.call = () => require('fs').statSync('.'); // @call
+      exports.dependency = () => require('node-forge').pbkdf2('a', 'b', 20000, 8, 'sha512'); // @dependency
+      exports.stall = () => { for (const end = Date.now() + 400; Date.now() < end; ); }; // @stall
+      exports.hang = () => { for (;;); }; // @hang`,
+    'app.js': `const { init, serve } = require('harness'); init({ hangThresholdMs: 1000 }); serve(require('./${file}'));`,
+  });
+  const server = await app.serve();
+  const routes = ['call', 'dependency', 'stall', 'hang'];
+  for (const route of routes.slice(0, -1)) await server.eventsOf(route);
+  server.get('hang').catch(() => {});
+  await expect.poll(() => blocking(server.receiver.events)).toHaveLength(4);
+  server.child.kill();
+
+  const sent = blocking(server.receiver.events);
+  const control = { message: 'control', level: 'loud', extra: { password: 'hunter2' } };
+  const input = JSON.stringify([control, ...sent]);
+  const [checked, ...stored] = JSON.parse(
+    execFileSync(python(), [path.join(SERVERS_FOLDER, 'relay_check.py')], { input }),
+  );
+  expect([checked.extra.password, checked._meta.level[''].err]).toEqual(['[Filtered]', [expect.anything()]]);
+
+  expect(stored.map(siteOf)).toEqual(routes.map((route) => app.at(route, file)));
+  stored.forEach((event, index) => {
+    // Relay notes every error, cut and scrubbed value here.
+    expect(event._meta).toBeUndefined();
+    expect(event.fingerprint).toEqual(sent[index].fingerprint);
+    expect(exceptionOf(event).value).toBe(exceptionOf(sent[index]).value);
+    expect(framesOf(event).at(-1).filename).toContain(file);
+    expect(Object.fromEntries(event.tags)).toMatchObject(sent[index].tags);
+    expect(event.contexts.blocking).toMatchObject(sent[index].contexts.blocking);
+  });
+});
+
+test('without Python, the dashboard says what to install', async () => {
+  const copy = temporaryFolder();
+  for (const folder of ['scripts', 'sample-app/demo', 'package.json']) {
+    fs.cpSync(path.join(ROOT, folder), path.join(copy, folder), { recursive: true });
+  }
+  const result = await new App(copy).run('scripts/dashboard.js', { env: { PATH: copy } });
+  expect(result).toMatchObject({ code: 1, stderr: expect.stringMatching(/^This needs Python 3\.11.*\n$/) });
+});
