@@ -1,0 +1,49 @@
+// References taken before the tool starts are the bare calls, so both run in one process, in turns.
+const fs = require('node:fs');
+const bare = { existsSync: fs.existsSync, parse: JSON.parse };
+require('./tool.cjs');
+const { withoutBlockingDetection } = require('sentry-blocking-detection');
+
+const SMALL_JSON = '{"id":7,"name":"Enamel mug","tags":["kitchen","gift"],"cents":1400}';
+const CALLS = 5000;
+const TURNS = 150;
+
+function timeOf(loop) {
+  const startedAt = performance.now();
+  loop();
+  return performance.now() - startedAt;
+}
+
+function bareExists() {
+  for (let call = 0; call < CALLS; call++) bare.existsSync(__filename);
+}
+function exists() {
+  for (let call = 0; call < CALLS; call++) fs.existsSync(__filename);
+}
+function bareParse() {
+  for (let call = 0; call < CALLS; call++) bare.parse(SMALL_JSON);
+}
+function parse() {
+  for (let call = 0; call < CALLS; call++) JSON.parse(SMALL_JSON);
+}
+
+const PAIRS = {
+  existsSync: [bareExists, exists],
+  suppressed: [bareExists, () => withoutBlockingDetection(exists)],
+  parse: [bareParse, parse],
+};
+
+require('node:net')
+  .createServer()
+  .listen(0, '127.0.0.1', async () => {
+    const ratios = {};
+    for (const [name, [baseline, measured]] of Object.entries(PAIRS)) {
+      const turns = [];
+      for (let turn = 0; turn < TURNS; turn++) {
+        await new Promise(setImmediate);
+        turns.push(timeOf(measured) / timeOf(baseline));
+      }
+      ratios[name] = turns.sort((a, b) => a - b)[TURNS / 2];
+    }
+    process.send(ratios);
+  });

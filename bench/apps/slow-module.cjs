@@ -1,0 +1,1 @@
+for (const end = Date.now() + 700; Date.now() < end;);

@@ -1,0 +1,20 @@
+import { runOnce } from '../lab.js';
+import { median, progress, row, spread } from '../report.js';
+
+const LOOPS = [
+  ['existsSync', '`existsSync` in a hot loop', 1.3],
+  ['suppressed', 'the same, suppressed', 1.1],
+  ['parse', '`JSON.parse` of small input', 1.03],
+];
+
+export async function calls(env) {
+  const runs = [];
+  while (runs.length < 5) {
+    progress('calls', runs.length + 1, 5);
+    runs.push(await runOnce(['hot-loops.cjs'], { ...env, TOOL: 'ours' }));
+  }
+  return LOOPS.map(([key, work, target]) => {
+    const ratios = runs.map((run) => run[key]);
+    return row(work, `${target} ×`, median(ratios) <= target, { ours: spread(ratios, 3, ' ×') });
+  });
+}

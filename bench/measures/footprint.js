@@ -1,0 +1,53 @@
+import { runOnce, TOOLS } from '../lab.js';
+import { byTool, median, progress, row, spread } from '../report.js';
+
+const ADDED = TOOLS.slice(1);
+
+export async function idle(env) {
+  const runs = [];
+  while (runs.length < 5) {
+    progress('idle', runs.length + 1, 5);
+    const results = await Promise.all(
+      TOOLS.map((TOOL) => runOnce(['--expose-gc', 'idle.cjs'], { ...env, TOOL })),
+    );
+    runs.push(byTool(TOOLS, (tool) => results[TOOLS.indexOf(tool)]));
+  }
+  const added = (tool, key) => runs.map((run) => run[tool][key] - run.sentry[key]);
+  const [memory, cpu] = ['rssMb', 'idlePercent'].map((key) => (tool) => median(added(tool, key)));
+  return [
+    row(
+      'added memory',
+      "12 MB, half of node-native's",
+      memory('ours') <= Math.min(12, memory('node-native') / 2),
+      byTool(ADDED, (tool) => spread(added(tool, 'rssMb'), 1, ' MB')),
+    ),
+    row(
+      'idle CPU',
+      "node-native's",
+      cpu('ours') <= cpu('node-native'),
+      byTool(ADDED, (tool) => spread(added(tool, 'idlePercent'), 2, '%')),
+    ),
+  ];
+}
+
+export async function startup(env) {
+  const percents = byTool(ADDED, () => []);
+  const oursMs = [];
+  for (let run = 1; run <= 15; run++) {
+    progress('startup', run, 15);
+    for (const TOOL of ADDED) {
+      const { sdkMs, toolMs } = await runOnce(['idle.cjs', 'startup'], { ...env, TOOL });
+      percents[TOOL].push((toolMs / sdkMs) * 100);
+      if (TOOL === 'ours') oursMs.push(toolMs);
+    }
+  }
+  return [
+    row(
+      "added start-up, of the SDK's",
+      '5%',
+      median(percents.ours) <= 5,
+      byTool(ADDED, (tool) => spread(percents[tool], 1, '%')),
+    ),
+    row('the same, in time', '', undefined, { ours: spread(oursMs, 1, ' ms') }),
+  ];
+}

@@ -1,0 +1,119 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import http from 'node:http';
+import { LAB, start, TOOLS } from '../lab.js';
+import { byTool, median, progress, row, spread } from '../report.js';
+
+const TARGET = 1.02;
+const CONNECTIONS = 16;
+const PROCESSES = 7;
+const BATCHES = 12;
+const BATCH = 400;
+const WARM_UP = 3000;
+const MODES = [
+  ['', {}],
+  [', tracing', { TRACING: '1' }],
+];
+
+async function load(port, requests) {
+  const agent = new http.Agent({ keepAlive: true });
+  const options = {
+    agent,
+    port,
+    host: '127.0.0.1',
+    method: 'POST',
+    path: '/orders/7',
+    headers: { 'content-type': 'application/json' },
+  };
+  const send = () =>
+    new Promise((resolve, reject) => {
+      const onResponse = (response) =>
+        response.statusCode === 200
+          ? response.resume().on('end', resolve)
+          : reject(new Error(`Status ${response.statusCode}`));
+      http.request(options, onResponse).on('error', reject).end('{"product":3,"quantity":2}');
+    });
+  let sent = 0;
+  await Promise.all(
+    Array.from({ length: CONNECTIONS }, async () => {
+      while (sent++ < requests) await send();
+    }),
+  );
+  agent.destroy();
+}
+
+/** One fresh process a tool, loaded in turns. Gives each tool's CPU time over Sentry alone's. */
+async function cpuRatios(env) {
+  const apps = await Promise.all(TOOLS.map((TOOL) => start(['express.cjs'], { ...env, TOOL })));
+  const cpuMs = TOOLS.map(() => 0);
+  for (const app of apps) await load(app.port, WARM_UP);
+  for (let turn = 0; turn < BATCHES * TOOLS.length; turn++) {
+    // Each round starts with another tool.
+    const index = (turn + Math.floor(turn / TOOLS.length)) % TOOLS.length;
+    const before = await apps[index].ask();
+    await load(apps[index].port, BATCH);
+    cpuMs[index] += (await apps[index].ask()).cpuMs - before.cpuMs;
+  }
+  await Promise.all(apps.map((app) => app.stop()));
+  return byTool(TOOLS, (tool) => cpuMs[TOOLS.indexOf(tool)] / cpuMs[0]);
+}
+
+export async function requests(env) {
+  const rows = [];
+  for (const [suffix, mode] of MODES) {
+    const runs = [];
+    while (runs.length < PROCESSES) {
+      progress(`requests${suffix}`, runs.length + 1, PROCESSES);
+      runs.push(await cpuRatios({ ...env, ...mode }));
+    }
+    const of = (tool) => runs.map((run) => run[tool]);
+    const cells = byTool(TOOLS, (tool) => spread(of(tool), 3, ' ×'));
+    rows.push(row(`CPU per request${suffix}`, `${TARGET} ×`, median(of('ours')) <= TARGET, cells));
+  }
+  return rows;
+}
+
+async function countInstructions(env) {
+  const output = `${LAB}/callgrind.${env.TOOL}`;
+  const valgrind = [
+    'valgrind',
+    '--quiet',
+    '--tool=callgrind',
+    '--instr-atstart=no',
+    `--callgrind-out-file=${output}`,
+  ];
+  // V8's helper threads and its timing-led heuristics would make the count differ from run to run.
+  const flags = ['--single-threaded', '--predictable-gc-schedule', '--hash-seed=1', '--random-seed=1'];
+  const app = await start([...flags, 'express.cjs'], { ...env, SLOWDOWN: '50' }, valgrind);
+  const control = (flag) =>
+    execFileSync('callgrind_control', [flag, String(app.child.pid)], { stdio: 'ignore' });
+  await load(app.port, WARM_UP);
+  control('--instr=on');
+  await load(app.port, WARM_UP);
+  control('--dump');
+  await app.stop();
+  return Number(/^(?:summary|totals): (\d+)/m.exec(fs.readFileSync(`${output}.1`, 'utf8'))[1]);
+}
+
+/** For when CPU time is too noisy to show 2%. */
+export async function instructions(env) {
+  if (spawnSync('valgrind', ['--version']).error) throw new Error('Counting instructions needs valgrind.');
+  const rows = [];
+  const runsEach = 3;
+  for (const [suffix, mode] of MODES) {
+    const ratios = [];
+    while (ratios.length < runsEach) {
+      progress(`instructions${suffix}`, ratios.length + 1, runsEach);
+      const [alone, ours] = await Promise.all(
+        ['sentry', 'ours'].map((TOOL) => countInstructions({ ...env, ...mode, TOOL })),
+      );
+      ratios.push(ours / alone);
+    }
+    rows.push(
+      row(`instructions per request${suffix}`, `${TARGET} ×`, median(ratios) <= TARGET, {
+        ours: spread(ratios, 3, ' ×'),
+      }),
+    );
+  }
+  return rows;
+}

@@ -1,0 +1,29 @@
+// `npm run bench [-- name…]`: this package beside Sentry alone and its peers. See docs/performance.md.
+import os from 'node:os';
+import { prepareLab, startSink } from './lab.js';
+import { accuracy } from './measures/accuracy.js';
+import { calls } from './measures/calls.js';
+import { idle, startup } from './measures/footprint.js';
+import { pause } from './measures/pause.js';
+import { instructions, requests } from './measures/requests.js';
+import { formatTable } from './report.js';
+
+const BY_DEFAULT = { requests, calls, idle, startup, pause, accuracy };
+const MEASURES = { ...BY_DEFAULT, instructions };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BY_DEFAULT);
+const unknown = names.find((name) => !Object.hasOwn(MEASURES, name));
+if (unknown) {
+  console.error(`There is no measure ${unknown}. Choose from: ${Object.keys(MEASURES).join(', ')}`);
+  process.exit(2);
+}
+
+console.error('Installing the packed package and its peers');
+prepareLab();
+const env = { SENTRY_DSN: await startSink() };
+const rows = [];
+for (const name of names) rows.push(...(await MEASURES[name](env)));
+
+console.log(
+  `\nNode ${process.version}, ${os.cpus().length} × ${os.cpus()[0].model}. Medians, with quartiles.\n`,
+);
+console.log(formatTable(rows));
