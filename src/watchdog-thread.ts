@@ -8,4 +8,4 @@ import { watch } from './stalls/thread/watch';
 
 const data = workerData as WatchdogData;
 const hangs = new Hangs(data, { sentry: sendHangToSentry, log: sendHangToLog });
-watch(data, () => hangs.sendThoseDue());
+watch(data, hangs);

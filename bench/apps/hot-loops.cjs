@@ -7,6 +7,7 @@ const { withoutBlockingDetection } = require('sentry-blocking-detection');
 const SMALL_JSON = '{"id":7,"name":"Enamel mug","tags":["kitchen","gift"],"cents":1400}';
 const CALLS = 5000;
 const TURNS = 150;
+const now = performance.now.bind(performance);
 
 function timeOf(loop) {
   const startedAt = performance.now();
@@ -20,6 +21,16 @@ function bareExists() {
 function exists() {
   for (let call = 0; call < CALLS; call++) fs.existsSync(__filename);
 }
+// The least that timing every call can cost.
+function timedExists() {
+  let totalMs = 0;
+  for (let call = 0; call < CALLS; call++) {
+    const startedAt = now();
+    bare.existsSync(__filename);
+    totalMs += now() - startedAt;
+  }
+  return totalMs;
+}
 function bareParse() {
   for (let call = 0; call < CALLS; call++) bare.parse(SMALL_JSON);
 }
@@ -29,6 +40,7 @@ function parse() {
 
 const PAIRS = {
   existsSync: [bareExists, exists],
+  timed: [bareExists, timedExists],
   suppressed: [bareExists, () => withoutBlockingDetection(exists)],
   parse: [bareParse, parse],
 };
@@ -45,5 +57,5 @@ require('node:net')
       }
       ratios[name] = turns.sort((a, b) => a - b)[TURNS / 2];
     }
-    process.send(ratios);
+    process.send({ ...ratios, bareMicroseconds: (timeOf(bareExists) / CALLS) * 1000 });
   });

@@ -23,6 +23,8 @@ require('node:net')
     const firstErrorMs = await longestGapDuring(
       turn().then(() => (Sentry.captureException(new Error()), Sentry.flush())),
     );
+    // V8 indexes a script's lines for the first stack trace that passes through it, whoever takes it.
+    if (process.argv[2] === 'after an error') bundle.stackOfError();
     const callMs = await longestGapDuring(turn().then(() => (bundle.call(), Sentry.flush())));
     bundle.stall();
     const stallMs = await longestGapDuring(Sentry.flush());

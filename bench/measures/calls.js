@@ -3,6 +3,7 @@ import { median, progress, row, spread } from '../report.js';
 
 const LOOPS = [
   ['existsSync', '`existsSync` in a hot loop', 1.3],
+  ['timed', 'the same with two clock reads, no product'],
   ['suppressed', 'the same, suppressed', 1.1],
   ['parse', '`JSON.parse` of small input', 1.03],
 ];
@@ -13,8 +14,16 @@ export async function calls(env) {
     progress('calls', runs.length + 1, 5);
     runs.push(await runOnce(['hot-loops.cjs'], { ...env, TOOL: 'ours' }));
   }
-  return LOOPS.map(([key, work, target]) => {
+  const rows = LOOPS.map(([key, work, target]) => {
     const ratios = runs.map((run) => run[key]);
-    return row(work, `${target} ×`, median(ratios) <= target, { ours: spread(ratios, 3, ' ×') });
+    return row(work, target && `${target} ×`, target && median(ratios) <= target, {
+      ours: spread(ratios, 3, ' ×'),
+    });
   });
+  const bare = spread(
+    runs.map((run) => run.bareMicroseconds),
+    2,
+    ' µs',
+  );
+  return [row('a bare `existsSync`', '', undefined, { ours: bare }), ...rows];
 }

@@ -4,7 +4,7 @@ import { startReceiver } from '../../sample-app/demo/receiver.js';
 import { LAB, runOnce } from '../lab.js';
 import { median, progress, row, spread } from '../report.js';
 
-const FILES = 2000;
+const FILES = 2550;
 const FUNCTIONS_PER_FILE = 125;
 const TARGET_MS = 10;
 
@@ -21,6 +21,7 @@ async function buildBigBundle() {
     entry += `import './${file}.js';\n`;
   }
   entry += `import fs from 'node:fs';
+export const stackOfError = () => new Error().stack;
 export const call = () => fs.existsSync('.');
 export function stall() {
   for (const end = Date.now() + 400; Date.now() < end; );
@@ -38,31 +39,30 @@ export function stall() {
   return [outfile, `${outfile}.map`].map((file) => `${Math.round(fs.statSync(file).size / 2 ** 20)} MB`);
 }
 
-export async function pause() {
-  const [bundleSize, mapSize] = await buildBigBundle();
+async function runsOf(mode) {
   const receiver = await startReceiver();
   const runs = [];
   while (runs.length < 7) {
-    progress('pause', runs.length + 1, 7);
-    runs.push(await runOnce(['pause.cjs'], { SENTRY_DSN: receiver.dsn, TOOL: 'ours' }));
+    progress(`pause, ${mode}`, runs.length + 1, 7);
+    runs.push(await runOnce(['pause.cjs', mode], { SENTRY_DSN: receiver.dsn, TOOL: 'ours' }));
   }
   receiver.close();
   const mapped = receiver.events.filter(({ fingerprint }) => fingerprint?.[1] === 'file:big/src/main.js;');
   if (mapped.length !== runs.length * 2) throw new Error('The detections did not go through the source map.');
-  const pauses = runs.map((run) => run.pauseMs);
+  return runs;
+}
+
+export async function pause() {
+  const [bundleSize, mapSize] = await buildBigBundle();
+  const [warm, cold] = [await runsOf('after an error'), await runsOf('first stack')];
+  const pauseRow = (work, runs) => {
+    const pauses = runs.map((run) => run.pauseMs);
+    return row(work, `${TARGET_MS} ms`, median(pauses) < TARGET_MS, { ours: spread(pauses, 1, ' ms') });
+  };
+  const firstErrors = warm.map((run) => run.firstErrorMs);
   return [
-    row(
-      `longest pause, ${bundleSize} bundle, ${mapSize} map`,
-      `${TARGET_MS} ms`,
-      median(pauses) < TARGET_MS,
-      { ours: spread(pauses, 1, ' ms') },
-    ),
-    row("the SDK's own pause on its first event", '', undefined, {
-      ours: spread(
-        runs.map((run) => run.firstErrorMs),
-        1,
-        ' ms',
-      ),
-    }),
+    pauseRow(`longest pause, ${bundleSize} bundle, ${mapSize} map`, warm),
+    pauseRow("the same, on the bundle's first stack trace", cold),
+    row("the SDK's own pause on its first event", '', undefined, { ours: spread(firstErrors, 1, ' ms') }),
   ];
 }

@@ -8,7 +8,7 @@ import { clearInterval, setInterval } from '../util/runtime';
 import { type ApiGroup, CATALOGUE, FS_GROUP, SQLITE_CATALOGUE } from './catalogue';
 import { intercept } from './interceptor';
 
-const HOUSEKEEPING_MS = 500;
+const HOUSEKEEPING_MS = 1000;
 const AFTER_REQUIRE = 'tracing:module.require:end';
 const COPIES_OF_FS = [
   '/node_modules/graceful-fs/graceful-fs.js',

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import type { Call } from '../monitor/blocking-monitor';
 import { isLoaderFrame } from '../monitor/exemptions';
 import { forEachMonitor, monitors } from '../monitor/monitors';
-import { currentExcuse } from '../monitor/suppression';
+import { currentExcuse, currentExcuseQuickly } from '../monitor/suppression';
 import { type BlockingApi, type RunningCall, timeline } from '../monitor/timeline';
 import { captureStack } from '../stack/capture';
 import type { Frame } from '../stack/frame';
@@ -26,6 +26,7 @@ interface Point extends Interception, RunningCall {
 const ALWAYS_CAPTURED_MS = 1;
 // Calls this close together are one loop of calls, and the time between them is no stall of its own.
 const TIGHT_LOOP_GAP_MS = 0.005;
+const LOADER_APIS = new Set(['fs.readFileSync', 'fs.realpathSync']);
 const last = { endedAt: 0.0 };
 const { apply, construct } = Reflect;
 
@@ -48,7 +49,9 @@ function callerFrames({ slot, wrapper }: Point): Frame[] {
 function report(point: Point, startedAt: number, durationMs: number, weight: number, stdio: boolean): void {
   // Loading a large app makes thousands of reads, and one frame is enough to know them.
   const isLoader =
-    monitors.exemptsModuleLoading && !point.mayHangUnseen && isLoaderFrame(captureStack(point.wrapper, 1)[0]);
+    monitors.exemptsModuleLoading &&
+    LOADER_APIS.has(point.api.name) &&
+    isLoaderFrame(captureStack(point.wrapper, 1)[0]);
   let isWorthIt = isLoader;
   if (!isLoader) {
     const call: Call = {
@@ -96,7 +99,7 @@ function announce(point: Point): void {
 
 function isWatched(): boolean {
   if (timeline.call !== undefined || monitors.running.length === 0) return false;
-  const excuse = currentExcuse();
+  const excuse = currentExcuseQuickly();
   return excuse === undefined || (monitors.isExplaining && excuse === 'suppressed');
 }
 

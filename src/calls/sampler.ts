@@ -1,7 +1,7 @@
 // A stack costs many times what `existsSync` does, so a hot API gets one for only some of its cheap calls.
 
 const EXACT_CALLS = 100;
-const MAX_INTERVAL = 512;
+const MAX_INTERVAL = 8192;
 const DECAY_MS = 1000;
 
 // Not `Math.random`: apps seed and mock it.

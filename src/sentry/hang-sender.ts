@@ -41,7 +41,8 @@ function loadTransport({ sdkLookupPaths, transport }: SentryParcel): Send | unde
   for (const path of sdkLookupPaths) {
     try {
       const sdk = createRequire(path)('@sentry/node') as { makeNodeTransport(options: object): Transport };
-      return sdk.makeNodeTransport({ ...transport, recordDroppedEvent: () => undefined }).send;
+      return sdk.makeNodeTransport({ ...transport, keepAlive: false, recordDroppedEvent: () => undefined })
+        .send;
     } catch {
       // Not installed there.
     }

@@ -1,12 +1,13 @@
 import { BoundedMap } from '../util/bounded-map';
 import type { Task } from '../util/task';
 import { plainText } from '../util/text';
-import { Excerpts } from './excerpt';
+import { excerptAt } from './excerpt';
 import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
-import { type Frame, isTopLevel } from './frame';
+import { type Frame, isTopLevel, positionKey } from './frame';
 import { isKept, isNamelessEval } from './frame-filter';
 import { type Origin, Origins } from './origin';
 import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from './paths';
+import { openFile } from './source/bytes';
 import { smallValue } from './source/json-spans';
 import { SourceFiles } from './source/source-files';
 
@@ -25,13 +26,14 @@ export interface Site {
   fingerprint: string[];
 }
 
+const MAX_SITES = 10_000;
 const MAX_FILES = 5000;
 
 /** Turns frames into call sites and fingerprints, reading each site's source once. */
 export class CallSites {
   readonly origins: Origins;
   readonly #files: SourceFiles;
-  readonly #excerpts: Excerpts;
+  readonly #sites = new BoundedMap<string, Site>(MAX_SITES);
   readonly #names = new BoundedMap<string, string>(MAX_FILES);
 
   constructor(
@@ -39,21 +41,27 @@ export class CallSites {
     explain: (message: string) => void,
   ) {
     this.#files = new SourceFiles(explain);
-    this.#excerpts = new Excerpts(this.#files);
     this.origins = new Origins(appRoot, this.#files);
   }
 
   /** A call is identified by its own text, a stall by the start of the frame's function. */
   *siteOf(cause: Cause, frame: Frame): Task<Site> {
+    const key = `${cause} ${positionKey(frame)}`;
+    let site = this.#sites.get(key);
+    if (!site) this.#sites.set(key, (site = yield* this.#identify(cause, frame)));
+    return site;
+  }
+
+  *#identify(cause: Cause, frame: Frame): Task<Site> {
     const origin = yield* this.origins.ofFrame(frame);
-    const here = yield* this.#excerpts.at(origin, cause === 'call');
+    const here = yield* excerptAt(this.#files, origin, cause === 'call');
     let { identity } = here;
     let name = frame.functionName;
     let identifiedIn = origin;
     if (cause === 'stall' && isTopLevel(frame)) identity = TOP_LEVEL_IDENTITY;
     else if (cause === 'stall') {
       identifiedIn = yield* this.origins.ofFunction(frame);
-      const start = yield* this.#excerpts.at(identifiedIn, false);
+      const start = yield* excerptAt(this.#files, identifiedIn, false);
       identity = start.identity;
       // The running name may be a minifier's.
       if (identifiedIn.built) name = start.declaredName ?? name;
@@ -99,11 +107,9 @@ export class CallSites {
   *#nameInWorkspace(file: string): Task<string | undefined> {
     for (const folder of foldersUpFrom(folderOf(file))) {
       if (isInside(folder, this.appRoot)) break;
-      const manifest = yield `${folder}/package.json`;
       try {
-        const { name } = smallValue(typeof manifest === 'object' ? manifest.bytes : undefined) as {
-          name?: unknown;
-        };
+        const manifest = yield* openFile(`${folder}/package.json`);
+        const { name } = (yield* smallValue(manifest)) as { name?: unknown };
         if (typeof name === 'string') return `${name}/${relativePath(folder, file)}`;
       } catch {
         // No usable package.json in this folder.

@@ -9,6 +9,8 @@ export const TIME = {
   /** All the time for which the whole process stood still. */
   frozenTotal: 3,
   stallThreshold: 4,
+  /** How long after a beat the watchdog starts to probe. */
+  patience: 5,
 } as const;
 
 export const FLAG = { probePending: 0, posting: 1, reviewWanted: 2, holdProbes: 3 } as const;
@@ -42,8 +44,4 @@ export function frozenMs(shared: SharedState, at: number): number {
 export function waitForPosting(flags: Int32Array): void {
   const deadline = now() + POSTING_WAIT_MS;
   while (Atomics.load(flags, FLAG.posting) && now() < deadline);
-}
-
-export function beatIntervalMs(stallThresholdMs: number): number {
-  return Math.min(250, Math.max(2, stallThresholdMs / 4));
 }

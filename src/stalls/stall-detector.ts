@@ -7,14 +7,15 @@ import { currentExcuse, runDetached } from '../monitor/suppression';
 import { timeline } from '../monitor/timeline';
 import { captureStack, MAX_FRAMES } from '../stack/capture';
 import type { Frame } from '../stack/frame';
-import { clearInterval, now, setImmediate, setInterval } from '../util/runtime';
+import { now, setImmediate } from '../util/runtime';
 import { CallbackEnd } from './callback-end';
 import { isPausedInDebugger } from './debugger-pause';
 import { LongCollections } from './garbage-collection';
+import { Heartbeat } from './heartbeat';
 import { installLandings, landing, removeLandings } from './landing';
 import { Recording } from './recording';
 import { keepingRegExpState } from './regexp-state';
-import { beatIntervalMs, FLAG, newSharedState, TIME, timeOf } from './shared-state';
+import { FLAG, newSharedState, TIME, timeOf } from './shared-state';
 import { Stopwatch } from './stopwatch';
 import { guardVmTimeouts, unguardVmTimeouts } from './vm-timeouts';
 import { Watchdog } from './watchdog';
@@ -35,7 +36,11 @@ export class StallDetector {
   readonly #callbackEnd = new CallbackEnd(() => this.beat());
   readonly #collections = new LongCollections();
   readonly #watchdog: Watchdog;
-  #heartbeat: NodeJS.Timeout | undefined;
+  readonly #heartbeat = new Heartbeat(
+    shared,
+    () => this.#endCallback(),
+    () => this.#watchdog.rouse(),
+  );
   #recording: Recording | undefined;
   readonly #unjudged: HeldLoop[] = [];
   /** A probe can interrupt this class as well. */
@@ -47,8 +52,8 @@ export class StallDetector {
     thresholdMs: number,
     explain: (message: string) => void,
   ) {
-    this.setThreshold(thresholdMs);
-    this.beat();
+    this.#endCallback();
+    this.#heartbeat.setThreshold(thresholdMs);
     this.#watchdog = new Watchdog(shared, this.#probe, explain);
     monitors.postHang = this.#watchdog.postHang;
     landing.land = (): void => {
@@ -67,15 +72,18 @@ export class StallDetector {
   }
 
   setThreshold(thresholdMs: number): void {
-    if (this.#heartbeat && thresholdMs === timeOf(shared, TIME.stallThreshold)) return;
-    shared.times[TIME.stallThreshold] = thresholdMs;
-    clearInterval(this.#heartbeat);
-    this.#heartbeat = runDetached(() => setInterval(() => this.beat(), beatIntervalMs(thresholdMs)).unref());
+    this.#heartbeat.setThreshold(thresholdMs);
   }
 
   /** Says that one callback is over and another may begin. */
   beat(): void {
     if (this.#isStopped) return;
+    this.#endCallback();
+    this.#heartbeat.quicken();
+  }
+
+  /** Gives how long the loop was at work since the last beat or sample. */
+  #endCallback(): number {
     this.#isBusy = true;
     const at = (shared.times[TIME.lastBeat] = now());
     const tail = this.#stopwatch.lap(at);
@@ -84,6 +92,7 @@ export class StallDetector {
     recording?.end(tail);
     if (recording) this.#setAside(recording.samples);
     this.#isBusy = false;
+    return tail.heldMs;
   }
 
   /** For when the event loop will not turn again. */
@@ -95,7 +104,7 @@ export class StallDetector {
 
   stop(): void {
     this.#isStopped = true;
-    clearInterval(this.#heartbeat);
+    this.#heartbeat.stop();
     removeLandings();
     unguardVmTimeouts();
     landing.land = monitors.postHang = undefined;

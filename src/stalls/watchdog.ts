@@ -55,6 +55,11 @@ export class Watchdog {
     this.#post({ notice, postedAt: now() });
   };
 
+  /** Has it look at the shared times again. */
+  rouse(): void {
+    if (this.#thread) Atomics.notify(this.#thread.life, 0);
+  }
+
   /** Answers the watchdog's requests, from inside a probe. */
   review(): void {
     const port = this.#thread?.port;

@@ -3,42 +3,55 @@
 import fs from 'node:fs';
 import { nextTurn, now } from './runtime';
 
-export interface FileContent {
+export interface ReadRequest {
+  path: string;
+  start: number;
+  length: number;
+}
+
+export interface ReadResult {
   bytes: Buffer;
+  fileSize: number;
   modifiedAt: number;
 }
 
-type ReadResult = FileContent | 'missing' | 'too large';
+/** Yields a request to have part of a file read, or nothing to offer the event loop a turn. */
+export type Task<Result> = Generator<ReadRequest | undefined, Result, ReadResult | undefined>;
 
-/** Yields a path to have it read, or nothing to offer the event loop a turn. */
-export type Task<Result> = Generator<string | undefined, Result, ReadResult | undefined>;
+const SLICE_MS = 1;
+// Opening a named pipe would otherwise wait for a writer.
+const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
 
-export const MAX_FILE_BYTES = 128 * 1024 * 1024;
-const SLICE_MS = 2;
+const { closeSync, fstatSync, openSync, readSync } = fs;
+const { open } = fs.promises;
 
-const { readFileSync, statSync } = fs;
-const { readFile, stat } = fs.promises;
-
-function refusal(stats: fs.Stats): ReadResult | undefined {
-  if (!stats.isFile()) return 'missing';
-  return stats.size > MAX_FILE_BYTES ? 'too large' : undefined;
+function roomFor({ start, length }: ReadRequest, stats: fs.Stats): ReadResult {
+  if (!stats.isFile()) throw new Error('Not a file');
+  const bytes = Buffer.alloc(Math.max(0, Math.min(length, stats.size - start)));
+  return { bytes, fileSize: stats.size, modifiedAt: stats.mtimeMs };
 }
 
-async function read(path: string): Promise<ReadResult> {
+async function read(request: ReadRequest): Promise<ReadResult> {
+  const file = await open(request.path, FLAGS);
   try {
-    const stats = await stat(path);
-    return refusal(stats) ?? { bytes: await readFile(path), modifiedAt: stats.mtimeMs };
-  } catch {
-    return 'missing';
+    const result = roomFor(request, await file.stat());
+    await file.read(result.bytes, 0, result.bytes.length, request.start);
+    return result;
+  } finally {
+    await file.close();
   }
 }
 
-function readAtOnce(path: string): ReadResult {
+function readAtOnce(request: ReadRequest): ReadResult | undefined {
+  let descriptor: number | undefined;
   try {
-    const stats = statSync(path);
-    return refusal(stats) ?? { bytes: readFileSync(path), modifiedAt: stats.mtimeMs };
+    const result = roomFor(request, fstatSync((descriptor = openSync(request.path, FLAGS))));
+    readSync(descriptor, result.bytes, 0, result.bytes.length, request.start);
+    return result;
   } catch {
-    return 'missing';
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
@@ -46,20 +59,20 @@ export async function runInSlices<Result>(task: Task<Result>): Promise<Result> {
   let sliceStart = now();
   let step = task.next();
   while (!step.done) {
-    let content: ReadResult | undefined;
-    if (step.value !== undefined || now() - sliceStart > SLICE_MS) {
-      if (step.value === undefined) await nextTurn();
-      else content = await read(step.value);
+    let result: ReadResult | undefined;
+    if (step.value || now() - sliceStart > SLICE_MS) {
+      if (step.value) result = await read(step.value).catch(() => undefined);
+      else await nextTurn();
       sliceStart = now();
     }
-    step = task.next(content);
+    step = task.next(result);
   }
   return step.value;
 }
 
 export function runAtOnce<Result>(task: Task<Result>): Result {
   let step = task.next();
-  while (!step.done) step = task.next(step.value === undefined ? undefined : readAtOnce(step.value));
+  while (!step.done) step = task.next(step.value && readAtOnce(step.value));
   return step.value;
 }
 

@@ -30,7 +30,7 @@ test.each([
   [
     'a call that a vm time-out cut short',
     '',
-    `try { require('vm').runInNewContext('wait()', { wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0) }, { timeout: 20 }); } catch {} }).then(() => require('harness').sleep(600)).then(() => {`,
+    `try { require('vm').runInNewContext('wait()', { wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0) }, { timeout: 20 }); } catch {} }).then(() => require('harness').sleep(1100)).then(() => {`,
   ],
 ])(
   'with %s, a call and a stall are reported and Error is left as found',

@@ -3,14 +3,22 @@ import { SourceMap } from 'node:module';
 import { transformSync } from 'esbuild';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { piecesOfString } from '../../src/stack/source/json-spans.ts';
+import { fromBase64, openFile } from '../../src/stack/source/bytes.ts';
+import { textOfString } from '../../src/stack/source/json-spans.ts';
 import { parseSourceMap } from '../../src/stack/source/source-map.ts';
 import { SourceText } from '../../src/stack/source/source-text.ts';
 import { runAtOnce } from '../../src/util/task.ts';
-import { ROOT } from '../support/app.js';
+import { ROOT, temporaryFolder } from '../support/app.js';
 
 const source = fs.readFileSync(`${ROOT}/node_modules/node-forge/lib/x509.js`, 'utf8');
-const parse = (map) => runAtOnce(parseSourceMap(Buffer.from(JSON.stringify(map, null, 1))));
+
+function bytesOf(content) {
+  const file = `${temporaryFolder()}/file`;
+  fs.writeFileSync(file, content);
+  return runAtOnce(openFile(file));
+}
+
+const parse = (map) => runAtOnce(parseSourceMap(bytesOf(JSON.stringify(map, null, 1))));
 
 test.each([true, false])("finds what Node's own decoder finds (minified: %s)", (minify) => {
   const { code, map } = transformSync(source, { minify, sourcemap: true, sourcefile: 'x509.js' });
@@ -53,14 +61,33 @@ test('cuts an embedded source into pieces without breaking escapes or characters
     fc.string({ unit: fc.constantFrom('\\', '"', '\n', '\u0001', 'é', '😀', 'a'), minLength: 1 }),
     (text) => {
       const long = `${text}1234567`.repeat(9000);
-      expect([...piecesOfString(Buffer.from(JSON.stringify(long)))].join('') === long).toBe(true);
+      expect(runAtOnce(textOfString(bytesOf(JSON.stringify(long)))).slice(0, Infinity) === long).toBe(true);
     },
   );
   fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
+test('reads any range of base64', () => {
+  const property = fc.property(
+    fc.uint8Array(),
+    fc.nat(20),
+    fc.nat(20),
+    fc.constantFrom('', '\r'),
+    (data, start, length, end) => {
+      const bytes = runAtOnce(fromBase64(bytesOf(Buffer.from(data).toString('base64') + end)));
+      expect(bytes.length).toBe(data.length);
+      if (start < data.length)
+        expect([...runAtOnce(bytes.read(start, start + length))]).toEqual([
+          ...data.slice(start, start + length),
+        ]);
+    },
+  );
+  fc.assert(property, { seed: 1 });
+});
+
 test('counts a CRLF that falls between two pieces once', () => {
-  const text = runAtOnce(SourceText.from(['a\r', '\nb\r\n', 'c']));
+  const text = new SourceText();
+  ['a\r', '\nb\r\n', 'c'].forEach((piece) => text.append(piece));
   expect([2, 3].map((line) => text.slice(text.offsetOf(line, 1), text.offsetOf(line, 1) + 1))).toEqual([
     'b',
     'c',

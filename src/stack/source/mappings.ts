@@ -1,18 +1,9 @@
 // Source-map libraries decode all mappings in one go, which takes a second on a large bundle.
 import type { Task } from '../../util/task';
-
-/** A decoder state: one segment, with everything counted from 0, and the byte after it. */
-export interface Segment {
-  next: number;
-  generatedLine: number;
-  generatedColumn: number;
-  hasSource: boolean;
-  source: number;
-  line: number;
-  column: number;
-}
+import type { Bytes } from './bytes';
 
 const CHECKPOINT_BYTES = 8 * 1024;
+const LONGEST_SEGMENT_BYTES = 64;
 const COMMA = 0x2c;
 const SEMICOLON = 0x3b;
 const DIGITS = new Int8Array(256).fill(-1);
@@ -20,69 +11,102 @@ const DIGITS = new Int8Array(256).fill(-1);
   DIGITS[char.charCodeAt(0)] = value;
 });
 
-function isAtOrBefore(segment: Segment, line: number, column: number): boolean {
-  return (
-    segment.generatedLine < line || (segment.generatedLine === line && segment.generatedColumn <= column)
-  );
-}
+/** A decoder state: one segment, with everything counted from 0, and the byte after it. */
+class Segment {
+  next = 0;
+  generatedLine = 0;
+  generatedColumn = 0;
+  hasSource = false;
+  source = 0;
+  line = 0;
+  column = 0;
 
-/** The `mappings` of a source map, decoded only as far as needed and remembered as sparse checkpoints. */
-export class Mappings {
-  readonly #checkpoints: Segment[] = [
-    { next: 0, generatedLine: 0, generatedColumn: 0, hasSource: false, source: 0, line: 0, column: 0 },
-  ];
-
-  constructor(private readonly bytes: Buffer) {}
-
-  /** The last segment at or before the position on its line. */
-  *find(line: number, column: number): Task<Segment | undefined> {
-    const checkpoints = this.#checkpoints;
-    for (;;) {
-      const last = checkpoints.at(-1) as Segment;
-      if (last.next >= this.bytes.length || !isAtOrBefore(last, line, column)) break;
-      const segment = { ...last };
-      while (segment.next < Math.min(this.bytes.length, last.next + CHECKPOINT_BYTES)) this.#advance(segment);
-      checkpoints.push(segment);
-      yield;
-    }
-    let found = checkpoints.findLast((checkpoint) => isAtOrBefore(checkpoint, line, column));
-    if (!found) return undefined;
-    for (const segment = { ...found }; segment.next < this.bytes.length; found = { ...segment }) {
-      this.#advance(segment);
-      if (!isAtOrBefore(segment, line, column)) break;
-    }
-    return found.generatedLine === line && found.hasSource ? found : undefined;
+  copy(): Segment {
+    return Object.assign(new Segment(), this);
   }
 
-  /** Moves over one segment, or one line separator. */
-  #advance(segment: Segment): void {
-    const { bytes } = this;
-    let index = segment.next;
+  isAtOrBefore(line: number, column: number): boolean {
+    return this.generatedLine < line || (this.generatedLine === line && this.generatedColumn <= column);
+  }
+
+  /** Moves over one segment, or one line separator. `chunk` starts at byte `base`. */
+  advance(chunk: Buffer, base: number): void {
+    let index = this.next - base;
     let fields = 0;
-    if (bytes[index] === SEMICOLON) {
-      segment.generatedLine++;
-      segment.generatedColumn = 0;
+    if (chunk[index] === SEMICOLON) {
+      this.generatedLine++;
+      this.generatedColumn = 0;
       index++;
     } else {
-      if (bytes[index] === COMMA) index++;
-      for (let value = 0, shift = 0; index < bytes.length; index++) {
-        const byte = bytes[index] as number;
+      if (chunk[index] === COMMA) index++;
+      for (let value = 0, shift = 0; index < chunk.length; index++) {
+        const byte = chunk[index] as number;
         if (byte === COMMA || byte === SEMICOLON) break;
         const digit = DIGITS[byte] as number;
         if (digit < 0) continue;
         value |= (digit & 31) << shift;
         shift += 5;
         if (digit & 32) continue;
-        const delta = value & 1 ? -(value >>> 1) : value >>> 1;
-        if (fields === 0) segment.generatedColumn += delta;
-        else if (fields === 1) segment.source += delta;
-        else if (fields === 2) segment.line += delta;
-        else if (fields === 3) segment.column += delta;
+        const delta = value & 1 ? 0 - (value >>> 1) : value >>> 1;
+        if (fields === 0) this.generatedColumn += delta;
+        else if (fields === 1) this.source += delta;
+        else if (fields === 2) this.line += delta;
+        else if (fields === 3) this.column += delta;
         fields++;
         value = shift = 0;
       }
     }
-    segment.hasSource = fields >= 4;
-    segment.next = index;
+    this.hasSource = fields >= 4;
+    this.next = base + index;
   }
+}
+
+/** The `mappings` of a source map, decoded only as far as needed and remembered as sparse checkpoints. */
+export class Mappings {
+  readonly #checkpoints = [new Segment()];
+
+  constructor(private readonly bytes: Bytes) {}
+
+  /** The last segment at or before the position on its line. */
+  *find(line: number, column: number): Task<Segment | undefined> {
+    const checkpoints = this.#checkpoints;
+    for (
+      let last = checkpoints.at(-1) as Segment;
+      last.next < this.bytes.length && last.isAtOrBefore(line, column);
+    ) {
+      last = decode(last, yield* this.#chunkAfter(last), Infinity).segment;
+      checkpoints.push(last);
+    }
+    const start = checkpoints.findLast((checkpoint) => checkpoint.isAtOrBefore(line, column));
+    if (!start) return undefined;
+    // Once to see how many steps stay before the position, and again to stop there.
+    const chunk = yield* this.#chunkAfter(start);
+    const { stepsBefore } = decode(start, chunk, Infinity, line, column);
+    const found = decode(start, chunk, stepsBefore).segment;
+    return found.generatedLine === line && found.hasSource ? found : undefined;
+  }
+
+  *#chunkAfter({ next }: Segment): Task<Buffer> {
+    const chunk = yield* this.bytes.read(next, next + CHECKPOINT_BYTES + LONGEST_SEGMENT_BYTES);
+    if (chunk.length === 0 && next < this.bytes.length) throw new SyntaxError('Unexpected end of mappings');
+    return chunk;
+  }
+}
+
+/** Decodes up to the next checkpoint, and counts the steps that end at or before a position. */
+function decode(
+  start: Segment,
+  chunk: Buffer,
+  maxSteps: number,
+  line = -1,
+  column = -1,
+): { segment: Segment; stepsBefore: number } {
+  const segment = start.copy();
+  const end = start.next + Math.min(chunk.length, CHECKPOINT_BYTES);
+  let stepsBefore = 0;
+  for (let step = 1; step <= maxSteps && segment.next < end; step++) {
+    segment.advance(chunk, start.next);
+    if (segment.isAtOrBefore(line, column)) stepsBefore = step;
+  }
+  return { segment, stepsBefore };
 }

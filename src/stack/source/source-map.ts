@@ -1,8 +1,9 @@
 import type { Task } from '../../util/task';
 import type { Position } from '../frame';
-import { elementsOf, isString, membersOf, piecesOfString, smallValue } from './json-spans';
+import { type Bytes, rangeOf } from './bytes';
+import { elementsOf, type JsonValue, membersOf, smallValue, textOfString } from './json-spans';
 import { Mappings } from './mappings';
-import { SourceText } from './source-text';
+import type { SourceText } from './source-text';
 
 export interface MappedPosition extends Position {
   /** The original source, where the map carries it. */
@@ -13,27 +14,27 @@ export interface SourceMap {
   find(line: number, column: number): Task<MappedPosition | undefined>;
 }
 
-type Members = Map<unknown, Buffer | undefined>;
+type Members = Map<unknown, JsonValue | undefined>;
 
 function* plainMap(members: Members): Task<SourceMap> {
   const encoded = members.get('mappings');
-  if (!isString(encoded)) throw new SyntaxError('No mappings');
-  const mappings = new Mappings(encoded.subarray(1, -1));
+  if (!encoded?.isString) throw new SyntaxError('No mappings');
+  const mappings = new Mappings(rangeOf(encoded, 1, encoded.length - 1));
   const sources = yield* elementsOf(members.get('sources'));
-  const root = smallValue(members.get('sourceRoot'));
+  const root = yield* smallValue(members.get('sourceRoot'));
   const prefix = typeof root === 'string' && root ? root.replace(/\/?$/, '/') : '';
-  let contents: Buffer[] | undefined;
+  let contents: JsonValue[] | undefined;
 
   function* textOf(source: number): Task<SourceText | undefined> {
     contents ??= yield* elementsOf(members.get('sourcesContent'));
     const content = contents[source];
-    return isString(content) ? yield* SourceText.from(piecesOfString(content)) : undefined;
+    return content?.isString ? yield* textOfString(content) : undefined;
   }
 
   return {
     *find(line, column) {
       const segment = yield* mappings.find(line - 1, column - 1);
-      const source = segment && smallValue(sources[segment.source]);
+      const source = segment && (yield* smallValue(sources[segment.source]));
       if (!segment || typeof source !== 'string') return undefined;
       const text = (): Task<SourceText | undefined> => textOf(segment.source);
       return { file: prefix + source, line: segment.line + 1, column: segment.column + 1, text };
@@ -42,12 +43,11 @@ function* plainMap(members: Members): Task<SourceMap> {
 }
 
 function* indexMap(members: Members): Task<SourceMap> {
-  const sections: { line: number; column: number; bytes: Buffer | undefined; map?: SourceMap }[] = [];
+  const sections: { line: number; column: number; bytes: Bytes | undefined; map?: SourceMap }[] = [];
   for (const bytes of yield* elementsOf(members.get('sections'))) {
     const section = yield* membersOf(bytes);
-    const { line, column } = smallValue(section.get('offset')) as { line: number; column: number };
+    const { line, column } = (yield* smallValue(section.get('offset'))) as { line: number; column: number };
     sections.push({ line, column, bytes: section.get('map') });
-    yield;
   }
   return {
     *find(line, column) {
@@ -63,7 +63,7 @@ function* indexMap(members: Members): Task<SourceMap> {
 }
 
 /** Throws on a corrupt map, here or in a later `find`. */
-export function* parseSourceMap(bytes: Buffer | undefined): Task<SourceMap> {
+export function* parseSourceMap(bytes: Bytes | undefined): Task<SourceMap> {
   const members = yield* membersOf(bytes);
   return yield* members.has('sections') ? indexMap(members) : plainMap(members);
 }

@@ -1,5 +1,6 @@
 import { StringDecoder } from 'node:string_decoder';
 import type { Task } from '../../util/task';
+import { type Bytes, CHUNK_BYTES } from './bytes';
 
 interface Chunk {
   text: string;
@@ -8,50 +9,43 @@ interface Chunk {
   linesBefore: number;
 }
 
-export const CHUNK_BYTES = 64 * 1024;
 const LINE_BREAK = /\r\n?|[\n\u2028\u2029]/g;
 
-export function* decodeUtf8(bytes: Buffer): Generator<string> {
+export function* decodeText(bytes: Bytes): Task<SourceText> {
   const decoder = new StringDecoder('utf8');
+  const text = new SourceText();
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
-    yield decoder.write(bytes.subarray(start, start + CHUNK_BYTES));
+    text.append(decoder.write(yield* bytes.read(start, start + CHUNK_BYTES)));
   }
-  yield decoder.end();
+  return text;
 }
 
 /** A source file in pieces, so that no step on it takes long. Lines end where V8 ends them. */
 export class SourceText {
-  private constructor(private readonly chunks: readonly Chunk[]) {}
+  readonly #chunks: Chunk[] = [];
+  #length = 0;
+  #lineBreaks = 0;
 
-  static *from(pieces: Iterable<string>): Task<SourceText> {
-    const chunks: Chunk[] = [];
-    let offset = 0;
-    let linesBefore = 0;
-    for (const piece of pieces) {
-      let text = offset === 0 && piece.startsWith('\ufeff') ? piece.slice(1) : piece;
-      // The other half of a CRLF that the previous piece already counted.
-      if (text.startsWith('\n') && chunks.at(-1)?.text.endsWith('\r')) text = text.slice(1);
-      if (text === '') continue;
-      chunks.push({ text, offset, linesBefore });
-      offset += text.length;
-      linesBefore += text.match(LINE_BREAK)?.length ?? 0;
-      yield;
-    }
-    return new SourceText(chunks);
+  append(piece: string): void {
+    let text = this.#length === 0 && piece.startsWith('\ufeff') ? piece.slice(1) : piece;
+    // The other half of a CRLF that the previous piece already counted.
+    if (text.startsWith('\n') && this.#chunks.at(-1)?.text.endsWith('\r')) text = text.slice(1);
+    this.#chunks.push({ text, offset: this.#length, linesBefore: this.#lineBreaks });
+    this.#length += text.length;
+    this.#lineBreaks += text.match(LINE_BREAK)?.length ?? 0;
   }
 
   /** Undefined when the text has no such position. */
   offsetOf(line: number, column: number): number | undefined {
     const lineStart = this.#startOfLine(line);
     if (lineStart === undefined) return undefined;
-    const last = this.chunks.at(-1);
-    const lineEnd = this.#startOfLine(line + 1) ?? (last ? last.offset + last.text.length : 0);
+    const lineEnd = this.#startOfLine(line + 1) ?? this.#length;
     const offset = lineStart + column - 1;
     return column >= 1 && offset < lineEnd ? offset : undefined;
   }
 
   *pieces(start: number, end: number): Generator<string> {
-    for (const { text, offset } of this.chunks) {
+    for (const { text, offset } of this.#chunks) {
       if (offset >= end) return;
       if (offset + text.length > start) yield text.slice(Math.max(0, start - offset), end - offset);
     }
@@ -63,7 +57,7 @@ export class SourceText {
 
   #startOfLine(line: number): number | undefined {
     if (line === 1) return 0;
-    const chunk = this.chunks.findLast(({ linesBefore }) => linesBefore < line - 1);
+    const chunk = this.#chunks.findLast(({ linesBefore }) => linesBefore < line - 1);
     if (!chunk) return undefined;
     const breaks = new RegExp(LINE_BREAK);
     for (let ended = chunk.linesBefore; ended < line - 1; ended++) {

@@ -1,3 +1,4 @@
+import { receiveMessageOnPort } from 'node:worker_threads';
 import { toDetection } from '../../monitor/detection';
 import { CLAIM, type HangNotice, type HangSender, type HangTools } from '../../monitor/hang';
 import { isIgnored } from '../../monitor/ignore';
@@ -29,29 +30,38 @@ export class Hangs {
   readonly #reviews = new Map<number, unknown>();
   #watched: Watched[] = [];
   #nextReviewId = 1;
+  #sending = 0;
 
   constructor(
     private readonly data: WatchdogData,
     private readonly senders: Record<string, HangSender>,
   ) {
     this.#clock = mainThreadClock(data);
-    data.port.on('message', (message: ToWatchdog) => {
-      if ('reviewOf' in message) this.#reviews.set(message.reviewOf, message.result);
-      else this.#watched.push({ ...message, frozenAtPostMs: timeOf(data.shared, TIME.frozenTotal) });
-    });
   }
 
-  sendThoseDue(): void {
+  get isSending(): boolean {
+    return this.#sending > 0;
+  }
+
+  /** Takes the main thread's messages, and sends the hangs that are due. */
+  attend(): void {
+    const { port, shared } = this.data;
+    for (let mail = receiveMessageOnPort(port); mail; mail = receiveMessageOnPort(port)) {
+      const message = mail.message as ToWatchdog;
+      if ('reviewOf' in message) this.#reviews.set(message.reviewOf, message.result);
+      else this.#watched.push({ ...message, frozenAtPostMs: timeOf(shared, TIME.frozenTotal) });
+    }
     if (this.#watched.length === 0) return;
     this.#watched = this.#watched.filter((watched) => {
       const { notice, postedAt, frozenAtPostMs } = watched;
-      const frozenSinceMs = timeOf(this.data.shared, TIME.frozenTotal) - frozenAtPostMs;
+      const frozenSinceMs = timeOf(shared, TIME.frozenTotal) - frozenAtPostMs;
       const waitedMs = this.#clock() - postedAt - frozenSinceMs;
       if (!isRunning(notice)) return false;
       if (waitedMs < notice.remainingMs) return true;
-      this.#send(notice, notice.elapsedMs + waitedMs).catch(() => {
-        Atomics.compareExchange(notice.claim, 0, CLAIM.sending, CLAIM.released);
-      });
+      this.#sending++;
+      void this.#send(notice, notice.elapsedMs + waitedMs)
+        .catch(() => Atomics.compareExchange(notice.claim, 0, CLAIM.sending, CLAIM.released))
+        .then(() => this.#sending--);
       return false;
     });
   }

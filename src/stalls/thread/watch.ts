@@ -1,14 +1,14 @@
 import { Session } from 'node:inspector';
 import { clockOffsetMs, now, setTimeout } from '../../util/runtime';
 import { LIFE, type WatchdogData } from '../protocol';
-import { beatIntervalMs, FLAG, frozenMs, TIME, timeOf } from '../shared-state';
+import { FLAG, frozenMs, TIME, timeOf } from '../shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
 const SAMPLES_PER_THRESHOLD = 40;
 const MIN_PROBE_GAP_MS = 2;
 const MAX_PROBE_GAP_MS = 1000;
 const FIRST_REARM_MS = 250;
-const BEAT_SLACK = 1.2;
+const MAX_PLAIN_WAITS = 200;
 
 export function mainThreadClock({ mainClockOffsetMs }: WatchdogData): () => number {
   const offsetMs = clockOffsetMs() - mainClockOffsetMs;
@@ -35,7 +35,7 @@ function postProbe({ shared: { flags }, life, probeExpression }: WatchdogData): 
 }
 
 /** Sleeps while the heartbeat goes on, and posts probes when it stops. */
-export function watch(data: WatchdogData, onWake: () => void): void {
+export function watch(data: WatchdogData, hangs: { attend(): void; isSending: boolean }): void {
   const { shared, life } = data;
   const { times, flags } = shared;
   const clock = mainThreadClock(data);
@@ -54,13 +54,13 @@ export function watch(data: WatchdogData, onWake: () => void): void {
     if (!postProbe(data)) rearmAt = 0;
   }
 
-  function wake(): void {
-    if (Atomics.load(life, 0) === LIFE.stopped) return;
+  /** Gives how long to sleep. */
+  function wake(): number {
     const at = clock();
     times[TIME.frozenTotal] = frozenMs(shared, at);
     times[TIME.watchdogDue] = at;
     const thresholdMs = timeOf(shared, TIME.stallThreshold);
-    const patienceMs = beatIntervalMs(thresholdMs) * BEAT_SLACK;
+    const patienceMs = timeOf(shared, TIME.patience);
     const silentMs = at - timeOf(shared, TIME.lastBeat);
     let sleepMs = patienceMs - silentMs;
     if (sleepMs > 0) nextProbeAt = rearmAt = 0;
@@ -71,10 +71,20 @@ export function watch(data: WatchdogData, onWake: () => void): void {
     }
     sleepMs = Math.ceil(sleepMs);
     times[TIME.watchdogDue] = clock() + sleepMs;
-    setTimeout(wake, sleepMs);
-    onWake();
+    hangs.attend();
+    return sleepMs;
+  }
+
+  /** A plain wait costs far less than a timer, but probes and hangs need this thread's event loop to turn. */
+  function run(): void {
+    for (let wakes = 1; Atomics.load(life, 0) === LIFE.running; wakes++) {
+      const sleepMs = wake();
+      if (nextProbeAt > 0 || hangs.isSending || wakes === MAX_PLAIN_WAITS)
+        return void setTimeout(run, sleepMs);
+      Atomics.wait(life, 0, LIFE.running, sleepMs);
+    }
   }
 
   Atomics.compareExchange(life, 0, LIFE.starting, LIFE.running);
-  wake();
+  run();
 }
