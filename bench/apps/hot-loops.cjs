@@ -6,8 +6,10 @@ const { withoutBlockingDetection } = require('sentry-blocking-detection');
 
 const SMALL_JSON = '{"id":7,"name":"Enamel mug","tags":["kitchen","gift"],"cents":1400}';
 const CALLS = 5000;
-const TURNS = 150;
+const TURNS = 300;
 const now = performance.now.bind(performance);
+
+const median = (values) => values.sort((a, b) => a - b)[values.length / 2];
 
 function timeOf(loop) {
   const startedAt = performance.now();
@@ -51,11 +53,13 @@ require('node:net')
     const ratios = {};
     for (const [name, [baseline, measured]] of Object.entries(PAIRS)) {
       const turns = [];
-      for (let turn = 0; turn < TURNS; turn++) {
+      for (let turn = 0; turn < 2 * TURNS; turn++) {
         await new Promise(setImmediate);
         turns.push(timeOf(measured) / timeOf(baseline));
       }
-      ratios[name] = turns.sort((a, b) => a - b)[TURNS / 2];
+      // In the first half the site is new, and the sampler is still lowering its rate.
+      ratios[`${name}AtFirst`] = median(turns.slice(0, TURNS));
+      ratios[name] = median(turns.slice(TURNS));
     }
     process.send({ ...ratios, bareMicroseconds: (timeOf(bareExists) / CALLS) * 1000 });
   });

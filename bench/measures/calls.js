@@ -3,6 +3,7 @@ import { median, progress, row, spread } from '../report.js';
 
 const LOOPS = [
   ['existsSync', '`existsSync` in a hot loop', 1.3],
+  ['existsSyncAtFirst', 'the same, over its first 1.5 million calls'],
   ['timed', 'the same with two clock reads, no product'],
   ['suppressed', 'the same, suppressed', 1.1],
   ['parse', '`JSON.parse` of small input', 1.03],

@@ -1,7 +1,6 @@
 // A stack costs many times what `existsSync` does, so a hot API gets one for only some of its cheap calls.
 
 const EXACT_CALLS = 100;
-const MAX_INTERVAL = 8192;
 const DECAY_MS = 1000;
 
 // Not `Math.random`: apps seed and mock it.
@@ -16,6 +15,7 @@ function random(): number {
 /** Samples one kind of call. The interval grows with the count, which keeps the count's error small. */
 class Lane {
   recent = 0;
+  sinceDecay = 0;
   skipped = 0;
   countdown = 0;
   decayAt = 0.0;
@@ -23,6 +23,7 @@ class Lane {
   weigh(at: number): number {
     if (at >= this.decayAt) this.#decay(at);
     this.recent++;
+    this.sinceDecay++;
     if (--this.countdown > 0) {
       this.skipped++;
       return 0;
@@ -30,25 +31,26 @@ class Lane {
     const weight = this.skipped + 1;
     this.skipped = 0;
     // Random, so that no call site in a regular pattern is always missed.
-    const interval = Math.min(MAX_INTERVAL, this.recent / EXACT_CALLS);
-    this.countdown = interval <= 1 ? 0 : interval * (0.5 + random());
+    const interval = this.recent / EXACT_CALLS;
+    this.countdown = interval <= 1 ? 0 : Math.round(interval * (0.5 + random()));
     return weight;
   }
 
   #decay(at: number): void {
     const wasIdle = at >= this.decayAt + DECAY_MS;
-    this.recent = wasIdle ? 0 : this.recent >> 1;
-    if (wasIdle) this.skipped = this.countdown = 0;
+    this.recent = wasIdle ? 0 : Math.min(this.recent >> 1, this.sinceDecay);
+    this.sinceDecay = 0;
+    // What a burst left behind is not to hide the trickle after it, nor be counted to it.
+    const longestInterval = Math.floor((3 * this.recent) / EXACT_CALLS);
+    this.countdown = Math.min(this.countdown, longestInterval);
+    this.skipped = Math.min(this.skipped, longestInterval);
     this.decayAt = at + DECAY_MS;
   }
 }
 
-/** Tells first arguments apart without keeping them. */
+/** Tells most first arguments apart without keeping them. Reading a string's characters can be slow. */
 function sketchOf(argument: unknown): number {
-  if (typeof argument !== 'string') return typeof argument === 'number' ? argument | 0 : 0;
-  const { length } = argument;
-  const ending = length < 6 ? 0 : argument.charCodeAt(length - 6) * 61 + argument.charCodeAt(length - 1);
-  return (length * 8191 + ending) | 0;
+  return typeof argument === 'string' ? argument.length : typeof argument === 'number' ? argument | 0 : 0;
 }
 
 /**

@@ -39,6 +39,13 @@ test.each([
   expect(errorOf(simulate(50, calls).counts.cheap, 50)).toBeLessThan(0.1);
 });
 
+test('soon after a burst, a trickle is counted call by call', () => {
+  const sampler = new Sampler();
+  for (let call = 0; call < 1e6; call++) sampler.weigh(call / 1000, 1, 'a');
+  const weights = Array.from({ length: 30 }, (_, call) => sampler.weigh(1000 + call * 100, 1, 'a'));
+  expect(weights.slice(10)).toEqual(Array(20).fill(1));
+});
+
 test('two sites that take turns are both counted within a tenth', () => {
   const { counts } = simulate(1, () => Array.from({ length: 1e6 }, (_, index) => [index % 2, 'same']));
   expect(Math.max(errorOf(counts[0], 5e5), errorOf(counts[1], 5e5))).toBeLessThan(0.1);

@@ -8,7 +8,7 @@ const SAMPLES_PER_THRESHOLD = 40;
 const MIN_PROBE_GAP_MS = 2;
 const MAX_PROBE_GAP_MS = 1000;
 const FIRST_REARM_MS = 250;
-const MAX_PLAIN_WAITS = 200;
+const MAX_PLAIN_WAITS = 20;
 
 export function mainThreadClock({ mainClockOffsetMs }: WatchdogData): () => number {
   const offsetMs = clockOffsetMs() - mainClockOffsetMs;
