@@ -56,15 +56,19 @@ export async function accuracy() {
     ...BLOCKING.map(([name, route, act = request(route)]) => [
       `finds ${name}`,
       act,
-      (events) => names(events, route),
+      (events) => (names(events, route) ? 'right' : events.length > 0 ? 'wrong place' : 'missed'),
     ]),
-    ...HEALTHY.map(([name, act]) => [`quiet on ${name}`, act, (events) => events.length === 0]),
+    ...HEALTHY.map(([name, act]) => [
+      `quiet on ${name}`,
+      act,
+      (events) => (events.length === 0 ? 'right' : 'false alarm'),
+    ]),
   ];
   const rows = [];
-  for (const [name, act, isRight] of scenarios) {
+  for (const [name, act, judge] of scenarios) {
     progress('accuracy', rows.length + 1, scenarios.length);
     const cells = {};
-    for (const tool of ADDED) cells[tool] = isRight(await eventsOf(tool, act)) ? 'right' : 'wrong';
+    for (const tool of ADDED) cells[tool] = judge(await eventsOf(tool, act));
     rows.push(row(name, '', undefined, cells));
   }
   const score = (tool) => `${rows.filter((cells) => cells[tool] === 'right').length} of ${rows.length}`;

@@ -6,9 +6,9 @@ import { byTool, median, progress, row, spread } from '../report.js';
 
 const TARGET = 1.02;
 const CONNECTIONS = 16;
-const PROCESSES = 7;
-const BATCHES = 12;
-const BATCH = 400;
+const PROCESSES = 8;
+const BATCHES = 8;
+const BATCH = 500;
 const WARM_UP = 3000;
 const MODES = [
   ['', {}],
@@ -42,20 +42,25 @@ async function load(port, requests) {
   agent.destroy();
 }
 
+const rotated = (list, by) => list.map((_, index) => list[(index + by) % list.length]);
+
 /** One fresh process a tool, loaded in turns. Gives each tool's CPU time over Sentry alone's. */
-async function cpuRatios(env) {
-  const apps = await Promise.all(TOOLS.map((TOOL) => start(['express.cjs'], { ...env, TOOL })));
-  const cpuMs = TOOLS.map(() => 0);
-  for (const app of apps) await load(app.port, WARM_UP);
-  for (let turn = 0; turn < BATCHES * TOOLS.length; turn++) {
-    // Each round starts with another tool.
-    const index = (turn + Math.floor(turn / TOOLS.length)) % TOOLS.length;
-    const before = await apps[index].ask();
-    await load(apps[index].port, BATCH);
-    cpuMs[index] += (await apps[index].ask()).cpuMs - before.cpuMs;
+async function cpuRatios(env, run) {
+  // Neither starting nor going first is always the same tool's lot.
+  const tools = rotated(TOOLS, run);
+  const apps = await Promise.all(tools.map((TOOL) => start(['express.cjs'], { ...env, TOOL })));
+  const cpuTimes = async () => (await Promise.all(apps.map((app) => app.ask()))).map(({ cpuMs }) => cpuMs);
+  async function loadInTurns(batches) {
+    for (let round = 0; round < batches; round++) {
+      for (const app of rotated(apps, round)) await load(app.port, BATCH);
+    }
   }
+  await loadInTurns(WARM_UP / BATCH);
+  const before = await cpuTimes();
+  await loadInTurns(BATCHES);
+  const spent = (await cpuTimes()).map((cpuMs, index) => cpuMs - before[index]);
   await Promise.all(apps.map((app) => app.stop()));
-  return byTool(TOOLS, (tool) => cpuMs[TOOLS.indexOf(tool)] / cpuMs[0]);
+  return byTool(tools, (tool) => spent[tools.indexOf(tool)] / spent[tools.indexOf('sentry')]);
 }
 
 export async function requests(env) {
@@ -64,7 +69,7 @@ export async function requests(env) {
     const runs = [];
     while (runs.length < PROCESSES) {
       progress(`requests${suffix}`, runs.length + 1, PROCESSES);
-      runs.push(await cpuRatios({ ...env, ...mode }));
+      runs.push(await cpuRatios({ ...env, ...mode }, runs.length));
     }
     const of = (tool) => runs.map((run) => run[tool]);
     const cells = byTool(TOOLS, (tool) => spread(of(tool), 3, ' ×'));

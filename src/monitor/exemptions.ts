@@ -63,9 +63,11 @@ const SAME_CALLBACK_MS = 100;
 
 /** Excuses a dependency's cheap calls until their call site comes again. */
 export class OneOffs {
-  readonly #firstCalls = new BoundedMap<string, { at: number; callbackId: number } | 'repeats'>(
-    MAX_THROTTLED_SITES,
-  );
+  readonly #firstCalls: BoundedMap<string, { at: number; callbackId: number } | 'repeats'>;
+
+  constructor(onFull?: () => void) {
+    this.#firstCalls = new BoundedMap(MAX_THROTTLED_SITES, onFull);
+  }
 
   excuses(key: string, { startedAt, callbackId, tally }: Occurrence): boolean {
     const first = this.#firstCalls.get(key);

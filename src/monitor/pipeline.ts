@@ -26,7 +26,7 @@ const BLAMELESS: Record<Blameless, string> = {
 export class Pipeline {
   readonly throttle: Throttle;
   readonly #sites: CallSites;
-  readonly #oneOffs = new OneOffs();
+  readonly #oneOffs: OneOffs;
   readonly #waiting: Backlog;
   #current: Occurrence | undefined;
   #isWorking = false;
@@ -39,11 +39,10 @@ export class Pipeline {
   ) {
     this.#sites = new CallSites(appRoot, log.say);
     this.#waiting = this.newBacklog();
-    this.throttle = new Throttle(settings, () =>
-      log.say(
-        `More than ${MAX_THROTTLED_SITES} call sites; the oldest are forgotten and may be reported anew.`,
-      ),
-    );
+    const onFull = (): void =>
+      log.say(`More than ${MAX_THROTTLED_SITES} call sites; the oldest are forgotten and count as new.`);
+    this.throttle = new Throttle(settings, onFull);
+    this.#oneOffs = new OneOffs(onFull);
   }
 
   get isIdle(): boolean {

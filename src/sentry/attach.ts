@@ -1,5 +1,6 @@
 import { type Client, consoleSandbox, type EventProcessor, SDK_VERSION } from '@sentry/core';
 import { engine } from '../engine';
+import { Explainer } from '../monitor/explainer';
 import type { Reporter } from '../monitor/reporter';
 import type { Settings } from '../options';
 import { captureStack } from '../stack/capture';
@@ -74,7 +75,7 @@ export function attach(client: Client, settings: Settings): void {
   const clientScopes = findScopes(client);
   if (!clientScopes) warnOfSecondCore(client);
   const scopes = clientScopes ?? IMPORTED_SCOPES;
-  const outbox = new Outbox(client, clientScopes, (message) => explain?.(message));
+  const outbox = new Outbox(client, clientScopes, new Explainer(explain).say);
   const hangSettings = {
     level: settings.level,
     sdkLookupPaths: [process.argv[1], ownFile()].flatMap((path) => path ?? []),

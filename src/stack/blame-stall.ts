@@ -2,6 +2,7 @@ import type { Task } from '../util/task';
 import { plainText } from '../util/text';
 import { type Blame, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
 import type { CallSites } from './call-site';
+import { commonFunction } from './common-function';
 import { unattributedFingerprint } from './fingerprint';
 import { type Frame, functionKey, positionKey } from './frame';
 import { isRuntimeFile } from './frame-filter';
@@ -24,8 +25,9 @@ interface Traced extends Trace {
   isGuess: boolean;
 }
 
-const MOST = 0.8;
 const MAJORITY = 0.5;
+// App code is preferred even where only some samples show it, as with a dependency that awaits.
+const APP_SHARE = 0.2;
 const HOT_FUNCTIONS = 5;
 const LONGEST_KEYWORDS = 'async function* '.length;
 
@@ -75,31 +77,6 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   return { ...(yield* trace(sites, frames, false)), frames, weightMs: sample.weightMs, api, isGuess };
 }
 
-/** The innermost function present in most samples, or failing that the one present in the most. */
-function commonFunction(
-  samples: readonly Traced[],
-  role: 'app' | 'dependency',
-): { key: string; share: number } {
-  const functions = new Map<string, { weightMs: number; depth: number }>();
-  for (const { kept, weightMs } of samples) {
-    const keys = new Set(
-      kept.filter(({ origin }) => origin.role === role).map(({ frame }) => functionKey(frame)),
-    );
-    [...keys].forEach((key, depth) => {
-      const seen = functions.get(key) ?? { weightMs: 0, depth: 0 };
-      functions.set(key, { weightMs: seen.weightMs + weightMs, depth: seen.depth + depth * weightMs });
-    });
-  }
-  const total = totalWeight(samples);
-  const ranked = [...functions].map(([key, { weightMs, depth }]) => ({
-    key,
-    share: weightMs / total,
-    depth: depth / weightMs,
-  }));
-  ranked.sort((a, b) => Math.min(b.share, MOST) - Math.min(a.share, MOST) || a.depth - b.depth);
-  return ranked[0] as { key: string; share: number };
-}
-
 function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<HotFunction[]> {
   const hottest: HotFunction[] = [];
   const groups = rank(samples, ({ kept }) => kept[0] && functionKey(kept[0].frame));
@@ -132,14 +109,20 @@ export function* blameStall(sites: CallSites, stackSamples: readonly StackSample
   // Samples between two steps of an `await` loop show no one. A guess with no app frame shows a bystander.
   const inApp = all.filter(hasApp);
   const inDependency = all.filter((sample) => !hasApp(sample) && sample.kept.length > 0 && !sample.isGuess);
-  const role = totalWeight(inApp) >= totalWeight(inDependency) * (1 - MOST) ? 'app' : 'dependency';
+  const role = totalWeight(inApp) >= totalWeight(inDependency) * APP_SHARE ? 'app' : 'dependency';
   const samples = role === 'app' ? inApp : inDependency;
   const isUnseen = isMajority(all.filter((sample) => sample.isGuess && !hasApp(sample)));
   if (samples.length === 0 || isUnseen) {
     return { fingerprint: unattributedFingerprint('stall'), frames: [], packages: [], approximate: true };
   }
 
-  const { key, share } = commonFunction(samples, role);
+  const { key, isInMost } = commonFunction(
+    samples.map(({ kept, weightMs, api }) => ({
+      functions: kept.filter(({ origin }) => origin.role === role).map(({ frame }) => functionKey(frame)),
+      weightMs,
+      isInApi: api !== undefined,
+    })),
+  );
   const siteIn = ({ kept }: Traced): Trace['kept'][number] | undefined =>
     kept.find(({ frame }) => functionKey(frame) === key);
   const [atHottestLine = []] = rank(samples, (sample) => {
@@ -157,7 +140,7 @@ export function* blameStall(sites: CallSites, stackSamples: readonly StackSample
     ...packagesOf(inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? []),
     frames: typical.frames.slice(site.index),
     api: isMajority(inOneApi) ? inOneApi?.[0]?.api : undefined,
-    approximate: share < MOST || isMajority(all.filter((sample) => sample.isGuess)),
+    approximate: !isInMost || isMajority(all.filter((sample) => sample.isGuess)),
     hotFunctions: yield* hottestFunctions(sites, samples),
   };
 }

@@ -33,15 +33,19 @@ const MAX_FILES = 5000;
 export class CallSites {
   readonly origins: Origins;
   readonly #files: SourceFiles;
-  readonly #sites = new BoundedMap<string, Site>(MAX_SITES);
-  readonly #names = new BoundedMap<string, string>(MAX_FILES);
+  readonly #sites: BoundedMap<string, Site>;
+  readonly #names: BoundedMap<string, string>;
 
   constructor(
     private readonly appRoot: string,
     explain: (message: string) => void,
   ) {
     this.#files = new SourceFiles(explain);
-    this.origins = new Origins(appRoot, this.#files);
+    const onFull = (): void =>
+      explain('A cache of call sites is full; the oldest will be read again when needed.');
+    this.#sites = new BoundedMap(MAX_SITES, onFull);
+    this.#names = new BoundedMap(MAX_FILES, onFull);
+    this.origins = new Origins(appRoot, this.#files, onFull);
   }
 
   /** A call is identified by its own text, a stall by the start of the frame's function. */

@@ -3,7 +3,8 @@ import vm from 'node:vm';
 const FRAME_START = '\n    at ';
 // Node falls back on the main realm's formatter, which is where Jest puts its own.
 const MainError = vm.runInThisContext('Error') as ErrorConstructor;
-let placeholder: Error | undefined;
+// Not a real error, whose own stack would keep the request that first needed it alive.
+const placeholder = Object.create(Error.prototype) as Error;
 
 /**
  * The line that an ordinary `Error` would have for this call site, through the host's own formatter.
@@ -12,7 +13,6 @@ let placeholder: Error | undefined;
 export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSite): string {
   const callSites = caller ? [callSite, caller] : [callSite];
   try {
-    placeholder ??= new Error();
     const host = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
     const stack: unknown = host.prepareStackTrace?.(placeholder, callSites);
     const lines = typeof stack === 'string' ? stack.split(FRAME_START).slice(1) : [];

@@ -18,13 +18,17 @@ const MAX_POSITIONS = 10_000;
 const BUNDLER_URL = /^(?:.*\/)?(?:webpack|webpack-internal|turbopack):\/\/?[^/]*\/+(?:\[project\]\/)?/;
 
 export class Origins {
-  readonly #owners = new BoundedMap<string, Owner>(MAX_FILES);
-  readonly #origins = new BoundedMap<string, Origin>(MAX_POSITIONS);
+  readonly #owners: BoundedMap<string, Owner>;
+  readonly #origins: BoundedMap<string, Origin>;
 
   constructor(
     private readonly appRoot: string,
     private readonly files: SourceFiles,
-  ) {}
+    onFull: () => void,
+  ) {
+    this.#owners = new BoundedMap(MAX_FILES, onFull);
+    this.#origins = new BoundedMap(MAX_POSITIONS, onFull);
+  }
 
   ownerOf(file: string): Owner {
     let owner = this.#owners.get(file);

@@ -1,18 +1,14 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/app.js';
+import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
-import { appIn, checkHost, fingerprintsIn, INSTRUMENT, ROUTES, SDK, WORK } from './host.js';
-
-const instrumentWith = (sdk) => `import * as Sentry from '${sdk}';
-import { blockingDetectionIntegration } from 'sentry-blocking-detection';
-Sentry.init({ dsn: process.env.SENTRY_DSN, integrations: [blockingDetectionIntegration()] });
-`;
+import { appIn, checkHost, fingerprintsIn, ROUTES, SDK, WORK } from './host.js';
 
 test('Fastify', async () => {
   const installed = await install([await pack(), `@sentry/node@${SDK[11]}`, 'fastify@5.12.10']);
   const app = appIn(installed, 'app', {
-    'instrument.js': INSTRUMENT,
+    ...recipe('instrument.mjs'),
     'work.js': WORK,
     'server.js': `
       import * as Sentry from '@sentry/node';
@@ -22,7 +18,7 @@ test('Fastify', async () => {
       for (const [name, run] of Object.entries(${ROUTES})) app.get('/' + name, async () => run());
       await app.listen({ port: Number(process.env.PORT), host: '127.0.0.1' });`,
   });
-  expect((await checkHost(app, ['--import', './instrument.js', 'server.js'])).fingerprints).toEqual(
+  expect((await checkHost(app, ['--import', './instrument.mjs', 'server.js'])).fingerprints).toEqual(
     fingerprintsIn('work.js'),
   );
 });
@@ -38,7 +34,7 @@ test('NestJS with @sentry/nestjs', async () => {
   ]);
   const app = appIn(installed, 'app', {
     'package.json': '{}',
-    'src/instrument.ts': instrumentWith('@sentry/nestjs'),
+    ...recipe('src/instrument.ts'),
     'src/work.ts': WORK,
     'src/main.ts': `
       import './instrument';
@@ -82,11 +78,8 @@ test('a Next.js production build with @sentry/nextjs, by Turbopack and by webpac
         { experimental: { serverSourceMaps: true } },
         { telemetry: false, silent: true, release: { create: false }, sourcemaps: { disable: true } },
       );`,
-    'instrumentation.js': `
-      export async function register() {
-        if (process.env.NEXT_RUNTIME === 'nodejs') await import('./sentry.server.config.js');
-      }`,
-    'sentry.server.config.js': instrumentWith('@sentry/nextjs'),
+    ...recipe('instrumentation.js'),
+    ...recipe('sentry.server.config.js'),
     'lib/work.js': WORK,
     'app/layout.js': 'export default ({ children }) => <html><body>{children}</body></html>;',
     'app/page.js': `export const dynamic = 'force-dynamic';\nexport default () => <p>{Date.now()}</p>;`,

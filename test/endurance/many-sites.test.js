@@ -57,7 +57,7 @@ test.each([
   );
   expect(events).toHaveLength(limit);
   expect(mean(last, 'heapMb') - mean(middle, 'heapMb')).toBeLessThan(2);
-  // CPU time, which a busy machine does not add to; the margin is for its caches.
-  expect(mean(last, 'cpuMs') / mean(middle, 'cpuMs')).toBeLessThan(2);
+  // CPU time, which a busy machine does not add to.
+  expect(mean(last, 'cpuMs')).toBeLessThan(mean(rounds.slice(0, 3), 'cpuMs'));
   expect(liveScopes).toBe(0);
 });
