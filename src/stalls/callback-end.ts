@@ -1,9 +1,16 @@
-import { executionAsyncId } from 'node:async_hooks';
+import { AsyncResource } from 'node:async_hooks';
 import { runDetached } from '../monitor/suppression';
 import { nextTick, queueMicrotask } from '../util/runtime';
 
-const IDS_PER_ROUND = 2;
 const MAX_ROUNDS = 32;
+
+const takeAsyncId = (): number => new AsyncResource('BlockingDetectionMarker').asyncId();
+
+/** Queues `then`, and tells it whether other code queued anything meanwhile: async ids are given out in order. */
+function hop(queue: (callback: () => void) => void, then: (wasAlone: boolean) => void): void {
+  queue(() => then(takeAsyncId() === lastOwnId + 1));
+  const lastOwnId = takeAsyncId();
+}
 
 /**
  * Finds the moment when the running callback and its microtasks are over. A probe may not touch Node's
@@ -26,18 +33,20 @@ export class CallbackEnd {
   #arm(): void {
     runDetached(() => {
       void new Promise<void>((resolve) => (this.#trigger = resolve)).then(() =>
-        nextTick(() => this.#check(0, 0)),
+        nextTick(() => this.#check(1)),
       );
     });
   }
 
-  /** Ticks and microtasks can keep each other going. Async ids show whether any ran beside ours. */
-  #check(round: number, previousId: number): void {
-    const id = executionAsyncId();
-    const isOver = round > 0 && id - previousId <= IDS_PER_ROUND;
-    if (!isOver && round < MAX_ROUNDS)
-      return queueMicrotask(() => nextTick(() => this.#check(round + 1, id)));
-    this.#arm();
-    if (isOver) this.onEnd();
+  /** Ticks and microtasks can keep each other going. If they still do after some rounds, the next probe asks again. */
+  #check(round: number): void {
+    hop(queueMicrotask, (wasAlone) =>
+      hop(nextTick, (isStillAlone) => {
+        const isOver = wasAlone && isStillAlone;
+        if (!isOver && round < MAX_ROUNDS) return this.#check(round + 1);
+        this.#arm();
+        if (isOver) this.onEnd();
+      }),
+    );
   }
 }

@@ -9,11 +9,10 @@ const APP = `
   const [bcryptjs, native] = [require('bcryptjs'), require('bcrypt')];
   const childProcess = require('child_process');
   const { Readable } = require('stream');
-  const until = (ms) => { const end = Date.now() + ms; return () => Date.now() < end; };
   const rows = (size) => Array.from({ length: size * 50000 }, (_, id) => ({ id, name: 'row ' + id }));
   const spin = require('harness').spin;
-  function helperA() { let x = 0; for (let i = 0; i < 1e5; i++) x += Math.sqrt(i); return x; }
-  function helperB() { let x = 0; for (let i = 0; i < 1e5; i++) x += Math.cbrt(i) % 2 > 9; return x; }
+  function helperA() { let x = 0; for (let i = 0; i < 1e5; i++) x += Math.log(i); return x; }
+  function helperB() { let x = 0; for (let i = 0; i < 1e5; i++) x += Math.log(i); return x; }
   function helperC() { let x = 0; for (let i = 0; i < 1e5; i++) x += Math.log(i); return x; }
   function sized(prepare, work) {
     let input;
@@ -37,7 +36,7 @@ const APP = `
   const gate = new Promise((resolve) => (open = resolve));
   let waiting = 0;
   serve({
-    busy: function busy() { for (const go = until(400); go(); ); }, // @busy
+    busy: function busy() { for (const end = Date.now() + 400; Date.now() < end; ); }, // @busy
     regex: sized((size) => 'a'.repeat(22 + Math.log2(size)) + '!', function regex(text) { return /^(a+)+$/.test(text); }),
     sort: sized((size) => Array.from({ length: size * 1e5 }, Math.random), function sort(list) { return list.toSorted((a, b) => a - b); }),
     parse: sized((size) => early.stringify(rows(size)), function parse(text) { return JSON.parse(text).length; }),
@@ -47,11 +46,11 @@ const APP = `
     hasher: sized((size) => 10 + Math.log2(size), function hasher(cost) { return bcryptjs.hashSync('a', cost); }),
     early: sized((size) => size * 1e5, function viaEarly(rounds) { early.pbkdf2Sync('a', 'b', rounds, 8, 'sha512'); }),
     addon: sized((size) => 10 + Math.log2(size), function addon(cost) { return helperA(native.hashSync('a', cost)); }),
-    starve: async function starve() { for (const go = until(400); go(); ) await null; },
+    starve: async function starve() { for (const end = Date.now() + 400; Date.now() < end; ) await null; },
     stream: async function stream() {
-      for (const go = until(400); go(); ) { await new Promise(process.nextTick); for (const step = until(1); step(); ); }
+      for (const end = Date.now() + 400; Date.now() < end; ) { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
     },
-    spread: function spread() { for (const go = until(180); go(); ) helperA(), helperB(), helperC(); },
+    spread: function spread() { for (const end = Date.now() + 180; Date.now() < end; ) helperA(), helperB(), helperC(); },
     short: () => spin(4),
     timers: () => Promise.all(Array.from({ length: 150 }, () => sleep(1).then(() => spin(3)))),
     gated: async () => { if (++waiting === 100) open(); await gate; spin(3); },
