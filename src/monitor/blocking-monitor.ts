@@ -96,6 +96,7 @@ export class BlockingMonitor {
         this.log.say('A stall was not reported: garbage collection took it past the threshold.');
         continue;
       }
+      const heldMs = sum(share.samples, (sample) => sample.heldMs);
       this.#record({
         evidence: { cause: 'stall', samples: weighted },
         startedAt: Math.max(first.postedAt, this.#startup?.servingSince ?? 0),
@@ -103,10 +104,8 @@ export class BlockingMonitor {
         tally: tallyOf(durationMs),
         callbackId: 0,
         context: share.context,
-        hang:
-          sum(share.samples, (sample) => sample.heldMs) >= (this.settings.hangThresholdMs || 0)
-            ? hang
-            : undefined,
+        // Only the request that hung, where several shared the callback.
+        hang: heldMs >= (this.settings.hangThresholdMs || 0) ? hang : undefined,
       });
     }
   }
@@ -120,7 +119,7 @@ export class BlockingMonitor {
   /** On a flush or an exit: a short script has no later. */
   releaseHeld(): void {
     if (!this.#startup?.isOpen(now())) return this.#endWindow();
-    for (const occurrence of this.#held.takeAll()) this.pipeline.submit(occurrence);
+    this.#emptyHeld((occurrence) => this.pipeline.submit(occurrence));
   }
 
   close(): void {
@@ -173,9 +172,13 @@ export class BlockingMonitor {
   #endWindow(): void {
     clearTimeout(this.#windowTimer);
     this.#windowTimer = undefined;
+    this.#emptyHeld((occurrence) => this.#record(occurrence));
+  }
+
+  #emptyHeld(handle: (occurrence: Occurrence) => void): void {
     for (const occurrence of this.#held.takeAll()) {
       try {
-        this.#record(occurrence);
+        handle(occurrence);
       } catch (error) {
         this.log.failed('Reporting a detection', error);
       }

@@ -1,15 +1,13 @@
 export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
 export type Wrap = (original: AnyFunction, slot: Slot) => AnyFunction;
 
-/** A method that can be wrapped and unwrapped any number of times, with one layer at most. */
+/** A method that can be wrapped and unwrapped any number of times without layers piling up. */
 export class Slot {
   /** A wrapper that someone still holds passes calls straight through while this is false. */
   isActive = false;
   #original: AnyFunction | undefined;
   #wrapper: AnyFunction | undefined;
   #descriptor: PropertyDescriptor | undefined;
-  /** Someone else's wrapper, which was on top of ours when we were to leave. */
-  #cover: unknown;
 
   constructor(
     private readonly target: object,
@@ -25,7 +23,8 @@ export class Slot {
   install(): boolean {
     const current = this.current();
     if (typeof current !== 'function') return false;
-    if (this.isActive || current === this.#wrapper || current === this.#cover) return (this.isActive = true);
+    if (this.isActive || current === this.#wrapper) return (this.isActive = true);
+    // Whatever took our place may not call us, so it is wrapped in turn. Nested calls count once anyway.
     if (current !== this.#original || !this.#wrapper) {
       this.#original = current as AnyFunction;
       this.#wrapper = this.wrap(this.#original, this);
@@ -40,9 +39,8 @@ export class Slot {
   remove(): void {
     if (!this.isActive) return;
     this.isActive = false;
-    const current = this.current();
-    this.#cover = current === this.#wrapper ? undefined : current;
-    if (this.#cover) return;
+    // Someone else has wrapped on top, and would be lost.
+    if (this.current() !== this.#wrapper) return;
     if (this.#descriptor) Reflect.defineProperty(this.target, this.key, this.#descriptor);
     else Reflect.deleteProperty(this.target, this.key);
   }

@@ -5,7 +5,7 @@ import path from 'node:path';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { markAsBlocking, startBlockingMonitor } from 'sentry-blocking-detection';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { CATALOGUE } from '../../src/calls/catalogue.ts';
 import { App, ROOT, temporaryFolder } from '../support/app.js';
 
@@ -124,12 +124,17 @@ test("someone else's wrapper on top is not the call site, and survives stop and 
   });
   const theirs = fs.statSync;
   expect(stat().isDirectory()).toBe(true);
-  detections.push(
-    ...(await detect(() => expect([stat().isDirectory(), fs.statSync]).toEqual([true, theirs]))),
-  );
+  detections.push(...(await detect(stat)));
+  expect(fs.statSync).toBe(theirs);
   fs.statSync = original;
   expect(detections.map(({ callSite }) => callSite.function)).toEqual(['stat', 'stat']);
   expect(relayed).toBeGreaterThanOrEqual(3);
+});
+
+test('a mock that is restored underneath does not blind the next start', async () => {
+  const mock = vi.spyOn(fs, 'lstatSync');
+  await detect(() => mock.mockRestore());
+  expect(await apisOf(() => fs.lstatSync(ROOT))).toEqual(['fs.lstatSync']);
 });
 
 test('no call of 1 ms or more is lost to sampling', async () => {

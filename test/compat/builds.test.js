@@ -16,6 +16,8 @@ import { exec, install, pack } from '../support/install.js';
 import {
   appIn,
   checkHost,
+  ESM_ARGS,
+  ESM_FILES,
   EXPRESS,
   expressServer,
   fingerprintsIn,
@@ -180,12 +182,6 @@ test.each([
   ['CRLF and a BOM', 'windows', (text) => `\ufeff${text.replaceAll('\n', '\r\n')}`],
   ['a legacy encoding', 'legacy', (text) => Buffer.from(text.replace('\n\n', ' // Grüße\n\n'), 'latin1')],
 ])('a source with %s', async (_, folder, save) => {
-  const app = appIn(installed, folder, {
-    'instrument.js': INSTRUMENT,
-    'server.js': expressServer('./work.js'),
-    'work.js': save(WORK),
-  });
-  expect((await checkHost(app, ['--import', './instrument.js', 'server.js'])).fingerprints).toEqual(
-    fingerprintsIn('work.js'),
-  );
+  const app = appIn(installed, folder, { ...ESM_FILES, 'work.js': save(WORK) });
+  expect((await checkHost(app, ESM_ARGS)).fingerprints).toEqual(fingerprintsIn('work.js'));
 });

@@ -49,6 +49,13 @@ for (const [name, run] of Object.entries(${ROUTES})) app.get('/' + name, async (
 app.listen(Number(process.env.PORT), '127.0.0.1');
 `;
 
+export const ESM_FILES = {
+  'instrument.js': INSTRUMENT,
+  'server.js': expressServer('./work.js'),
+  'work.js': WORK,
+};
+export const ESM_ARGS = ['--import', './instrument.js', 'server.js'];
+
 export const CJS_SERVER = `const Sentry = require('sentry-blocking-detection/node');
 Sentry.init({ tracesSampleRate: 1, integrations: [Sentry.blockingDetectionIntegration()] });
 const work = require('./work.cjs');

@@ -6,17 +6,14 @@ import {
   checkHost,
   CJS_SERVER,
   EXPRESS,
-  expressServer,
+  ESM_ARGS,
+  ESM_FILES,
   fingerprintsIn,
-  INSTRUMENT,
   SDK,
   startHost,
-  WORK,
   WORK_CJS,
 } from './host.js';
 
-const ESM = { 'instrument.js': INSTRUMENT, 'server.js': expressServer('./work.js'), 'work.js': WORK };
-const ESM_ARGS = ['--import', './instrument.js', 'server.js'];
 const CJS = { 'server.cjs': CJS_SERVER, 'work.cjs': WORK_CJS };
 
 describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/node %s', (version) => {
@@ -26,7 +23,7 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
   });
 
   test('ESM with --import, on Express', async () => {
-    expect((await checkHost(appIn(installed, 'esm', ESM), ESM_ARGS)).fingerprints).toEqual(
+    expect((await checkHost(appIn(installed, 'esm', ESM_FILES), ESM_ARGS)).fingerprints).toEqual(
       fingerprintsIn('work.js'),
     );
   });
@@ -65,7 +62,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
   });
 
   test('ESM with --import gives the same fingerprints', async () => {
-    expect((await checkHost(appIn(installed, 'esm', ESM), ESM_ARGS, { node })).fingerprints).toEqual(
+    expect((await checkHost(appIn(installed, 'esm', ESM_FILES), ESM_ARGS, { node })).fingerprints).toEqual(
       fingerprintsIn('work.js'),
     );
   });
