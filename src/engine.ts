@@ -7,7 +7,13 @@ import { mark } from './calls/mark';
 import { BlockingMonitor } from './monitor/blocking-monitor';
 import { forEachMonitor, monitors, setMonitors } from './monitor/monitors';
 import type { Reporter } from './monitor/reporter';
-import { dropInheritedExcuse, runAsOwnWork, runExcused } from './monitor/suppression';
+import {
+  dropInheritedExcuse,
+  runAsOwnStep,
+  runAsOwnWork,
+  runDetached,
+  runExcused,
+} from './monitor/suppression';
 import type { Settings } from './options';
 import { prepareCapture } from './stack/capture';
 import { StallDetector } from './stalls/stall-detector';
@@ -88,7 +94,7 @@ function update(running: readonly BlockingMonitor[]): void {
 
 function tryUpdate(running: readonly BlockingMonitor[]): void {
   try {
-    runAsOwnWork(() => update(running));
+    runDetached(() => runAsOwnStep(() => update(running)));
   } catch (error) {
     forEachMonitor(({ log }) => log.failed('Setting up', error));
   }
@@ -97,7 +103,7 @@ function tryUpdate(running: readonly BlockingMonitor[]): void {
 function startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
   if (!isMainThread && !settings.workerThreads) return INACTIVE;
   prepareCapture();
-  const monitor = runAsOwnWork(() => new BlockingMonitor(settings, reporter));
+  const monitor = runAsOwnStep(() => new BlockingMonitor(settings, reporter));
   tryUpdate([...monitors.running, monitor]);
   return {
     ready: () => waitUntil(() => stalls?.isReady ?? true, READY_WAIT_MS),
@@ -124,7 +130,7 @@ function keepWrappers(): void {
   tryUpdate(monitors.running);
 }
 
-const ownEngine = { startMonitor, keepWrappers, mark, runExcused, runAsOwnWork };
+const ownEngine = { startMonitor, keepWrappers, mark, runExcused, runAsOwnStep, runAsOwnWork };
 const ENGINE = Symbol.for('sentry-blocking-detection.engine.1');
 
 /** The first copy's engine. All state lives behind it, so reporters and entry points use nothing else. */

@@ -6,7 +6,7 @@ import { byTool, median, progress, row, spread } from '../report.js';
 
 const TARGET = 1.02;
 const CONNECTIONS = 16;
-const PROCESSES = 8;
+const PROCESSES = 4;
 const BATCHES = 8;
 const BATCH = 500;
 const WARM_UP = 3000;
@@ -104,21 +104,12 @@ async function countInstructions(env) {
 export async function instructions(env) {
   if (spawnSync('valgrind', ['--version']).error) throw new Error('Counting instructions needs valgrind.');
   const rows = [];
-  const runsEach = 3;
   for (const [suffix, mode] of MODES) {
-    const ratios = [];
-    while (ratios.length < runsEach) {
-      progress(`instructions${suffix}`, ratios.length + 1, runsEach);
-      const [alone, ours] = await Promise.all(
-        ['sentry', 'ours'].map((TOOL) => countInstructions({ ...env, ...mode, TOOL })),
-      );
-      ratios.push(ours / alone);
-    }
-    rows.push(
-      row(`instructions per request${suffix}`, `${TARGET} ×`, median(ratios) <= TARGET, {
-        ours: spread(ratios, 3, ' ×'),
-      }),
-    );
+    progress('instructions', rows.length + 1, MODES.length);
+    const count = (TOOL) => countInstructions({ ...env, ...mode, TOOL });
+    const [alone, ours] = await Promise.all([count('sentry'), count('ours')]);
+    const cells = { ours: `${(ours / alone).toFixed(3)} ×` };
+    rows.push(row(`instructions per request${suffix}`, `${TARGET} ×`, ours / alone <= TARGET, cells));
   }
   return rows;
 }

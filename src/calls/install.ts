@@ -1,6 +1,6 @@
 import diagnosticsChannel from 'node:diagnostics_channel';
 import Module from 'node:module';
-import { runDetached } from '../monitor/suppression';
+import { restStorage, runDetached } from '../monitor/suppression';
 import { forgetInterruptedWork } from '../monitor/timeline';
 import { toPath } from '../stack/paths';
 import { SlotSet } from '../util/patch';
@@ -55,6 +55,7 @@ export function installCallWrappers(): void {
   if (housekeeping) return;
   const keepHouse = (): void => {
     forgetInterruptedWork();
+    restStorage();
     wrapSqliteIfLoaded();
   };
   housekeeping = runDetached(() => setInterval(keepHouse, HOUSEKEEPING_MS).unref());

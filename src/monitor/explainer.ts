@@ -1,7 +1,7 @@
 import { type Frame, positionKey } from '../stack/frame';
 import { isRuntimeFile } from '../stack/frame-filter';
 import { describeError, plainText } from '../util/text';
-import { runExcused } from './suppression';
+import { runAsOwnStep } from './suppression';
 
 const MAX_MESSAGES = 1000;
 
@@ -17,7 +17,7 @@ export class Explainer {
     const text =
       this.#said.size > MAX_MESSAGES ? `Logged ${MAX_MESSAGES} messages; logging no more.` : message;
     try {
-      runExcused('own', () => this.log?.(plainText(text, 1000)));
+      runAsOwnStep(() => this.log?.(plainText(text, 1000)));
     } catch {
       // A broken console is no reason to fail the app's call.
     }

@@ -43,7 +43,7 @@ function excuseModulesIntegration(client: Client): void {
   if (!original) return;
   const excused: EventProcessor = (event, hint) => {
     try {
-      return engine().runExcused('own', () => original(event, hint));
+      return engine().runAsOwnStep(() => original(event, hint));
     } catch (error) {
       // It throws when the working directory is gone. A detection can do without the list of modules.
       if (isOwnHint(hint)) return event;

@@ -99,3 +99,18 @@ describe('when the ingest endpoint', () => {
     expect(await server.take()).toHaveLength(90);
   });
 });
+
+test('a healthy process runs no async storage of ours, which would cost every promise', async () => {
+  const app = createApp(`
+    const { prototype } = require('async_hooks').AsyncLocalStorage;
+    const { run } = prototype;
+    let uses = 0;
+    prototype.run = function (store, ...rest) { uses += typeof store === 'string'; return run.call(this, store, ...rest); };
+    const Sentry = require('harness').init();
+    Sentry.captureException(new Error('ordinary'));
+    Sentry.flush().then(() => {
+      console.log(uses);
+      Sentry.withoutBlockingDetection(() => console.log(uses));
+    });`);
+  expect((await app.run()).stdout).toBe('0\n1\n');
+});
