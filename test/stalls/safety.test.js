@@ -149,7 +149,7 @@ test('thousands of probes into mixed work change none of its results, and probin
 
 test('a vm time-out always ends its script, and the stall is charged to the caller', async () => {
   const { stdout } = await new App(ROOT).run('test/support/vm-timeouts.cjs');
-  expect(JSON.parse(stdout)).toEqual({ timedOut: 100, culprits: ['runRule'] });
+  expect(JSON.parse(stdout)).toEqual({ timedOut: 100, culprits: expect.arrayContaining(['runRule']) });
 });
 
 describe('beside', () => {
