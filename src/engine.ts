@@ -5,7 +5,7 @@ import { isMainThread } from 'node:worker_threads';
 import { installCallWrappers, removeCallWrappers, wrapSqliteIfLoaded } from './calls/install';
 import { mark } from './calls/mark';
 import { BlockingMonitor } from './monitor/blocking-monitor';
-import { forEachMonitor, monitors, setMonitors } from './monitor/monitors';
+import { explain, forEachMonitor, monitors, setMonitors } from './monitor/monitors';
 import type { Reporter } from './monitor/reporter';
 import {
   dropInheritedExcuse,
@@ -14,8 +14,10 @@ import {
   runDetached,
   runExcused,
 } from './monitor/suppression';
+import { timeline } from './monitor/timeline';
 import type { Settings } from './options';
 import { prepareCapture } from './stack/capture';
+import { indexLinesOfCallers } from './stack/line-index';
 import { StallDetector } from './stalls/stall-detector';
 import { findInspector } from './stalls/watchdog';
 import { waitUntil } from './util/runtime';
@@ -32,6 +34,7 @@ export interface RunningMonitor {
 
 const READY_WAIT_MS = 5000;
 const REQUEST_START = 'http.server.request.start';
+const SERVER_WILL_LISTEN = 'tracing:net.server.listen:asyncStart';
 const SERVER_LISTENS = 'tracing:net.server.listen:asyncEnd';
 const INACTIVE: RunningMonitor = {
   ready: () => Promise.resolve(),
@@ -43,12 +46,16 @@ const INACTIVE: RunningMonitor = {
 let stalls: StallDetector | undefined;
 let keepsWrappers = false;
 
-const explain = (message: string): void => forEachMonitor(({ log }) => log.say(message));
 const onServing = (): void => forEachMonitor((monitor) => monitor.onServing());
 const onBeforeExit = (): void => forEachMonitor((monitor) => monitor.releaseHeld());
 const onExit = (): void => stalls?.finishAtOnce();
 
+function onWillListen(): void {
+  if (timeline.requests === 0) forEachMonitor(() => indexLinesOfCallers(onWillListen));
+}
+
 function onRequestStart(): void {
+  timeline.requests++;
   dropInheritedExcuse();
   wrapSqliteIfLoaded();
   onServing();
@@ -59,6 +66,7 @@ function onRequestStart(): void {
 function listen(isOn: boolean): void {
   const subscription = isOn ? 'subscribe' : 'unsubscribe';
   diagnosticsChannel[subscription](REQUEST_START, onRequestStart);
+  diagnosticsChannel[subscription](SERVER_WILL_LISTEN, onWillListen);
   diagnosticsChannel[subscription](SERVER_LISTENS, onServing);
   process[isOn ? 'on' : 'off']('beforeExit', onBeforeExit);
   process[isOn ? 'on' : 'off']('exit', onExit);

@@ -1,16 +1,17 @@
 // The hot path: this runs around every synchronous call in the process.
+/* eslint-disable prefer-rest-params -- V8 passes `arguments` on without making an array */
 import { executionAsyncId } from 'node:async_hooks';
 import { types } from 'node:util';
 import type { Call } from '../monitor/blocking-monitor';
 import { isLoaderFrame } from '../monitor/exemptions';
-import { forEachMonitor, monitors } from '../monitor/monitors';
+import { explain, forEachMonitor, monitors } from '../monitor/monitors';
 import { currentExcuse, currentExcuseQuickly } from '../monitor/suppression';
 import { type BlockingApi, type RunningCall, timeline } from '../monitor/timeline';
 import { captureStack } from '../stack/capture';
 import type { Frame } from '../stack/frame';
 import type { AnyFunction, Slot } from '../util/patch';
 import { now } from '../util/runtime';
-import { Sampler } from './sampler';
+import { MAX_PLACES, Sampler } from './sampling/sampler';
 
 export interface Interception {
   api: BlockingApi;
@@ -18,7 +19,9 @@ export interface Interception {
   mayHangUnseen?: boolean | undefined;
 }
 
-interface Point extends Interception, RunningCall {
+interface Point extends RunningCall {
+  isWriter: boolean;
+  mayHangUnseen: boolean;
   slot: Slot;
   sampler: Sampler;
 }
@@ -26,12 +29,22 @@ interface Point extends Interception, RunningCall {
 const ALWAYS_CAPTURED_MS = 1;
 // Calls this close together are one loop of calls, and the time between them is no stall of its own.
 const TIGHT_LOOP_GAP_MS = 0.005;
+const MAX_PLACE_FRAMES = 32;
 const LOADER_APIS = new Set(['fs.readFileSync', 'fs.realpathSync']);
-const last = { endedAt: 0.0 };
+const last = { callEndedAt: 0.0, countedUntil: 0.0 };
 const { apply, construct } = Reflect;
 
-function isStdio(target: unknown): boolean {
-  return target === 1 || target === 2 || target === '/dev/stdout' || target === '/dev/stderr';
+function isStdio({ isWriter }: Point, target: unknown): boolean {
+  return isWriter && (target === 1 || target === 2 || target === '/dev/stdout' || target === '/dev/stderr');
+}
+
+function isExact({ mayHangUnseen }: Point, durationMs: number): boolean {
+  return durationMs >= ALWAYS_CAPTURED_MS || monitors.isExhaustive || mayHangUnseen;
+}
+
+/** After an `await`, Node may have no id for the callback. */
+function runId(): number {
+  return executionAsyncId() || -1 - timeline.requests;
 }
 
 /** V8 cannot cut a stack at a proxy or a bound function. */
@@ -40,10 +53,10 @@ function isPlainFunction(value: unknown): value is AnyFunction {
 }
 
 /** Whoever wrapped the API on top of us is not its caller. */
-function callerFrames({ slot, wrapper }: Point): Frame[] {
+function callerFrames({ slot, wrapper }: Point, limit?: number): Frame[] {
   const outermost = slot.current();
-  const frames = outermost !== wrapper && isPlainFunction(outermost) ? captureStack(outermost) : [];
-  return frames.length > 0 ? frames : captureStack(wrapper);
+  const frames = outermost !== wrapper && isPlainFunction(outermost) ? captureStack(outermost, limit) : [];
+  return frames.length > 0 ? frames : captureStack(wrapper, limit);
 }
 
 function report(point: Point, startedAt: number, durationMs: number, weight: number, stdio: boolean): void {
@@ -71,23 +84,29 @@ function report(point: Point, startedAt: number, durationMs: number, weight: num
   if (isWorthIt) point.sampler.refund();
 }
 
-function afterCall(point: Point, startedAt: number, firstArgument: unknown): void {
-  const endedAt = now();
+function sample(point: Point, firstArgument: unknown): void {
+  const startedAt = timeline.callStartedAt;
+  const endedAt = last.callEndedAt;
   const durationMs = endedAt - startedAt;
-  const stdio = point.isWriter === true && isStdio(firstArgument);
-  const counts = durationMs >= monitors.minDurationMs && !(stdio && durationMs < monitors.stdioExemptMs);
-  if (counts) {
-    timeline.callMs += startedAt - last.endedAt < TIGHT_LOOP_GAP_MS ? endedAt - last.endedAt : durationMs;
-    last.endedAt = endedAt;
-  } else if (!monitors.isExplaining && durationMs < ALWAYS_CAPTURED_MS && !point.mayHangUnseen) return;
-
-  const isExact = durationMs >= ALWAYS_CAPTURED_MS || monitors.isExhaustive || point.mayHangUnseen;
-  const weight = isExact ? 1 : point.sampler.weigh(endedAt, executionAsyncId(), firstArgument);
-  if (weight === 0) return;
   timeline.callStartedAt = endedAt;
-  report(point, startedAt, durationMs, weight, stdio);
-  last.endedAt = now();
-  timeline.callMs += last.endedAt - endedAt;
+  const weight = isExact(point, durationMs) ? 1 : point.sampler.weigh(endedAt, runId(), firstArgument);
+  if (weight > 0) report(point, startedAt, durationMs, weight, isStdio(point, firstArgument));
+  last.countedUntil = now();
+  timeline.callMs += last.countedUntil - endedAt;
+}
+
+/** Counts the call that has just ended, and says whether it needs a closer look. */
+function endCall(point: Point, firstArgument: unknown): boolean {
+  const endedAt = (last.callEndedAt = now());
+  const startedAt = timeline.callStartedAt;
+  const durationMs = endedAt - startedAt;
+  const isExemptWrite = isStdio(point, firstArgument) && durationMs < monitors.stdioExemptMs;
+  if (durationMs >= monitors.minDurationMs && !isExemptWrite) {
+    timeline.callMs +=
+      startedAt - last.countedUntil < TIGHT_LOOP_GAP_MS ? endedAt - last.countedUntil : durationMs;
+    last.countedUntil = endedAt;
+  } else if (!monitors.isExplaining && durationMs < ALWAYS_CAPTURED_MS && !point.mayHangUnseen) return false;
+  return isExact(point, durationMs) || !point.sampler.passesOver(endedAt, runId(), firstArgument);
 }
 
 function announce(point: Point): void {
@@ -95,6 +114,7 @@ function announce(point: Point): void {
   if (!post || currentExcuse()) return;
   const frames = callerFrames(point);
   forEachMonitor(({ hangs }) => hangs.watchCall(point.api, frames, 0, post));
+  timeline.callStartedAt = now();
 }
 
 function isWatched(): boolean {
@@ -104,27 +124,31 @@ function isWatched(): boolean {
 }
 
 export function intercept(original: AnyFunction, slot: Slot, interception: Interception): AnyFunction {
-  const { api, isWriter, mayHangUnseen } = interception;
-  const point: Point = { api, isWriter, mayHangUnseen, wrapper, slot, sampler: new Sampler() };
+  const { api, isWriter = false, mayHangUnseen = false } = interception;
+  const sampler = new Sampler(
+    () => callerFrames(point, Math.min(api.callSiteDepth ?? Infinity, MAX_PLACE_FRAMES)),
+    () =>
+      explain(`${api.name} is called from more than ${MAX_PLACES} places; the others cost more to count.`),
+  );
+  const point: Point = { api, isWriter, mayHangUnseen, wrapper, slot, sampler };
 
-  function wrapper(this: unknown, ...args: unknown[]): unknown {
-    if (new.target) return construct(original, args, new.target === wrapper ? original : new.target);
-    if (!slot.isActive || !isWatched()) return apply(original, this, args);
-    let startedAt = (timeline.callStartedAt = now());
+  function wrapper(this: unknown, firstArgument?: unknown): unknown {
+    if (new.target) return construct(original, arguments, new.target === wrapper ? original : new.target);
+    if (!slot.isActive || !isWatched()) return apply(original, this, arguments);
+    timeline.callStartedAt = now();
     timeline.call = point;
     try {
       if (mayHangUnseen) {
         try {
           announce(point);
-          startedAt = now();
         } catch {
           // Too little stack is left for us, but there may be enough for the call.
         }
       }
-      return apply(original, this, args);
+      return apply(original, this, arguments);
     } finally {
       try {
-        afterCall(point, startedAt, args[0]);
+        if (endCall(point, firstArgument)) sample(point, firstArgument);
       } catch {
         // As above. The call's own result or error stands.
       }

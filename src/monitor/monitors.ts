@@ -33,3 +33,7 @@ export function forEachMonitor(visit: (monitor: BlockingMonitor) => void): void 
     }
   }
 }
+
+export function explain(message: string): void {
+  forEachMonitor(({ log }) => log.say(message));
+}

@@ -136,12 +136,15 @@ export class Pipeline {
   #admit(occurrence: Occurrence, blamed: Blame | Blameless): Occurrence['admitted'] {
     if (typeof blamed === 'string')
       return void this.log.skipped(framesOf(occurrence.evidence), BLAMELESS[blamed]);
-    const { callSite } = blamed;
+    const { callSite, depth } = blamed;
+    const { evidence } = occurrence;
+    if (evidence.cause === 'call' && depth)
+      evidence.api.callSiteDepth = Math.max(evidence.api.callSiteDepth ?? 0, depth);
     const skip = (reason: string): undefined =>
       void this.log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
     const key = blamed.fingerprint.join('');
     if (isIgnored(this.settings.ignore, blamed, this.appRoot)) return skip('it matches an ignore rule');
-    if (occurrence.evidence.cause === 'call') {
+    if (evidence.cause === 'call') {
       if (!callSite) return skip('no app or dependency code is on the stack');
       const mayBeOneOff = this.settings.allow.dependencyOneOffs && blamed.packages.length > 0;
       if (mayBeOneOff && this.#oneOffs.excuses(key, occurrence)) return skip('allow.dependencyOneOffs');

@@ -4,6 +4,8 @@ export interface BlockingApi {
   /** Such as `fs.readFileSync`. */
   name: string;
   suggestion: string;
+  /** The most frames that it has taken to reach a call site of this API. */
+  callSiteDepth?: number;
 }
 
 export interface RunningCall {
@@ -21,6 +23,8 @@ export const timeline = {
   /** 0 outside the synchronous part of excused work. */
   excusedSince: 0.0,
   excusedMs: 0.0,
+  /** How many have come in. It tells callbacks apart where Node gives them no id. */
+  requests: 0,
 };
 
 /** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */

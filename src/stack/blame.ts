@@ -21,6 +21,8 @@ export interface Blame {
   callSite?: CallSite;
   /** From the call site outwards. */
   frames: readonly Frame[];
+  /** For a call: how many of its stack's frames decide the call site. */
+  depth?: number;
   /** The dependencies between the blocking and the call site, innermost first. */
   packages: readonly string[];
   /** Where the innermost of them blocked. */
@@ -81,6 +83,7 @@ export function* blameCall(sites: CallSites, frames: readonly Frame[], api: stri
     ...(yield* sites.siteOf('call', culprit.frame)),
     ...packagesOf(site ? kept : [culprit]),
     frames: frames.slice(culprit.index),
+    depth: site ? site.index + 1 : Infinity,
     api,
   };
 }

@@ -2,7 +2,13 @@
 import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 
-export const now: () => number = performance.now.bind(performance);
+/** Node's getter for `nodeTiming.duration` is the clock behind `performance.now`, less its check of `this`. */
+function quickestClock(): () => number {
+  const clock = Reflect.getOwnPropertyDescriptor(performance.nodeTiming, 'duration')?.get;
+  return clock?.name === 'now' ? clock : performance.now.bind(performance);
+}
+
+export const now = quickestClock();
 export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
 export const nextTick: typeof process.nextTick = process.nextTick.bind(process);
 export const queueMicrotask: (callback: () => void) => void = globalThis.queueMicrotask;
