@@ -84,7 +84,7 @@ export class CallSites {
     for (const [index, frame] of frames.entries()) {
       yield;
       if (index === 0 || isNamelessEval(frame) || isKept(yield* this.origins.ofFrame(frame)))
-        lines.push(frame.text);
+        lines.push(yield* this.origins.textOf(frame));
     }
     return lines;
   }

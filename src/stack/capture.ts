@@ -30,8 +30,8 @@ class LiveFrame implements Frame {
   #file: string | undefined;
 
   constructor(
-    private readonly callSite: NodeJS.CallSite,
-    private readonly caller: NodeJS.CallSite | undefined,
+    readonly callSite: NodeJS.CallSite,
+    readonly caller: NodeJS.CallSite | undefined,
   ) {}
 
   get file(): string {

@@ -4,7 +4,7 @@ import { identifyByPosition, identifyByText } from './fingerprint';
 import type { Position } from './frame';
 import type { Origin } from './origin';
 import type { SourceFiles } from './source/source-files';
-import type { SourceText } from './source/source-text';
+import { LINE_BREAK, type SourceText } from './source/source-text';
 
 export interface Excerpt {
   identity: string;
@@ -18,13 +18,12 @@ const CALL_START = /^(?:\W?(?:await|return|new|yield)\b|[^\w$][\w$#]*\s*(?:\?\.)
 const DECLARATION = /^(?:async\s+)?(?:function\b\s*\*?\s*)?(?!function\b|async\b)([\w$]+)\s*[(<]/;
 
 function lineAround(source: SourceText, offset: number): string {
-  const breaks = /[\r\n\u2028\u2029]/;
   const before =
     source
       .slice(offset - SOURCE_LINE_CHARS / 2, offset)
-      .split(breaks)
+      .split(LINE_BREAK)
       .at(-1) ?? '';
-  const after = source.slice(offset, offset + SOURCE_LINE_CHARS).split(breaks, 1)[0] ?? '';
+  const after = source.slice(offset, offset + SOURCE_LINE_CHARS).split(LINE_BREAK, 1)[0] ?? '';
   return plainText((before + after).replaceAll('\t', ' ').trim(), SOURCE_LINE_CHARS);
 }
 

@@ -1,17 +1,27 @@
 import vm from 'node:vm';
 
 const FRAME_START = '\n    at ';
+const MAP_FLAG = '--enable-source-maps';
 // Node falls back on the main realm's formatter, which is where Jest puts its own.
 const MainError = vm.runInThisContext('Error') as ErrorConstructor;
 // Not a real error, whose own stack would keep the request that first needed it alive.
 const placeholder = Object.create(Error.prototype) as Error;
+
+/** Whether Node has mapped stack traces from the start. Scripts loaded before that was switched on have no maps. */
+export function isNodeMapping(): boolean {
+  const hasFlag =
+    process.execArgv.includes(MAP_FLAG) || process.env.NODE_OPTIONS?.includes(MAP_FLAG) === true;
+  return hasFlag && process.sourceMapsEnabled && Error.prepareStackTrace?.name === 'ErrorPrepareStackTrace';
+}
 
 /**
  * The line that an ordinary `Error` would have for this call site, through the host's own formatter.
  * Source-map formatters take the function's name from the caller's frame, so that goes along.
  */
 export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSite): string {
-  const callSites = caller ? [callSite, caller] : [callSite];
+  // Node takes none from another script, but would decode that script's map.
+  const needsCaller = caller && (!isNodeMapping() || caller.getFileName() === callSite.getFileName());
+  const callSites = needsCaller ? [callSite, caller] : [callSite];
   try {
     const host = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
     const stack: unknown = host.prepareStackTrace?.(placeholder, callSites);
@@ -20,6 +30,10 @@ export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSi
   } catch {
     // A broken formatter leaves V8's own text.
   }
+  return plainCallSite(callSite);
+}
+
+export function plainCallSite(callSite: NodeJS.CallSite): string {
   return `    at ${(callSite as { toString(): string }).toString()}`;
 }
 

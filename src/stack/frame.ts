@@ -20,6 +20,9 @@ export interface Frame extends Position {
   readonly text: string;
   /** The same, for the start of the frame's function. */
   readonly functionText: string;
+  /** V8's own, for this frame and the next, where the frame was captured on this thread. */
+  readonly callSite?: NodeJS.CallSite;
+  readonly caller?: NodeJS.CallSite;
 }
 
 export function positionKey({ file, line, column }: Position): string {

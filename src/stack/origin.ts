@@ -1,7 +1,9 @@
 import { BoundedMap } from '../util/bounded-map';
 import type { Task } from '../util/task';
+import { isNodeMapping, plainCallSite } from './format';
 import { type Frame, type Position, positionKey } from './frame';
 import { isNamelessEval, type Owner, ownerOf } from './frame-filter';
+import { textOfFrame, textOfFunction } from './frame-texts';
 import { parseFrame } from './parse';
 import { decodePercents, isAbsolute, resolvePath, toPath } from './paths';
 import type { SourceFiles } from './source/source-files';
@@ -20,6 +22,7 @@ const BUNDLER_URL = /^(?:.*\/)?(?:webpack|webpack-internal|turbopack):\/\/?[^/]*
 export class Origins {
   readonly #owners: BoundedMap<string, Owner>;
   readonly #origins: BoundedMap<string, Origin>;
+  readonly #texts: BoundedMap<string, string>;
 
   constructor(
     private readonly appRoot: string,
@@ -28,6 +31,7 @@ export class Origins {
   ) {
     this.#owners = new BoundedMap(MAX_FILES, onFull);
     this.#origins = new BoundedMap(MAX_POSITIONS, onFull);
+    this.#texts = new BoundedMap(MAX_POSITIONS, onFull);
   }
 
   ownerOf(file: string): Owner {
@@ -42,16 +46,27 @@ export class Origins {
       line: frame.line,
       column: frame.column,
     };
-    return yield* this.#resolve(position, () => frame.text);
+    return yield* this.#resolve(position, () => this.textOf(frame));
   }
 
   *ofFunction(frame: Frame): Task<Origin> {
     if (!frame.functionLine || isNamelessEval(frame)) return yield* this.ofFrame(frame);
     const start = { file: frame.file, line: frame.functionLine, column: frame.functionColumn };
-    return yield* this.#resolve(start, () => frame.functionText);
+    return yield* this.#resolve(start, () => textOfFunction(this.files, frame));
   }
 
-  *#resolve(running: Position, text: () => string): Task<Origin> {
+  /** The frame as an `Error` would show it. */
+  *textOf(frame: Frame): Task<string> {
+    const { callSite, caller } = frame;
+    if (!callSite || !isNodeMapping() || this.ownerOf(frame.file).role !== 'app') return frame.text;
+    // Kept, or each of a site's events would read the whole map again.
+    const key = `${plainCallSite(callSite)} ${caller?.getPosition()}`;
+    let text = this.#texts.get(key);
+    if (text === undefined) this.#texts.set(key, (text = yield* textOfFrame(this.files, frame)));
+    return text;
+  }
+
+  *#resolve(running: Position, text: () => Task<string>): Task<Origin> {
     const owner = this.ownerOf(running.file);
     // A dependency's own source map would only rename its files.
     if (owner.role !== 'app' || !isAbsolute(running.file)) return { ...running, ...owner };
@@ -59,7 +74,7 @@ export class Origins {
     let origin = this.#origins.get(key);
     if (!origin) {
       yield;
-      this.#origins.set(key, (origin = yield* this.#map(running, parseFrame(text()))));
+      this.#origins.set(key, (origin = yield* this.#map(running, parseFrame(yield* text()))));
     }
     return origin;
   }

@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { App, blocking, createApp, functionOf, ROOT, siteOf } from '../support/app.js';
 import { install, installNode, pack } from '../support/install.js';
+import { bundledApp, checkMappedFrames } from '../support/large-bundle.js';
 import {
   appIn,
   checkHost,
@@ -65,6 +66,11 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
     expect((await checkHost(appIn(installed, 'esm', ESM_FILES), ESM_ARGS, { node })).fingerprints).toEqual(
       fingerprintsIn('work.js'),
     );
+  });
+
+  test("a large bundle's frames are those that Node would give", async () => {
+    const { hasNodeMapped } = await checkMappedFrames(bundledApp(300, { minify: true }), { node });
+    expect(hasNodeMapped).toBe(false);
   });
 
   test('CommonJS', () =>

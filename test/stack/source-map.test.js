@@ -43,6 +43,25 @@ test.each([true, false])("finds what Node's own decoder finds (minified: %s)", (
   expect(compared.length).toBeGreaterThan(200);
 });
 
+test("across lines, finds the position and name that Node's own decoder finds anywhere", () => {
+  const { code, map } = transformSync(source, {
+    minifyIdentifiers: true,
+    sourcemap: true,
+    sourcefile: 'x509.js',
+  });
+  const [ours, nodes] = [parse(JSON.parse(map)), new SourceMap(JSON.parse(map))];
+  const property = fc.property(fc.nat(code.split('\n').length - 2), fc.nat(40), (line, column) => {
+    const expected = nodes.findEntry(line, column);
+    const found = runAtOnce(ours.find(line + 1, column + 1, { acrossLines: true }));
+    expect([found.line - 1, found.column - 1, runAtOnce(found.name())]).toEqual([
+      expected.originalLine,
+      expected.originalColumn,
+      expected.name,
+    ]);
+  });
+  fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
 test('reads the sections of an index map', () => {
   const section = (line, column, name) => ({
     offset: { line, column },

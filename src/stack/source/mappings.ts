@@ -16,10 +16,14 @@ class Segment {
   next = 0;
   generatedLine = 0;
   generatedColumn = 0;
+  /** The last step was a line separator, and what follows is still the segment before it. */
+  isAtLineStart = false;
   hasSource = false;
   source = 0;
   line = 0;
   column = 0;
+  hasName = false;
+  name = 0;
 
   copy(): Segment {
     return Object.assign(new Segment(), this);
@@ -33,7 +37,8 @@ class Segment {
   advance(chunk: Buffer, base: number): void {
     let index = this.next - base;
     let fields = 0;
-    if (chunk[index] === SEMICOLON) {
+    this.isAtLineStart = chunk[index] === SEMICOLON;
+    if (this.isAtLineStart) {
       this.generatedLine++;
       this.generatedColumn = 0;
       index++;
@@ -52,11 +57,13 @@ class Segment {
         else if (fields === 1) this.source += delta;
         else if (fields === 2) this.line += delta;
         else if (fields === 3) this.column += delta;
+        else if (fields === 4) this.name += delta;
         fields++;
         value = shift = 0;
       }
+      this.hasSource = fields >= 4;
+      this.hasName = fields >= 5;
     }
-    this.hasSource = fields >= 4;
     this.next = base + index;
   }
 }
@@ -67,8 +74,8 @@ export class Mappings {
 
   constructor(private readonly bytes: Bytes) {}
 
-  /** The last segment at or before the position on its line. */
-  *find(line: number, column: number): Task<Segment | undefined> {
+  /** The last segment at or before the position, on its line unless `acrossLines`. */
+  *find(line: number, column: number, acrossLines: boolean): Task<Segment | undefined> {
     const checkpoints = this.#checkpoints;
     for (
       let last = checkpoints.at(-1) as Segment;
@@ -83,7 +90,8 @@ export class Mappings {
     const chunk = yield* this.#chunkAfter(start);
     const { stepsBefore } = decode(start, chunk, Infinity, line, column);
     const found = decode(start, chunk, stepsBefore).segment;
-    return found.generatedLine === line && found.hasSource ? found : undefined;
+    const isOnLine = found.generatedLine === line && !found.isAtLineStart;
+    return found.hasSource && (isOnLine || acrossLines) ? found : undefined;
   }
 
   *#chunkAfter({ next }: Segment): Task<Buffer> {

@@ -5,12 +5,19 @@ import type { Position } from '../frame';
 import { decodePercents, folderOf, isAbsolute, resolvePath, toPath } from '../paths';
 import { type Bytes, CHUNK_BYTES, type FileBytes, fromBase64, openFile, rangeOf } from './bytes';
 import { type MappedPosition, parseSourceMap, type SourceMap } from './source-map';
-import { decodeText, type SourceText } from './source-text';
+import { decodeText, positionAt, type SourceText } from './source-text';
+
+export interface LoadedMap {
+  parsed: SourceMap;
+  folder: string;
+  isNamedByScript: boolean;
+}
 
 interface OpenFile {
   bytes: FileBytes | undefined;
   text?: SourceText;
-  map?: { parsed: SourceMap; folder: string } | 'none';
+  map?: LoadedMap;
+  isAsRunning?: boolean;
 }
 
 const MAX_FILE_MB = 128;
@@ -60,26 +67,48 @@ export class SourceFiles {
     }
   }
 
+  *sizeOf(path: string): Task<number> {
+    return (yield* this.#file(path)).bytes?.length ?? 0;
+  }
+
   *changedSinceStart(path: string): Task<boolean> {
     return ((yield* this.#file(path)).bytes?.modifiedAt ?? 0) > PROCESS_STARTED_AT;
   }
 
-  /** Where the map on disk says the position came from. The file is as the map spells it. */
-  *original(position: Position): Task<(MappedPosition & { folder: string }) | undefined> {
-    if (this.#unmapped.has(position.file)) return undefined;
-    const file = yield* this.#file(position.file);
+  /** False where a deploy has replaced the file, or a loader changed the code on its way in. */
+  *isAsRunning({ file: path, line, column }: Position, runningOffset: number): Task<boolean> {
+    const file = yield* this.#file(path);
+    if (!file.bytes || (yield* this.changedSinceStart(path))) return false;
     try {
-      file.map ??= yield* this.#loadMap(position.file, file.bytes);
-      if (file.map !== 'none') {
-        const { parsed, folder } = file.map;
-        const mapped = yield* parsed.find(position.line, position.column);
-        return mapped && { ...mapped, folder };
-      }
+      if (file.isAsRunning !== undefined) return file.isAsRunning;
+      const onDisk = yield* positionAt(file.bytes, runningOffset);
+      return (file.isAsRunning = onDisk?.line === line && onDisk.column === column);
     } catch {
-      this.explain(`The source map of ${position.file} is corrupt; using the built file instead.`);
+      return false;
     }
-    this.#unmapped.set(position.file, true);
-    return undefined;
+  }
+
+  *map(path: string): Task<LoadedMap | undefined> {
+    if (this.#unmapped.has(path)) return undefined;
+    const file = yield* this.#file(path);
+    try {
+      file.map ??= yield* this.#loadMap(path, file.bytes);
+    } catch {
+      return this.#giveUpMap(path);
+    }
+    if (!file.map) this.#unmapped.set(path, true);
+    return file.map;
+  }
+
+  /** Where the map on disk says the position came from. The file is as the map spells it. */
+  *original({ file, line, column }: Position): Task<(MappedPosition & { folder: string }) | undefined> {
+    const map = yield* this.map(file);
+    try {
+      const mapped = map && (yield* map.parsed.find(line, column));
+      return mapped && { ...mapped, folder: map.folder };
+    } catch {
+      return this.#giveUpMap(file);
+    }
   }
 
   /** The original source that the map carries for a built position. */
@@ -95,6 +124,11 @@ export class SourceFiles {
   close(): void {
     clearTimeout(this.#closeTimer);
     this.#open.clear();
+  }
+
+  #giveUpMap(path: string): undefined {
+    this.explain(`The source map of ${path} is corrupt; using the built file instead.`);
+    this.#unmapped.set(path, true);
   }
 
   *#file(path: string): Task<OpenFile> {
@@ -115,17 +149,19 @@ export class SourceFiles {
     return undefined;
   }
 
-  *#loadMap(path: string, bytes: Bytes | undefined): Task<NonNullable<OpenFile['map']>> {
-    if (!bytes) return 'none';
+  *#loadMap(path: string, bytes: Bytes | undefined): Task<LoadedMap | undefined> {
+    if (!bytes) return undefined;
     const reference = yield* mapReference(bytes);
     const url = reference ? (yield* reference.read(0, MAX_URL_BYTES)).toString().trimEnd() : '';
     if (reference && url.startsWith('data:')) {
       const inline = yield* fromBase64(rangeOf(reference, url.indexOf(',') + 1, reference.length));
-      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path) };
+      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path), isNamedByScript: true };
     }
     // Builds that upload their maps often strip the comment and leave the file.
     const mapPath = url ? resolvePath(folderOf(path), toPath(decodePercents(url))) : `${path}.map`;
     const map = yield* this.#read(mapPath);
-    return map ? { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath) } : 'none';
+    return (
+      map && { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath), isNamedByScript: url !== '' }
+    );
   }
 }

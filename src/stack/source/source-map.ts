@@ -8,10 +8,14 @@ import type { SourceText } from './source-text';
 export interface MappedPosition extends Position {
   /** The original source, where the map carries it. */
   text(): Task<SourceText | undefined>;
+  /** The identifier that stood there, where the map has it. */
+  name(): Task<string | undefined>;
 }
 
 export interface SourceMap {
-  find(line: number, column: number): Task<MappedPosition | undefined>;
+  hasSections: boolean;
+  /** `acrossLines` takes an earlier line's last mapping for want of another, as Node does. */
+  find(line: number, column: number, options?: { acrossLines: boolean }): Task<MappedPosition | undefined>;
 }
 
 type Members = Map<unknown, JsonValue | undefined>;
@@ -24,6 +28,7 @@ function* plainMap(members: Members): Task<SourceMap> {
   const root = yield* smallValue(members.get('sourceRoot'));
   const prefix = typeof root === 'string' && root ? root.replace(/\/?$/, '/') : '';
   let contents: JsonValue[] | undefined;
+  let names: JsonValue[] | undefined;
 
   function* textOf(source: number): Task<SourceText | undefined> {
     contents ??= yield* elementsOf(members.get('sourcesContent'));
@@ -31,13 +36,21 @@ function* plainMap(members: Members): Task<SourceMap> {
     return content?.isString ? yield* textOfString(content) : undefined;
   }
 
+  function* nameOf(index: number): Task<string | undefined> {
+    names ??= yield* elementsOf(members.get('names'));
+    const name = yield* smallValue(names[index]);
+    return typeof name === 'string' ? name : undefined;
+  }
+
   return {
-    *find(line, column) {
-      const segment = yield* mappings.find(line - 1, column - 1);
+    hasSections: false,
+    *find(line, column, options) {
+      const segment = yield* mappings.find(line - 1, column - 1, options?.acrossLines ?? false);
       const source = segment && (yield* smallValue(sources[segment.source]));
       if (!segment || typeof source !== 'string') return undefined;
       const text = (): Task<SourceText | undefined> => textOf(segment.source);
-      return { file: prefix + source, line: segment.line + 1, column: segment.column + 1, text };
+      const name = (): Task<string | undefined> => nameOf(segment.hasName ? segment.name : -1);
+      return { file: prefix + source, line: segment.line + 1, column: segment.column + 1, text, name };
     },
   };
 }
@@ -50,6 +63,7 @@ function* indexMap(members: Members): Task<SourceMap> {
     sections.push({ line, column, bytes: section.get('map') });
   }
   return {
+    hasSections: true,
     *find(line, column) {
       const section = sections.findLast(
         (start) => start.line < line - 1 || (start.line === line - 1 && start.column < column),

@@ -9,7 +9,7 @@ interface Chunk {
   linesBefore: number;
 }
 
-const LINE_BREAK = /\r\n?|[\n\u2028\u2029]/g;
+export const LINE_BREAK = /\r\n?|[\n\u2028\u2029]/g;
 
 export function* decodeText(bytes: Bytes): Task<SourceText> {
   const decoder = new StringDecoder('utf8');
@@ -18,6 +18,24 @@ export function* decodeText(bytes: Bytes): Task<SourceText> {
     text.append(decoder.write(yield* bytes.read(start, start + CHUNK_BYTES)));
   }
   return text;
+}
+
+/** The line and column of a character, found without keeping the text. Only `\n` ends a line here. */
+export function* positionAt(
+  bytes: Bytes,
+  offset: number,
+): Task<{ line: number; column: number } | undefined> {
+  const decoder = new StringDecoder('utf8');
+  let [line, lineStart, decoded] = [1, 0, 0];
+  for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
+    const text = decoder.write(yield* bytes.read(start, start + CHUNK_BYTES));
+    for (let at = text.indexOf('\n'); at >= 0 && decoded + at < offset; at = text.indexOf('\n', at + 1)) {
+      line++;
+      lineStart = decoded + at + 1;
+    }
+    if ((decoded += text.length) > offset) return { line, column: offset - lineStart + 1 };
+  }
+  return undefined;
 }
 
 /** A source file in pieces, so that no step on it takes long. Lines end where V8 ends them. */
