@@ -36,7 +36,7 @@ export class Outbox {
     client.addEventProcessor((event, hint: OwnHint) => Object.assign(event, hint[INTENDED]));
     this.#unsubscribe = [
       client.on('beforeSendEvent', (event, hint) => void (isOwnHint(hint) && this.#inTransport.add(event))),
-      client.on('afterSendEvent', (event) => void (this.#inTransport.delete(event) && this.pump())),
+      client.on('afterSendEvent', (event) => void (this.#inTransport.delete(event) && this.#pump())),
     ];
   }
 
@@ -47,10 +47,10 @@ export class Outbox {
   add(event: Event, context: ScopeContext): void {
     if (this.#queue.length < MAX_QUEUED) this.#queue.push({ event, context, queuedAt: now() });
     else this.explain(`${MAX_QUEUED} events are waiting for Sentry; dropped one more.`);
-    this.pump();
+    this.#pump();
   }
 
-  readonly pump = (): void => {
+  readonly #pump = (): void => {
     clearTimeout(this.#retry);
     engine().runAsOwnWork(() => {
       for (let [next] = this.#queue; next; [next] = this.#queue) {
@@ -62,7 +62,7 @@ export class Outbox {
       }
       // The client says when it has sent an event, but not when it has dropped one.
       if (this.isEmpty) return;
-      this.#retry = setTimeout(this.pump, this.#inTransport.size >= MAX_IN_FLIGHT ? 1000 : RETRY_MS);
+      this.#retry = setTimeout(this.#pump, this.#inTransport.size >= MAX_IN_FLIGHT ? 1000 : RETRY_MS);
       // A script waits a little for its events, but not for a client that is stuck.
       if (now() - this.#capturedAt > HOLD_PROCESS_MS) this.#retry.unref();
     });

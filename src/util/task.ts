@@ -1,6 +1,7 @@
 // Work on source files is written once, as generators, and driven three ways: in slices beside a live app,
 // at once where no event loop will turn again, and from caches alone on the hot path.
 import fs from 'node:fs';
+import { promisify } from 'node:util';
 import { nextTurn, now } from './runtime';
 
 export interface ReadRequest {
@@ -23,7 +24,11 @@ const SLICE_MS = 1;
 const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
 
 const { closeSync, fstatSync, openSync, readSync } = fs;
-const { open } = fs.promises;
+// Loading `fs.promises` would add a millisecond to start-up.
+const open = promisify(fs.open);
+const fstat = promisify(fs.fstat);
+const readInto = promisify(fs.read);
+const close = promisify(fs.close);
 
 function roomFor({ start, length }: ReadRequest, stats: fs.Stats): ReadResult {
   if (!stats.isFile()) throw new Error('Not a file');
@@ -32,13 +37,13 @@ function roomFor({ start, length }: ReadRequest, stats: fs.Stats): ReadResult {
 }
 
 async function read(request: ReadRequest): Promise<ReadResult> {
-  const file = await open(request.path, FLAGS);
+  const descriptor = await open(request.path, FLAGS);
   try {
-    const result = roomFor(request, await file.stat());
-    await file.read(result.bytes, 0, result.bytes.length, request.start);
+    const result = roomFor(request, await fstat(descriptor));
+    await readInto(descriptor, result.bytes, 0, result.bytes.length, request.start);
     return result;
   } finally {
-    await file.close();
+    await close(descriptor);
   }
 }
 
