@@ -8,7 +8,7 @@ const appWith = (sites, maxEventsPerHour) =>
   createApp({
     'sites.js': `module.exports = (fs) => [\n${'() => fs.existsSync("."),\n'.repeat(Math.ceil(sites / 3))}];`,
     'app.js': `
-      const Sentry = require('harness').init({ allow: { startup: false }, stallThresholdMs: false, maxEventsPerHour: ${maxEventsPerHour} });
+      const Sentry = require('harness').init({ allow: { startup: false }, stallThresholdMs: false, cooldownMs: 3600e3, maxEventsPerHour: ${maxEventsPerHour} });
       const [fs, vm] = [require('fs'), require('vm')];
       const calls = require('./sites.js')(fs);
       for (let site = 0; calls.length < ${sites}; site++) {
@@ -43,10 +43,11 @@ const appWith = (sites, maxEventsPerHour) =>
 const mean = (rounds, key) => rounds.reduce((total, round) => total + round[key], 0) / rounds.length;
 
 test.each([
-  [1000, 100],
-  [10_000, 100],
-  [10_000, 3000],
-])('a million detections over %i sites, with a limit of %i events', async (sites, limit) => {
+  [1000, 100, 100],
+  [1000, 3000, 1000],
+  [10_000, 100, 100],
+  [10_000, 3000, 3000],
+])('a million detections over %i sites, with a limit of %i events, send %i', async (sites, limit, sent) => {
   const { stdout, events } = await appWith(sites, limit).run(['--expose-gc', 'app.js']);
   const { rounds, liveScopes } = JSON.parse(stdout);
   const [middle, last] = [rounds.slice(3, 6), rounds.slice(-3)];
@@ -55,7 +56,7 @@ test.each([
     limit,
     rounds.map(({ cpuMs, heapMb }) => `${cpuMs.toFixed(0)} ms/${heapMb.toFixed(1)} MB`).join(', '),
   );
-  expect(events).toHaveLength(limit);
+  expect(events).toHaveLength(sent);
   expect(mean(last, 'heapMb') - mean(middle, 'heapMb')).toBeLessThan(2);
   // CPU time, which a busy machine does not add to.
   expect(mean(last, 'cpuMs')).toBeLessThan(mean(rounds.slice(0, 3), 'cpuMs'));

@@ -26,6 +26,12 @@ test.each([
     '',
     `require('sentry-blocking-detection').withoutBlockingDetection(() => { fs.mkdirSync('gone'); process.chdir('gone'); fs.rmdirSync('../gone'); });`,
   ],
+  [
+    'fake timers and a stopped clock',
+    '',
+    `require('node:test').mock.timers.enable({ apis: ['setTimeout', 'setInterval', 'setImmediate'] }); performance.now = () => 0;`,
+    ['--no-warnings'],
+  ],
   ['--frozen-intrinsics', '', '', ['--frozen-intrinsics', '--no-warnings']],
   [
     'a call that a vm time-out cut short',
