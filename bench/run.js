@@ -4,8 +4,9 @@ import { prepareLab, startSink } from './lab.js';
 import { accuracy } from './measures/accuracy.js';
 import { calls } from './measures/calls.js';
 import { idle, startup } from './measures/footprint.js';
+import { instructions } from './measures/instructions.js';
 import { pause } from './measures/pause.js';
-import { instructions, requests } from './measures/requests.js';
+import { requests } from './measures/requests.js';
 import { formatTable } from './report.js';
 
 const BY_DEFAULT = { requests, calls, idle, startup, pause, accuracy };

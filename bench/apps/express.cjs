@@ -8,5 +8,7 @@ const server = express()
     res.json({ id: req.params.id, order: req.body, products });
   })
   .listen(0, '127.0.0.1', () => process.send({ port: server.address().port }));
+// Its connections wait while other processes take their turns.
+server.keepAliveTimeout = 0;
 
 process.on('message', () => process.send({ cpuMs: cpuMs() }));

@@ -1,12 +1,16 @@
 // References taken before the tool starts are the bare calls, so both run in one process, in turns.
 const fs = require('node:fs');
-const bare = { existsSync: fs.existsSync, parse: JSON.parse };
+// They stay on their objects, since finding a method of `fs` is a twentieth of the cost of `existsSync`.
+fs.bareExistsSync = fs.existsSync;
+JSON.bareParse = JSON.parse;
 require('./tool.cjs');
 const { withoutBlockingDetection } = require('sentry-blocking-detection');
 
 const SMALL_JSON = '{"id":7,"name":"Enamel mug","tags":["kitchen","gift"],"cents":1400}';
 const CALLS = 5000;
 const TURNS = 300;
+// Each is long enough to have its share of the work that is done only now and then.
+const GROUPS = 10;
 const now = performance.now.bind(performance);
 
 const median = (values) => values.sort((a, b) => a - b)[values.length / 2];
@@ -17,8 +21,18 @@ function timeOf(loop) {
   return performance.now() - startedAt;
 }
 
+async function ratioOver(turns, measured, baseline) {
+  let [measuredMs, baselineMs] = [0, 0];
+  for (let turn = 0; turn < turns; turn++) {
+    await new Promise(setImmediate);
+    measuredMs += timeOf(measured);
+    baselineMs += timeOf(baseline);
+  }
+  return measuredMs / baselineMs;
+}
+
 function bareExists() {
-  for (let call = 0; call < CALLS; call++) bare.existsSync(__filename);
+  for (let call = 0; call < CALLS; call++) fs.bareExistsSync(__filename);
 }
 function exists() {
   for (let call = 0; call < CALLS; call++) fs.existsSync(__filename);
@@ -28,13 +42,13 @@ function timedExists() {
   let totalMs = 0;
   for (let call = 0; call < CALLS; call++) {
     const startedAt = now();
-    bare.existsSync(__filename);
+    fs.bareExistsSync(__filename);
     totalMs += now() - startedAt;
   }
   return totalMs;
 }
 function bareParse() {
-  for (let call = 0; call < CALLS; call++) bare.parse(SMALL_JSON);
+  for (let call = 0; call < CALLS; call++) JSON.bareParse(SMALL_JSON);
 }
 function parse() {
   for (let call = 0; call < CALLS; call++) JSON.parse(SMALL_JSON);
@@ -52,14 +66,11 @@ require('node:net')
   .listen(0, '127.0.0.1', async () => {
     const ratios = {};
     for (const [name, [baseline, measured]] of Object.entries(PAIRS)) {
-      const turns = [];
-      for (let turn = 0; turn < 2 * TURNS; turn++) {
-        await new Promise(setImmediate);
-        turns.push(timeOf(measured) / timeOf(baseline));
-      }
-      // In the first half the site is new, and the sampler is still lowering its rate.
-      ratios[`${name}AtFirst`] = median(turns.slice(0, TURNS));
-      ratios[name] = median(turns.slice(TURNS));
+      // At first the site is new, and the sampler is still looking for others in the loop.
+      ratios[`${name}AtFirst`] = await ratioOver(TURNS, measured, baseline);
+      const groups = [];
+      while (groups.length < GROUPS) groups.push(await ratioOver(TURNS / GROUPS, measured, baseline));
+      ratios[name] = median(groups);
     }
     process.send({ ...ratios, bareMicroseconds: (timeOf(bareExists) / CALLS) * 1000 });
   });

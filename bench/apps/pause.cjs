@@ -15,18 +15,19 @@ async function longestGapDuring(promise) {
   return longestMs;
 }
 
-require('node:net')
-  .createServer()
-  .listen(0, '127.0.0.1', async () => {
-    // The SDK does one-time work on its first event, whoever sends it.
-    await new Promise((resolve) => setTimeout(resolve, 500));
-    const firstErrorMs = await longestGapDuring(
-      turn().then(() => (Sentry.captureException(new Error()), Sentry.flush())),
-    );
-    // V8 indexes a script's lines for the first stack trace that passes through it, whoever takes it.
-    if (process.argv[2] === 'after an error') bundle.stackOfError();
-    const callMs = await longestGapDuring(turn().then(() => (bundle.call(), Sentry.flush())));
-    bundle.stall();
-    const stallMs = await longestGapDuring(Sentry.flush());
-    process.send({ firstErrorMs, pauseMs: Math.max(callMs, stallMs) });
-  });
+async function measure() {
+  // The SDK does one-time work on its first event, whoever sends it.
+  await new Promise((resolve) => setTimeout(resolve, 500));
+  const firstErrorMs = await longestGapDuring(
+    turn().then(() => (Sentry.captureException(new Error()), Sentry.flush())),
+  );
+  const callMs = await longestGapDuring(turn().then(() => (bundle.call(), Sentry.flush())));
+  bundle.stall();
+  const stallMs = await longestGapDuring(Sentry.flush());
+  process.send({ listenMs, firstErrorMs, pauseMs: Math.max(callMs, stallMs) });
+}
+
+const listensAt = performance.now();
+if (process.argv[2] === 'outside') require('node:net').createServer().listen(0, '127.0.0.1', measure);
+else bundle.listen(measure);
+const listenMs = performance.now() - listensAt;

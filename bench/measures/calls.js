@@ -1,6 +1,8 @@
 import { runOnce } from '../lab.js';
 import { median, progress, row, spread } from '../report.js';
 
+// V8 inlines differently in each.
+const PROCESSES = 9;
 const LOOPS = [
   ['existsSync', '`existsSync` in a hot loop', 1.3],
   ['existsSyncAtFirst', 'the same, over its first 1.5 million calls'],
@@ -11,8 +13,8 @@ const LOOPS = [
 
 export async function calls(env) {
   const runs = [];
-  while (runs.length < 5) {
-    progress('calls', runs.length + 1, 5);
+  while (runs.length < PROCESSES) {
+    progress('calls', runs.length + 1, PROCESSES);
     runs.push(await runOnce(['hot-loops.cjs'], { ...env, TOOL: 'ours' }));
   }
   const rows = LOOPS.map(([key, work, target]) => {

@@ -2,6 +2,7 @@ import { runOnce, TOOLS } from '../lab.js';
 import { byTool, median, progress, row, spread } from '../report.js';
 
 const ADDED = TOOLS.slice(1);
+const STARTS = 31;
 
 export async function idle(env) {
   const runs = [];
@@ -33,8 +34,8 @@ export async function idle(env) {
 export async function startup(env) {
   const percents = byTool(ADDED, () => []);
   const oursMs = [];
-  for (let run = 1; run <= 15; run++) {
-    progress('startup', run, 15);
+  for (let run = 1; run <= STARTS; run++) {
+    progress('startup', run, STARTS);
     for (const TOOL of ADDED) {
       const { sdkMs, toolMs } = await runOnce(['idle.cjs', 'startup'], { ...env, TOOL });
       percents[TOOL].push((toolMs / sdkMs) * 100);

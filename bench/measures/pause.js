@@ -21,7 +21,8 @@ async function buildBigBundle() {
     entry += `import './${file}.js';\n`;
   }
   entry += `import fs from 'node:fs';
-export const stackOfError = () => new Error().stack;
+import net from 'node:net';
+export const listen = (then) => net.createServer().listen(0, '127.0.0.1', then);
 export const call = () => fs.existsSync('.');
 export function stall() {
   for (const end = Date.now() + 400; Date.now() < end; );
@@ -39,12 +40,12 @@ export function stall() {
   return [outfile, `${outfile}.map`].map((file) => `${Math.round(fs.statSync(file).size / 2 ** 20)} MB`);
 }
 
-async function runsOf(mode) {
+async function runsOf(work, args) {
   const receiver = await startReceiver();
   const runs = [];
   while (runs.length < 7) {
-    progress(`pause, ${mode}`, runs.length + 1, 7);
-    runs.push(await runOnce(['pause.cjs', mode], { SENTRY_DSN: receiver.dsn, TOOL: 'ours' }));
+    progress(work, runs.length + 1, 7);
+    runs.push(await runOnce(args, { SENTRY_DSN: receiver.dsn, TOOL: 'ours' }));
   }
   receiver.close();
   const mapped = receiver.events.filter(({ fingerprint }) => fingerprint?.[1] === 'file:big/src/main.js;');
@@ -54,15 +55,29 @@ async function runsOf(mode) {
 
 export async function pause() {
   const [bundleSize, mapSize] = await buildBigBundle();
-  const [warm, cold] = [await runsOf('after an error'), await runsOf('first stack')];
-  const pauseRow = (work, runs) => {
-    const pauses = runs.map((run) => run.pauseMs);
-    return row(work, `${TARGET_MS} ms`, median(pauses) < TARGET_MS, { ours: spread(pauses, 1, ' ms') });
-  };
-  const firstErrors = warm.map((run) => run.firstErrorMs);
+  const cases = [
+    [`longest pause, ${bundleSize} bundle, ${mapSize} map`, ['pause.cjs']],
+    ['the same, with --enable-source-maps', ['--enable-source-maps', 'pause.cjs']],
+    ['the same, when another script starts the server', ['pause.cjs', 'outside']],
+  ];
+  const rows = [];
+  const results = [];
+  for (const [work, args] of cases) {
+    results.push(await runsOf(work, args));
+    const pauses = results.at(-1).map((run) => run.pauseMs);
+    rows.push(row(work, `${TARGET_MS} ms`, median(pauses) < TARGET_MS, { ours: spread(pauses, 1, ' ms') }));
+  }
+  const aside = (work, key) =>
+    row(work, '', undefined, {
+      ours: spread(
+        results[0].map((run) => run[key]),
+        1,
+        ' ms',
+      ),
+    });
   return [
-    pauseRow(`longest pause, ${bundleSize} bundle, ${mapSize} map`, warm),
-    pauseRow("the same, on the bundle's first stack trace", cold),
-    row("the SDK's own pause on its first event", '', undefined, { ours: spread(firstErrors, 1, ' ms') }),
+    ...rows,
+    aside("the bundle's call to listen", 'listenMs'),
+    aside("the SDK's own pause on its first event", 'firstErrorMs'),
   ];
 }

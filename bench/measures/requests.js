@@ -1,115 +1,61 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import fs from 'node:fs';
-import http from 'node:http';
-import { LAB, start, TOOLS } from '../lab.js';
+import { start } from '../lab.js';
+import { loadOn, MODES, TARGET } from '../load.js';
 import { byTool, median, progress, row, spread } from '../report.js';
 
-const TARGET = 1.02;
-const CONNECTIONS = 16;
-const PROCESSES = 4;
-const BATCHES = 8;
-const BATCH = 500;
-const WARM_UP = 3000;
-const MODES = [
-  ['', {}],
-  [', tracing', { TRACING: '1' }],
-];
-
-async function load(port, requests) {
-  const agent = new http.Agent({ keepAlive: true });
-  const options = {
-    agent,
-    port,
-    host: '127.0.0.1',
-    method: 'POST',
-    path: '/orders/7',
-    headers: { 'content-type': 'application/json' },
-  };
-  const send = () =>
-    new Promise((resolve, reject) => {
-      const onResponse = (response) =>
-        response.statusCode === 200
-          ? response.resume().on('end', resolve)
-          : reject(new Error(`Status ${response.statusCode}`));
-      http.request(options, onResponse).on('error', reject).end('{"product":3,"quantity":2}');
-    });
-  let sent = 0;
-  await Promise.all(
-    Array.from({ length: CONNECTIONS }, async () => {
-      while (sent++ < requests) await send();
-    }),
-  );
-  agent.destroy();
-}
+const SETS = 7;
+// It is slow, and far enough from the rest to need fewer.
+const SETS_WITH_BLOCKED_AT = 3;
+const TURN = 200;
+const WARM_UP_TURNS = 30;
+const TURNS = 30;
 
 const rotated = (list, by) => list.map((_, index) => list[(index + by) % list.length]);
 
-/** One fresh process a tool, loaded in turns. Gives each tool's CPU time over Sentry alone's. */
-async function cpuRatios(env, run) {
+async function startServer(name, env) {
+  const app = await start(['express.cjs'], { ...env, TOOL: name === 'control' ? 'sentry' : name });
+  return { ...app, name, load: loadOn(app.port), cpuMs: 0 };
+}
+
+/** One fresh process a tool, loaded in turns. Gives each one's CPU time over Sentry alone's. */
+async function cpuRatios(env, set) {
+  const names = [
+    'sentry',
+    'control',
+    'ours',
+    'node-native',
+    ...(set < SETS_WITH_BLOCKED_AT ? ['blocked-at'] : []),
+  ];
   // Neither starting nor going first is always the same tool's lot.
-  const tools = rotated(TOOLS, run);
-  const apps = await Promise.all(tools.map((TOOL) => start(['express.cjs'], { ...env, TOOL })));
-  const cpuTimes = async () => (await Promise.all(apps.map((app) => app.ask()))).map(({ cpuMs }) => cpuMs);
-  async function loadInTurns(batches) {
-    for (let round = 0; round < batches; round++) {
-      for (const app of rotated(apps, round)) await load(app.port, BATCH);
+  const servers = await Promise.all(rotated(names, set).map((name) => startServer(name, env)));
+  for (let turn = -WARM_UP_TURNS; turn < TURNS; turn++) {
+    for (const server of rotated(servers, turn + WARM_UP_TURNS)) {
+      // Only its own turns count: a process waits for most of the time, and `idle` measures that.
+      const before = await server.ask();
+      await server.load(TURN);
+      const after = await server.ask();
+      if (turn >= 0) server.cpuMs += after.cpuMs - before.cpuMs;
     }
   }
-  await loadInTurns(WARM_UP / BATCH);
-  const before = await cpuTimes();
-  await loadInTurns(BATCHES);
-  const spent = (await cpuTimes()).map((cpuMs, index) => cpuMs - before[index]);
-  await Promise.all(apps.map((app) => app.stop()));
-  return byTool(tools, (tool) => spent[tools.indexOf(tool)] / spent[tools.indexOf('sentry')]);
+  await Promise.all(servers.map((server) => server.stop()));
+  const alone = servers.find(({ name }) => name === 'sentry');
+  return Object.fromEntries(servers.map(({ name, cpuMs }) => [name, cpuMs / alone.cpuMs]));
 }
 
 export async function requests(env) {
   const rows = [];
   for (const [suffix, mode] of MODES) {
-    const runs = [];
-    while (runs.length < PROCESSES) {
-      progress(`requests${suffix}`, runs.length + 1, PROCESSES);
-      runs.push(await cpuRatios({ ...env, ...mode }, runs.length));
+    const sets = [];
+    while (sets.length < SETS) {
+      progress(`requests${suffix}`, sets.length + 1, SETS);
+      sets.push(await cpuRatios({ ...env, ...mode }, sets.length));
     }
-    const of = (tool) => runs.map((run) => run[tool]);
-    const cells = byTool(TOOLS, (tool) => spread(of(tool), 3, ' ×'));
-    rows.push(row(`CPU per request${suffix}`, `${TARGET} ×`, median(of('ours')) <= TARGET, cells));
-  }
-  return rows;
-}
-
-async function countInstructions(env) {
-  const output = `${LAB}/callgrind.${env.TOOL}`;
-  const valgrind = [
-    'valgrind',
-    '--quiet',
-    '--tool=callgrind',
-    '--instr-atstart=no',
-    `--callgrind-out-file=${output}`,
-  ];
-  // V8's helper threads and its timing-led heuristics would make the count differ from run to run.
-  const flags = ['--single-threaded', '--predictable-gc-schedule', '--hash-seed=1', '--random-seed=1'];
-  const app = await start([...flags, 'express.cjs'], { ...env, SLOWDOWN: '50' }, valgrind);
-  const control = (flag) =>
-    execFileSync('callgrind_control', [flag, String(app.child.pid)], { stdio: 'ignore' });
-  await load(app.port, WARM_UP);
-  control('--instr=on');
-  await load(app.port, WARM_UP);
-  control('--dump');
-  await app.stop();
-  return Number(/^(?:summary|totals): (\d+)/m.exec(fs.readFileSync(`${output}.1`, 'utf8'))[1]);
-}
-
-/** For when CPU time is too noisy to show 2%. */
-export async function instructions(env) {
-  if (spawnSync('valgrind', ['--version']).error) throw new Error('Counting instructions needs valgrind.');
-  const rows = [];
-  for (const [suffix, mode] of MODES) {
-    progress('instructions', rows.length + 1, MODES.length);
-    const count = (TOOL) => countInstructions({ ...env, ...mode, TOOL });
-    const [alone, ours] = await Promise.all([count('sentry'), count('ours')]);
-    const cells = { ours: `${(ours / alone).toFixed(3)} ×` };
-    rows.push(row(`instructions per request${suffix}`, `${TARGET} ×`, ours / alone <= TARGET, cells));
+    const of = (name) => sets.flatMap((set) => set[name] ?? []);
+    const cell = (name) => spread(of(name), 3, ' ×');
+    const cells = byTool(['ours', 'node-native', 'blocked-at'], cell);
+    rows.push(
+      row(`CPU per request${suffix}`, `${TARGET} ×`, median(of('ours')) <= TARGET, cells),
+      row('the noise in that: Sentry alone, twice', '', undefined, { ours: cell('control') }),
+    );
   }
   return rows;
 }
