@@ -24,7 +24,7 @@ const APP = `
   let hasNodeMapped = false;
   prototype.findEntry = function (...position) {
     const entry = findEntry.apply(this, position);
-    hasNodeMapped ||= entry.originalSource?.endsWith('/work.js');
+    hasNodeMapped ||= String(entry.originalSource).endsWith('/work.js');
     return entry;
   };
   watchdog().then(async () => {
