@@ -41,7 +41,7 @@ function* largeMapOf(files: SourceFiles, frame: Frame): Task<LoadedMap | undefin
   const { file, callSite } = frame;
   if (!callSite || !isNodeMapping() || (yield* files.sizeOf(file)) < LARGE_SCRIPT_BYTES) return undefined;
   const map = yield* files.map(file);
-  if (!map?.isNamedByScript || map.parsed.hasSections) return undefined;
+  if (!map?.isNamedByScript || !map.parsed.readsAsInNode) return undefined;
   return (yield* files.isAsRunning(frame, callSite.getPosition())) ? map : undefined;
 }
 

@@ -21,6 +21,15 @@ test('a small bundle is left to Node', async () => {
   expect(await checkMappedFrames(bundledApp(1))).toEqual({ hasNodeMapped: true, fingerprints: FINGERPRINTS });
 });
 
+test('a large bundle whose map Node reads in its own way keeps the file that Node gives it', async () => {
+  const app = bundledApp(LARGE_KB, { sourceRoot: 'root' });
+  const { stdout, events } = await app.run(['--enable-source-maps', 'app.js']);
+  expect([stdout, events.map(({ fingerprint }) => fingerprint[1])]).toEqual([
+    'true\n',
+    Array(2).fill('file:dist/root../src/work.js;'),
+  ]);
+});
+
 test('a large bundle that a loader changed is left to Node', async () => {
   const app = bundledApp(LARGE_KB);
   writeFiles(app.folder, {

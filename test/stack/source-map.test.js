@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { fromBase64, openFile } from '../../src/stack/source/bytes.ts';
 import { textOfString } from '../../src/stack/source/json-spans.ts';
 import { parseSourceMap } from '../../src/stack/source/source-map.ts';
-import { SourceText } from '../../src/stack/source/source-text.ts';
+import { positionAt, SourceText } from '../../src/stack/source/source-text.ts';
 import { runAtOnce } from '../../src/util/task.ts';
 import { ROOT, temporaryFolder } from '../support/app.js';
 
@@ -102,6 +102,20 @@ test('reads any range of base64', () => {
     },
   );
   fc.assert(property, { seed: 1 });
+});
+
+test('finds the line and column of a character, across pieces and wide characters', () => {
+  const text = 'é😀 a\r\nb\n\n'.repeat(9000);
+  const bytes = bytesOf(text);
+  const property = fc.property(fc.nat(text.length - 1), (offset) => {
+    const lines = text.slice(0, offset).split('\n');
+    expect(runAtOnce(positionAt(bytes, offset))).toEqual({
+      line: lines.length,
+      column: lines.at(-1).length + 1,
+    });
+  });
+  fc.assert(property, { seed: 1, numRuns: 30 });
+  expect(runAtOnce(positionAt(bytes, text.length))).toBeUndefined();
 });
 
 test('counts a CRLF that falls between two pieces once', () => {

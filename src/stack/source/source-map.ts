@@ -13,7 +13,8 @@ export interface MappedPosition extends Position {
 }
 
 export interface SourceMap {
-  hasSections: boolean;
+  /** Node reads no sections, and puts no slash after a `sourceRoot` that lacks one. */
+  readsAsInNode: boolean;
   /** `acrossLines` takes an earlier line's last mapping for want of another, as Node does. */
   find(line: number, column: number, options?: { acrossLines: boolean }): Task<MappedPosition | undefined>;
 }
@@ -43,7 +44,7 @@ function* plainMap(members: Members): Task<SourceMap> {
   }
 
   return {
-    hasSections: false,
+    readsAsInNode: prefix === (root ?? ''),
     *find(line, column, options) {
       const segment = yield* mappings.find(line - 1, column - 1, options?.acrossLines ?? false);
       const source = segment && (yield* smallValue(sources[segment.source]));
@@ -63,7 +64,7 @@ function* indexMap(members: Members): Task<SourceMap> {
     sections.push({ line, column, bytes: section.get('map') });
   }
   return {
-    hasSections: true,
+    readsAsInNode: false,
     *find(line, column) {
       const section = sections.findLast(
         (start) => start.line < line - 1 || (start.line === line - 1 && start.column < column),
