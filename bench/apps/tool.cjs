@@ -4,7 +4,7 @@ const Sentry = require('@sentry/node');
 Sentry.init({ tracesSampleRate: process.env.TRACING ? 1 : undefined });
 const sdkReadyAt = performance.now();
 
-// Under valgrind everything is slower, so timers are stretched to keep their share of the work.
+// Under valgrind everything is slower, so the threshold is stretched to keep healthy requests below it.
 const threshold = 200 * Number(process.env.SLOWDOWN ?? 1);
 
 const TOOLS = {
