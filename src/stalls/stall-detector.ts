@@ -13,6 +13,7 @@ import { isPausedInDebugger } from './debugger-pause';
 import { LongCollections } from './garbage-collection';
 import { Heartbeat } from './heartbeat';
 import { installLandings, landing, removeLandings } from './landing';
+import { PromiseLoop } from './promise-loop';
 import { Recording } from './recording';
 import { keepingRegExpState } from './regexp-state';
 import { FLAG, newSharedState, TIME, timeOf } from './shared-state';
@@ -35,6 +36,7 @@ export class StallDetector {
   readonly #stopwatch = new Stopwatch(shared);
   readonly #callbackEnd = new CallbackEnd(() => this.beat());
   readonly #collections = new LongCollections();
+  readonly #promiseLoop = new PromiseLoop();
   readonly #watchdog: Watchdog;
   readonly #heartbeat = new Heartbeat(
     shared,
@@ -89,8 +91,11 @@ export class StallDetector {
     const tail = this.#stopwatch.lap(at);
     const recording = this.#recording;
     this.#recording = undefined;
-    recording?.end(tail);
-    if (recording) this.#setAside(recording.samples);
+    if (recording) {
+      recording.end(tail);
+      this.#promiseLoop.end();
+      this.#setAside(recording.samples);
+    }
     this.#isBusy = false;
     return tail.heldMs;
   }
@@ -105,6 +110,7 @@ export class StallDetector {
   stop(): void {
     this.#isStopped = true;
     this.#heartbeat.stop();
+    this.#promiseLoop.end();
     removeLandings();
     unguardVmTimeouts();
     landing.land = monitors.postHang = undefined;
@@ -155,6 +161,8 @@ export class StallDetector {
     const mayMatter = at - timeOf(shared, TIME.lastBeat) > timeOf(shared, TIME.stallThreshold) / 2;
     recording.add(sample, () => mayMatter && isPausedInDebugger(this.inspector));
     if (!sample.excuse) this.#lookForHangs(recording.samples, sample);
+    // Last, or a promise made for a hang would be taken for the app's.
+    this.#promiseLoop.see(sample, mayMatter);
   }
 
   /** The one time that a probe does more than read: it runs the host's stack formatter and `beforeSend`. */

@@ -98,6 +98,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
     const suites = [
       'stalls/stalls',
       'stalls/safety',
+      'stalls/promise-loops',
       'scenarios/calls',
       'scenarios/hostile',
       'testing/',
