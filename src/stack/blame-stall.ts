@@ -65,7 +65,14 @@ function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefin
   return `${module}.${name.endsWith('Sync') ? name : '*Sync'}`;
 }
 
-function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
+/** A late sample in a function that was already running again and again, as one step of a promise chain. */
+function isNextStep([top, ...callers]: readonly Frame[], caught: ReadonlySet<string>): boolean {
+  const hasCaller = callers.some((frame) => !frame.isAsync && !isRuntimeFile(frame.file));
+  return top !== undefined && !hasCaller && caught.has(functionKey(top));
+}
+
+/** `caught` holds the functions that earlier samples found running, without having to wait. */
+function* traceSample(sites: CallSites, sample: StackSample, caught: ReadonlySet<string>): Task<Traced> {
   // A big sort is the doing of whoever sorts, however much of it is spent in the comparator.
   const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
   let api = sample.api ?? runtimeApi(stack, sample.isLate);
@@ -73,7 +80,8 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   if (sample.isLate && !sample.api && !api?.endsWith('Sync')) api = undefined;
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
-  const frames = isGuess && top && wasJustEntered(top) ? sample.frames.slice(1) : stack;
+  const isBystander = isGuess && top && wasJustEntered(top) && !isNextStep(sample.frames, caught);
+  const frames = isBystander ? sample.frames.slice(1) : stack;
   return { ...(yield* trace(sites, frames, false)), frames, weightMs: sample.weightMs, api, isGuess };
 }
 
@@ -95,9 +103,11 @@ function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<H
 
 export function* blameStall(sites: CallSites, stackSamples: readonly StackSample[]): Task<Blame | Blameless> {
   const all: Traced[] = [];
+  const caught = new Set<string>();
   for (const sample of stackSamples) {
     yield;
-    if (sample.weightMs > 0) all.push(yield* traceSample(sites, sample));
+    if (sample.weightMs > 0) all.push(yield* traceSample(sites, sample, caught));
+    if (!sample.isLate && sample.frames[0]) caught.add(functionKey(sample.frames[0]));
   }
   const total = totalWeight(all);
   const isMajority = (group: readonly Traced[] = []): boolean => totalWeight(group) > total * MAJORITY;

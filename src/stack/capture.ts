@@ -54,8 +54,9 @@ class LiveFrame implements Frame {
   }
   get functionName(): string {
     const name = this.callSite.getFunctionName() ?? '';
-    const isBuiltIn = !this.file && !this.isEval;
-    return isBuiltIn ? `${this.callSite.getTypeName() ?? ''}.${name}` : name;
+    // V8 names a few built-ins with their type already.
+    const lacksType = !this.file && !this.isEval && !name.includes('.');
+    return lacksType ? `${this.callSite.getTypeName() ?? ''}.${name}` : name;
   }
   get functionLine(): number {
     return this.callSite.getEnclosingLineNumber() ?? 0;
