@@ -6,6 +6,7 @@ import { commonFunction } from './common-function';
 import { unattributedFingerprint } from './fingerprint';
 import { type Frame, functionKey, positionKey } from './frame';
 import { isRuntimeFile } from './frame-filter';
+import { trustDelayedSamples } from './late-samples';
 
 /** One look at a held event loop. */
 export interface StackSample {
@@ -65,14 +66,7 @@ function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefin
   return `${module}.${name.endsWith('Sync') ? name : '*Sync'}`;
 }
 
-/** A late sample in a function that was already running again and again, as one step of a promise chain. */
-function isNextStep([top, ...callers]: readonly Frame[], caught: ReadonlySet<string>): boolean {
-  const hasCaller = callers.some((frame) => !frame.isAsync && !isRuntimeFile(frame.file));
-  return top !== undefined && !hasCaller && caught.has(functionKey(top));
-}
-
-/** `caught` holds the functions that earlier samples found running, without having to wait. */
-function* traceSample(sites: CallSites, sample: StackSample, caught: ReadonlySet<string>): Task<Traced> {
+function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   // A big sort is the doing of whoever sorts, however much of it is spent in the comparator.
   const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
   let api = sample.api ?? runtimeApi(stack, sample.isLate);
@@ -80,8 +74,7 @@ function* traceSample(sites: CallSites, sample: StackSample, caught: ReadonlySet
   if (sample.isLate && !sample.api && !api?.endsWith('Sync')) api = undefined;
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
-  const isBystander = isGuess && top && wasJustEntered(top) && !isNextStep(sample.frames, caught);
-  const frames = isBystander ? sample.frames.slice(1) : stack;
+  const frames = isGuess && top && wasJustEntered(top) ? sample.frames.slice(1) : stack;
   return { ...(yield* trace(sites, frames, false)), frames, weightMs: sample.weightMs, api, isGuess };
 }
 
@@ -103,11 +96,9 @@ function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<H
 
 export function* blameStall(sites: CallSites, stackSamples: readonly StackSample[]): Task<Blame | Blameless> {
   const all: Traced[] = [];
-  const caught = new Set<string>();
-  for (const sample of stackSamples) {
+  for (const sample of yield* trustDelayedSamples(stackSamples)) {
     yield;
-    if (sample.weightMs > 0) all.push(yield* traceSample(sites, sample, caught));
-    if (!sample.isLate && sample.frames[0]) caught.add(functionKey(sample.frames[0]));
+    if (sample.weightMs > 0) all.push(yield* traceSample(sites, sample));
   }
   const total = totalWeight(all);
   const isMajority = (group: readonly Traced[] = []): boolean => totalWeight(group) > total * MAJORITY;

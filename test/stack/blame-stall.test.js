@@ -6,30 +6,39 @@ import { runAtOnce } from '../../src/util/task.ts';
 
 const blameOf = (samples) => runAtOnce(blameStall(new CallSites('/srv', () => {}), samples));
 
-describe('late samples at the start of a function that a promise called', () => {
-  const entering = (functionName, line) => ({
-    file: 'chain.js',
+describe('late samples at the head of a function', () => {
+  const frame = (functionName, line, column = 14) => ({
+    file: 'app.js',
     functionName,
     line,
-    column: 14,
+    column,
     functionLine: line,
     functionColumn: 1,
   });
-  const late = Array(3).fill({ frames: [entering('step', 1)], weightMs: 100, isLate: true });
-  const prompt = (frame) => ({ frames: [frame], weightMs: 5, isLate: false });
+  const [head, body, caller] = [frame('inner', 1), frame('inner', 1, 60), frame('outer', 9, 60)];
+  const late = (weightMs, ...frames) => ({ frames, weightMs, isLate: true });
+  const prompt = (weightMs, ...frames) => ({ frames, weightMs, isLate: false });
 
-  test('count for it when it was running before, as a chain that the collector holds up', () => {
-    expect(blameOf([prompt(entering('step', 1)), ...late])).toMatchObject({
-      callSite: { function: 'step' },
-      approximate: true,
-    });
+  test.each([
+    ['a loop on a busy machine', [prompt(5, head, caller), late(200, head, caller), late(100, head, caller)]],
+    ['a loop whose first probe was slow', [late(150, head, caller), prompt(200, head, caller)]],
+    ['a promise chain that the collector holds up', [prompt(5, head), late(200, head)]],
+  ])('count for it in %s', (_, samples) => {
+    expect(blameOf(samples)).toMatchObject({ callSite: { function: 'inner' }, approximate: false });
   });
 
   test.each([
-    ['only afterwards', [...late, prompt(entering('step', 1))]],
-    ['never', [prompt(entering('other', 9)), ...late]],
-  ])('count for no one when it was seen running %s', (_, samples) => {
-    expect(blameOf(samples).fingerprint).toEqual(['blocking:stall;', 'unattributed;']);
+    ['only afterwards', [late(300, head, caller), prompt(5, head, caller)]],
+    ['only further in', [prompt(5, body, caller), late(300, head, caller)]],
+  ])('count for its caller when it was seen running %s', (_, samples) => {
+    expect(blameOf(samples)).toMatchObject({ callSite: { function: 'outer' }, approximate: true });
+  });
+
+  test('count for no one when it has no caller and was never seen running', () => {
+    expect(blameOf([prompt(5, caller), late(300, head)]).fingerprint).toEqual([
+      'blocking:stall;',
+      'unattributed;',
+    ]);
   });
 });
 
