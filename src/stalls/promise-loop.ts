@@ -6,6 +6,7 @@ import { isRuntimeFile } from '../stack/frame-filter';
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
+const MAX_BLANKS = 64;
 
 function isBetweenMicrotasks([top]: readonly Frame[]): boolean {
   return !top || top.isAsync || (isRuntimeFile(top.file) && top.functionName === 'processTicksAndRejections');
@@ -22,37 +23,42 @@ function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
  * frames. The next promise that is made or settled shows the function.
  */
 export class PromiseLoop {
-  #blanks = 0;
-  #waiting: LoopSample | undefined;
+  #blanks: LoopSample[] = [];
+  #isKnownLoop = false;
   #unhook: (() => void) | undefined;
 
   /** Safe inside a probe: between two microtasks it interrupts nothing. */
   see(sample: LoopSample, mayMatter: boolean): void {
     if (sample.excuse || !isBetweenMicrotasks(sample.frames)) {
-      // Once a loop is known, it stays so until its callback ends.
-      if (this.#blanks < BLANKS_IN_A_ROW) this.#blanks = 0;
+      // With a hook set, the probe may have landed in the very step that the hook is waiting for.
+      if (!this.#unhook) this.#blanks = [];
       return;
     }
-    if (++this.#blanks < BLANKS_IN_A_ROW || !mayMatter) return;
-    this.#waiting = sample;
-    this.#unhook ??= promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
+    if (this.#blanks.length < MAX_BLANKS) this.#blanks.push(sample);
+    this.#isKnownLoop ||= mayMatter && this.#blanks.length >= BLANKS_IN_A_ROW;
+    if (this.#isKnownLoop)
+      this.#unhook ??= promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
   }
 
+  /** For the end of a callback. */
   end(): void {
-    this.#blanks = 0;
-    this.#stopWaiting();
+    this.#isKnownLoop = false;
+    this.#takeBlanks();
   }
 
-  #stopWaiting(): void {
+  #takeBlanks(): LoopSample[] {
     this.#unhook?.();
-    this.#waiting = this.#unhook = undefined;
+    const blanks = this.#blanks;
+    this.#blanks = [];
+    this.#unhook = undefined;
+    return blanks;
   }
 
   readonly #fill = (): void => {
     try {
-      const sample = this.#waiting;
-      this.#stopWaiting();
-      if (sample) sample.frames = fromResumedFunction(captureStack(this.#fill, MAX_FRAMES, false));
+      const blanks = this.#takeBlanks();
+      const frames = fromResumedFunction(captureStack(this.#fill, MAX_FRAMES, false));
+      for (const sample of blanks) sample.frames = frames;
     } catch {
       // Too little stack is left, and Node ends the process if a hook throws.
     }

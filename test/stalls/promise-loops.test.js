@@ -17,12 +17,8 @@ const LOOPS = `
   };
   const text = 'x'.repeat(1e5);
   const cached = async (key) => key;
-  async function bare(ms = 400) {
-    for (const end = Date.now() + ms; Date.now() < end; ) await null; // @bare
-  }
-  async function lookups() {
-    for (const end = Date.now() + 400; Date.now() < end; ) await cached(1); // @lookups
-  }
+  async function bare() { for (const end = Date.now() + 400; Date.now() < end; ) await null; } // @bare
+  async function lookups() { for (const end = Date.now() + 400; Date.now() < end; ) await cached(1); } // @lookups
   async function native(ms = 400) {
     for (const end = Date.now() + ms; Date.now() < end; ) await text.toUpperCase(); // @native
   }
