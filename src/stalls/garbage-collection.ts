@@ -1,13 +1,29 @@
-import { type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
+import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import type { LoopSample } from '../monitor/held-loop';
+
+interface Span {
+  startedAt: number;
+  endedAt: number;
+}
+
+type GcEntry = Pick<PerformanceEntry, 'startTime' | 'duration'> & { detail?: unknown };
 
 const LONG_MS = 20;
 const REMEMBERED = 64;
 
+const withSpan = (spans: readonly Span[], span: Span): Span[] => [...spans.slice(1 - REMEMBERED), span];
+
+function overlapMs(spans: readonly Span[], { at, spanMs }: LoopSample): number {
+  const overlaps = spans.map((span) => Math.min(span.endedAt, at) - Math.max(span.startedAt, at - spanMs));
+  return overlaps.reduce((total, ms) => total + Math.max(0, ms), 0);
+}
+
 /** A collection is brought on by the whole heap, not by the function that happened to be allocating. */
 export class LongCollections {
-  #recent: { startedAt: number; endedAt: number }[] = [];
-  readonly #observer = new PerformanceObserver((list) => this.#remember(list.getEntries()));
+  #pauses: Span[] = [];
+  /** V8 marks a large heap in steps, between callbacks. Node tells of the first and the last only. */
+  #markings: Span[] = [];
+  readonly #observer = new PerformanceObserver((list) => this.remember(list.getEntries()));
 
   constructor() {
     this.#observer.observe({ entryTypes: ['gc'] });
@@ -15,32 +31,31 @@ export class LongCollections {
 
   /** Node tells of a collection one turn of the loop after it. */
   mark(samples: readonly LoopSample[]): void {
-    this.#remember(this.#observer.takeRecords());
+    this.remember(this.#observer.takeRecords());
     for (const sample of samples) {
       // What `JSON.parse` allocates is its own doing.
       if (sample.api !== undefined) continue;
-      const from = sample.at - sample.spanMs;
-      const overlaps = this.#recent.map(
-        (gc) => Math.min(gc.endedAt, sample.at) - Math.max(gc.startedAt, from),
-      );
-      sample.gcMs = Math.min(
-        sample.weightMs,
-        overlaps.reduce((total, ms) => total + Math.max(0, ms), 0),
-      );
+      const isMarkingStep =
+        sample.isLate && sample.frames.length === 0 && overlapMs(this.#markings, sample) > 0;
+      sample.gcMs = Math.min(sample.weightMs, isMarkingStep ? Infinity : overlapMs(this.#pauses, sample));
+    }
+  }
+
+  remember(entries: readonly GcEntry[]): void {
+    for (const { startTime: startedAt, duration, detail } of entries) {
+      const endedAt = startedAt + duration;
+      const kind = (detail as { kind?: number } | undefined)?.kind;
+      const latest = this.#markings.at(-1);
+      if (latest?.endedAt === Infinity) {
+        if (kind === constants.NODE_PERFORMANCE_GC_MAJOR) latest.endedAt = endedAt;
+      } else if (kind === constants.NODE_PERFORMANCE_GC_INCREMENTAL) {
+        this.#markings = withSpan(this.#markings, { startedAt, endedAt: Infinity });
+      }
+      if (duration >= LONG_MS) this.#pauses = withSpan(this.#pauses, { startedAt, endedAt });
     }
   }
 
   stop(): void {
     this.#observer.disconnect();
-  }
-
-  #remember(entries: readonly PerformanceEntry[]): void {
-    for (const { startTime, duration } of entries) {
-      if (duration < LONG_MS) continue;
-      this.#recent = [
-        ...this.#recent.slice(1 - REMEMBERED),
-        { startedAt: startTime, endedAt: startTime + duration },
-      ];
-    }
   }
 }
