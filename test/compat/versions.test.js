@@ -99,6 +99,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
       'stalls/stalls',
       'stalls/safety',
       'stalls/promise-loops',
+      'stalls/garbage-collection',
       'scenarios/calls',
       'scenarios/hostile',
       'testing/',
@@ -109,7 +110,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
       'node_modules/vitest/vitest.mjs',
       'run',
       '--project=main',
-      '--maxWorkers=1',
+      '--no-file-parallelism',
       '--reporter=dot',
       ...suites,
     ];

@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../support/app.js';
 
 // Work that V8 cannot interrupt is grown until it is slow enough on this machine.
@@ -73,7 +73,6 @@ const APP = `
       }
     }),
     collect: function innocent() { gc(); return helperA(); },
-    release: () => Sentry.withoutBlockingDetection(() => { globalThis.kept = []; gc(); }),
     working: async () => { for (let step = 0; step < 100; step++) { spin(5); await new Promise(setImmediate); } },
   });`;
 
@@ -151,6 +150,12 @@ describe('must report', () => {
 });
 
 describe('must stay quiet', () => {
+  // The inputs above leave a heap of hundreds of megabytes, and these tests are not about its upkeep.
+  beforeEach(async () => {
+    server.child.kill();
+    server = await app.serve(['--expose-gc', 'app.js']);
+  });
+
   const many = (count, route) => Promise.all(Array.from({ length: count }, () => server.get(route)));
 
   test.each([
@@ -165,7 +170,7 @@ describe('must stay quiet', () => {
   });
 
   test('a long garbage collection', async () => {
-    expect(await server.eventsOf('heap', 'collect', 'release')).toEqual([]);
+    expect(await server.eventsOf('heap', 'collect')).toEqual([]);
   });
 
   test('a process that is stopped and continued, idle or working', async () => {
