@@ -88,7 +88,16 @@ describe('an Express app with default options', () => {
         .filter(({ filename }) => filename.endsWith('/app.js'))
         .map((frame) => [frame.filename, frame.function, frame.module, frame.lineno, frame.in_app]);
     expect(outline(framesOf(event))).toEqual(outline(framesOf(ordinary)));
-    expect(framesOf(ordinary)).toEqual(expect.arrayContaining(framesOf(event).slice(-10, -3)));
+    // The SDK's small cache of source lines can leave either of two concurrent events without them.
+    const [ours, theirs] = [event, ordinary].map((each) =>
+      framesOf(each).map((frame) => ({
+        ...frame,
+        pre_context: null,
+        context_line: null,
+        post_context: null,
+      })),
+    );
+    expect(theirs).toEqual(expect.arrayContaining(ours.slice(-10, -3)));
   });
 
   test('while one request is suppressed across an await, a concurrent one is reported', async () => {
