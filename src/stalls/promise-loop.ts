@@ -7,9 +7,11 @@ import { isRuntimeFile } from '../stack/frame-filter';
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
 const MAX_BLANKS = 64;
+// Node's other place for running microtasks is native, and leaves no frame.
+const MICROTASK_RUNNERS = new Set(['processTicksAndRejections', 'runNextTicks']);
 
 function isBetweenMicrotasks([top]: readonly Frame[]): boolean {
-  return !top || top.isAsync || (isRuntimeFile(top.file) && top.functionName === 'processTicksAndRejections');
+  return !top || top.isAsync || (isRuntimeFile(top.file) && MICROTASK_RUNNERS.has(top.functionName));
 }
 
 /** What it calls to make its first promise is no likelier than anything else to have taken the time. */

@@ -57,6 +57,20 @@ describe('an await loop is charged to its own function every time', () => {
     if (name === 'native') expect(hooks.set).toBeGreaterThan(0);
   });
 
+  test.each([
+    ['after a tick', 'process.nextTick(resolve)'],
+    ['between two immediates', 'setImmediate(resolve), setImmediate(() => {})'],
+    ['after a callback', `require('fs').stat('.', resolve)`],
+  ])('when Node runs it %s', async (_, resume) => {
+    const { app, sites } = await monitored(`
+      for (let run = 0; run < 3; run++) {
+        await sleep(1);
+        await new Promise((resolve) => (${resume}));
+        await native();
+      }`);
+    expect(sites).toEqual(Array(3).fill(`native ${app.at('native')}`));
+  });
+
   test('with its request, and as a hang when it never ends', async () => {
     const app = createApp(`${LOOPS}
       init({ stallThresholdMs: 100, hangThresholdMs: 1500, cooldownMs: 0 });
