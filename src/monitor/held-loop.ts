@@ -1,5 +1,5 @@
 import type { StackSample } from '../stack/blame-stall';
-import { isRuntimeFile } from '../stack/frame-filter';
+import { isRunningUserCode } from '../stack/frame-filter';
 import type { Excuse } from './suppression';
 
 /** A sample with what the monitors need to know of its moment. */
@@ -37,7 +37,7 @@ export function splitByRequest(
   let current: Share | undefined;
   for (const sample of samples) {
     // Between two steps of an `await` loop, Node's own code runs outside every request.
-    const isBetweenSteps = !sample.isLate && sample.frames.every((f) => f.isAsync || isRuntimeFile(f.file));
+    const isBetweenSteps = !sample.isLate && !sample.frames.some(isRunningUserCode);
     if (!current || !isBetweenSteps) {
       const context = sample.contexts.get(monitor);
       const request = context === undefined ? undefined : requestOf(context);

@@ -29,6 +29,11 @@ export function isRuntimeFile(file: string): boolean {
   return file === '' || file.startsWith('node:') || file.startsWith('wasm:');
 }
 
+/** Neither Node's own, nor a caller that is waiting at an `await`. */
+export function isRunningUserCode(frame: Frame): boolean {
+  return !frame.isAsync && !isRuntimeFile(frame.file);
+}
+
 export function ownerOf(file: string, appRoot: string): Owner {
   if (isRuntimeFile(file)) return { role: 'runtime' };
   // The build names its chunks so, which also holds when the package is linked rather than installed.

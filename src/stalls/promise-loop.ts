@@ -2,7 +2,7 @@ import { promiseHooks } from 'node:v8';
 import type { LoopSample } from '../monitor/held-loop';
 import { captureStack, MAX_FRAMES } from '../stack/capture';
 import type { Frame } from '../stack/frame';
-import { isRuntimeFile } from '../stack/frame-filter';
+import { isRunningUserCode, isRuntimeFile } from '../stack/frame-filter';
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
@@ -16,7 +16,7 @@ function isBetweenMicrotasks([top]: readonly Frame[]): boolean {
 
 /** What it calls to make its first promise is no likelier than anything else to have taken the time. */
 function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
-  const resumed = frames.findLastIndex((frame) => !frame.isAsync && !isRuntimeFile(frame.file));
+  const resumed = frames.findLastIndex(isRunningUserCode);
   return resumed < 0 ? [] : frames.slice(resumed);
 }
 
