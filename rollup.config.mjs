@@ -49,7 +49,7 @@ const outputs = (extension, options) =>
 
 function chunkOf(id) {
   if (ENTRIES.some((name) => id.endsWith(`${name}.ts`) && /[\\/]src[\\/][^\\/]+$/.test(id))) return undefined;
-  return /[\\/]src[\\/](sentry|log|testing)[\\/][^\\/]+$/.exec(id)?.[1] ?? 'core';
+  return /[\\/]src[\\/]reporters[\\/](sentry|log|testing)[\\/][^\\/]+$/.exec(id)?.[1] ?? 'core';
 }
 
 export default [

@@ -1,5 +1,5 @@
 // The public functions that need no Sentry client.
-import type { MarkOptions } from './calls/mark';
+import type { MarkOptions } from './detectors/calls/mark';
 import { engine } from './engine';
 import { type BlockingDetectionOptions, check, FUNCTION, resolveOptions } from './options';
 import { waitUntil } from './util/runtime';

@@ -2,9 +2,9 @@
 import diagnosticsChannel from 'node:diagnostics_channel';
 import { syncBuiltinESMExports } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
-import { installCallWrappers, removeCallWrappers, wrapSqliteIfLoaded } from './calls/install';
-import { mark } from './calls/mark';
-import { BlockingMonitor } from './monitor/blocking-monitor';
+import { installCallWrappers, removeCallWrappers, wrapSqliteIfLoaded } from './detectors/calls/install';
+import { mark } from './detectors/calls/mark';
+import { BlockingMonitor } from './monitor/monitor';
 import { explain, forEachMonitor, monitors, setMonitors } from './monitor/monitors';
 import type { Reporter } from './monitor/reporter';
 import {
@@ -16,10 +16,10 @@ import {
 } from './monitor/suppression';
 import { timeline } from './monitor/timeline';
 import type { Settings } from './options';
-import { prepareCapture } from './stack/capture';
-import { indexLinesOfCallers } from './stack/line-index';
-import { StallDetector } from './stalls/stall-detector';
-import { findInspector } from './stalls/watchdog';
+import { prepareCapture } from './stack/capture/capture';
+import { indexLinesOfCallers } from './stack/capture/line-index';
+import { StallDetector } from './detectors/stalls/stall-detector';
+import { findInspector } from './detectors/watchdog/watchdog';
 import { waitUntil } from './util/runtime';
 
 export interface RunningMonitor {

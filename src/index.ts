@@ -4,7 +4,7 @@ export {
   startBlockingMonitor,
   withoutBlockingDetection,
 } from './api';
-export type { MarkOptions } from './calls/mark';
-export type { Detection } from './monitor/detection';
+export type { MarkOptions } from './detectors/calls/mark';
+export type { Detection } from './policy/detection';
 export type { BlockingDetectionOptions, IgnoreRule } from './options';
-export { blockingDetectionIntegration, BlockingDetectionIntegration } from './sentry/integration';
+export { blockingDetectionIntegration, BlockingDetectionIntegration } from './reporters/sentry/integration';

@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import type { Detection } from './monitor/detection';
+import type { Detection } from './policy/detection';
 
 const LEVELS = ['fatal', 'error', 'warning', 'log', 'info', 'debug'] as const;
 export type Level = (typeof LEVELS)[number];

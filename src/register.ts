@@ -1,3 +1,3 @@
-import { startLogMode } from './log/log-mode';
+import { startLogMode } from './reporters/log/log-mode';
 
 startLogMode(process.env);

@@ -1,4 +1,4 @@
-import type { StackSample } from '../stack/blame-stall';
+import type { StackSample } from '../stack/blame/sample';
 import { isRunningUserCode } from '../stack/frame-filter';
 import type { Excuse } from './suppression';
 

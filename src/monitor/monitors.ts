@@ -1,5 +1,5 @@
-import type { BlockingMonitor } from './blocking-monitor';
-import type { PostHang } from './hang';
+import type { BlockingMonitor } from './monitor';
+import type { PostHang } from '../detectors/hangs/notice';
 
 /** The running monitors, and what the hot path needs to know of all of them at once. */
 export const monitors = {

@@ -1,9 +1,10 @@
-import { type Blame, blameCall, type Blameless } from '../stack/blame';
-import { blameStall, type StackSample } from '../stack/blame-stall';
-import type { CallSites } from '../stack/call-site';
+import { type Blame, blameCall, type Blameless } from '../stack/blame/blame';
+import { blameStall } from '../stack/blame/blame-stall';
+import type { StackSample } from '../stack/blame/sample';
+import type { CallSites } from '../stack/sites/call-site';
 import type { Frame } from '../stack/frame';
 import type { Task } from '../util/task';
-import type { HangClaim } from './hang';
+import type { HangClaim } from '../detectors/hangs/notice';
 import type { BlockingApi } from './timeline';
 
 /** What blocked, as a detector saw it. */

@@ -1,18 +1,18 @@
 import type { Settings } from '../options';
-import type { Blame, Blameless } from '../stack/blame';
-import { CallSites } from '../stack/call-site';
+import type { Blame, Blameless } from '../stack/blame/blame';
+import { CallSites } from '../stack/sites/call-site';
 import { nextTurn, now, waitUntil } from '../util/runtime';
 import { runAtOnce, runFromCache, runInSlices, type Task } from '../util/task';
 import { Backlog } from './backlog';
-import { type Detection, toDetection } from './detection';
-import { OneOffs } from './exemptions';
+import { type Detection, toDetection } from '../policy/detection';
+import { OneOffs } from '../policy/module-loading';
 import type { Explainer } from './explainer';
-import { CLAIM } from './hang';
-import { isIgnored } from './ignore';
+import { CLAIM } from '../detectors/hangs/notice';
+import { isIgnored } from '../policy/ignore';
 import { blame, framesOf, type Occurrence } from './occurrence';
 import type { Reporter } from './reporter';
 import { runAsOwnWork } from './suppression';
-import { MAX_THROTTLED_SITES, Throttle } from './throttle';
+import { MAX_THROTTLED_SITES, Throttle } from '../policy/throttle';
 
 const MAX_WAITING = 1000;
 const MAX_WAITING_EXHAUSTIVE = 10_000;

@@ -1,5 +1,5 @@
-import type { Detection } from './detection';
-import type { HangDelivery } from './hang';
+import type { Detection } from '../policy/detection';
+import type { HangDelivery } from '../detectors/hangs/notice';
 
 /** Where a monitor's detections go. `Context` is what the reporter needs to know of the code that blocked. */
 export interface Reporter<Context = unknown> {

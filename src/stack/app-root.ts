@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { folderOf, foldersUpFrom, toPath } from './paths';
+import { folderOf, foldersUpFrom, toPath } from '../util/paths';
 
 export interface AppLayout {
   appRoot: string;

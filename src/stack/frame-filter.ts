@@ -1,5 +1,5 @@
 import type { Frame } from './frame';
-import { isInside } from './paths';
+import { isInside } from '../util/paths';
 
 /** Whose code a file is. Only `app` and `dependency` frames are kept. */
 export type Role = 'runtime' | 'product' | 'sdk' | 'test-runner' | 'dependency' | 'app';

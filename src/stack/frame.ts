@@ -1,10 +1,4 @@
-/** Lines and columns count from 1, as in stack traces. */
-export interface Position {
-  /** A path with forward slashes, a `node:` name, or empty for built-in and `eval` code. */
-  readonly file: string;
-  readonly line: number;
-  readonly column: number;
-}
+import type { Position } from '../source/position';
 
 /** One stack frame, at its position in the code that V8 runs. Stacks list the innermost frame first. */
 export interface Frame extends Position {

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
-import { blameCall } from '../../src/stack/blame.ts';
-import { CallSites } from '../../src/stack/call-site.ts';
-import { captureStack } from '../../src/stack/capture.ts';
+import { blameCall } from '../../src/stack/blame/blame.ts';
+import { CallSites } from '../../src/stack/sites/call-site.ts';
+import { captureStack } from '../../src/stack/capture/capture.ts';
 import { runInSlices } from '../../src/util/task.ts';
 import { temporaryFolder, writeFiles } from './app.js';
 

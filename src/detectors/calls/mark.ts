@@ -1,0 +1,33 @@
+import { syncBuiltinESMExports } from 'node:module';
+import { checkFields, invalid, TEXT } from '../../options';
+import { Slot } from '../../util/patch';
+import { plainText } from '../../util/text';
+import { intercept } from './interceptor';
+
+export interface MarkOptions {
+  /** What detections call it. Default: the method's name. */
+  name?: string;
+  /** What to do instead. */
+  suggestion?: string;
+}
+
+const DEFAULT_SUGGESTION = 'Use an asynchronous form of this call, or move it to a worker thread.';
+
+export function mark(target: object, method: PropertyKey, options: MarkOptions = {}): () => void {
+  if (Object(target) !== target) throw invalid('target', 'an object or a function', target);
+  const given = checkFields('options', { name: TEXT, suggestion: TEXT }, options);
+  const api = {
+    name: plainText(given.name ?? String(method)),
+    suggestion: plainText(given.suggestion ?? DEFAULT_SUGGESTION, 1000),
+  };
+  const slot = new Slot(target, method, (original, own) => intercept(original, own, { api }));
+  if (!slot.install()) {
+    const accepts = "a function that can be replaced (an ES module's export cannot; use its default export)";
+    throw invalid(`target.${String(method)}`, accepts, slot.current());
+  }
+  syncBuiltinESMExports();
+  return () => {
+    slot.remove();
+    syncBuiltinESMExports();
+  };
+}

@@ -1,0 +1,107 @@
+import { receiveMessageOnPort } from 'node:worker_threads';
+import { toDetection } from '../../policy/detection';
+import { CLAIM, type HangNotice, type HangSender, type HangTools } from './notice';
+import { isIgnored } from '../../policy/ignore';
+import { blame, tallyOf } from '../../monitor/occurrence';
+import { Throttle } from '../../policy/throttle';
+import { CallSites } from '../../stack/sites/call-site';
+import { BoundedMap } from '../../util/bounded-map';
+import { now, waitUntil } from '../../util/runtime';
+import { runInSlices } from '../../util/task';
+import type { ReviewRequest, ToWatchdog, WatchdogData } from '../watchdog/protocol';
+import { FLAG, TIME, timeOf } from '../watchdog/shared-state';
+import { mainThreadClock } from '../watchdog/watch';
+
+interface Watched {
+  notice: HangNotice;
+  postedAt: number;
+  frozenAtPostMs: number;
+}
+
+const MAX_MONITORS = 64;
+const REVIEW_WAIT_MS = 5000;
+
+const isRunning = ({ claim }: HangNotice): boolean => Atomics.load(claim, 0) === CLAIM.running;
+
+/** Reports the calls and stalls that the main thread told of and has not come back from. */
+export class Hangs {
+  readonly #clock: () => number;
+  readonly #throttles = new BoundedMap<number, Throttle>(MAX_MONITORS);
+  readonly #reviews = new Map<number, unknown>();
+  #watched: Watched[] = [];
+  #nextReviewId = 1;
+  #sending = 0;
+
+  constructor(
+    private readonly data: WatchdogData,
+    private readonly senders: Record<string, HangSender>,
+  ) {
+    this.#clock = mainThreadClock(data);
+  }
+
+  get isSending(): boolean {
+    return this.#sending > 0;
+  }
+
+  /** Takes the main thread's messages, and sends the hangs that are due. */
+  attend(): void {
+    const { port, shared } = this.data;
+    for (let mail = receiveMessageOnPort(port); mail; mail = receiveMessageOnPort(port)) {
+      const message = mail.message as ToWatchdog;
+      if ('reviewOf' in message) this.#reviews.set(message.reviewOf, message.result);
+      else this.#watched.push({ ...message, frozenAtPostMs: timeOf(shared, TIME.frozenTotal) });
+    }
+    if (this.#watched.length === 0) return;
+    this.#watched = this.#watched.filter((watched) => {
+      const { notice, postedAt, frozenAtPostMs } = watched;
+      const frozenSinceMs = timeOf(shared, TIME.frozenTotal) - frozenAtPostMs;
+      const waitedMs = this.#clock() - postedAt - frozenSinceMs;
+      if (!isRunning(notice)) return false;
+      if (waitedMs < notice.remainingMs) return true;
+      this.#sending++;
+      void this.#send(notice, notice.elapsedMs + waitedMs)
+        .catch(() => Atomics.compareExchange(notice.claim, 0, CLAIM.sending, CLAIM.released))
+        .then(() => this.#sending--);
+      return false;
+    });
+  }
+
+  #whileBusy = <Result>(work: () => Result): Result => {
+    this.data.shared.times[TIME.watchdogDue] = Infinity;
+    return work();
+  };
+
+  async #review(notice: HangNotice, draft: unknown): Promise<unknown> {
+    const request: ReviewRequest = { id: this.#nextReviewId++, monitorId: notice.monitorId, draft };
+    this.data.port.postMessage(request);
+    Atomics.store(this.data.shared.flags, FLAG.reviewWanted, 1);
+    await waitUntil(() => this.#reviews.has(request.id) || !isRunning(notice), REVIEW_WAIT_MS);
+    const result = this.#reviews.get(request.id);
+    this.#reviews.delete(request.id);
+    return result;
+  }
+
+  async #send(notice: HangNotice, durationMs: number): Promise<void> {
+    const { monitorId, evidence, rules, parcel, claim } = notice;
+    const startedAt = now() - durationMs;
+    const sites = new CallSites(rules.appRoot, () => undefined);
+    const blamed = await runInSlices(blame(sites, evidence));
+    if (typeof blamed === 'string' || isIgnored(rules.ignore, blamed, rules.appRoot)) return;
+    const throttle = this.#throttles.get(monitorId) ?? new Throttle(rules);
+    this.#throttles.set(monitorId, throttle);
+    const tally = tallyOf(durationMs);
+    if (typeof throttle.admit(blamed.fingerprint.join(''), tally, startedAt) === 'string') return;
+
+    const stackLines = await runInSlices(sites.keptLines(blamed.frames));
+    const detection = toDetection(
+      { evidence, startedAt, durationMs },
+      { blame: blamed, tally },
+      stackLines,
+      true,
+    );
+    const tools: HangTools = { review: (draft) => this.#review(notice, draft), whileBusy: this.#whileBusy };
+    const send = await this.senders[parcel.sender]?.(detection, parcel as never, tools);
+    if (!send || Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.sending) !== CLAIM.running) return;
+    Atomics.store(claim, 0, (await send()) ? CLAIM.sent : CLAIM.released);
+  }
+}

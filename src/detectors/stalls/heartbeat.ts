@@ -1,0 +1,60 @@
+import { runDetached } from '../../monitor/suppression';
+import { clearInterval, setInterval } from '../../util/runtime';
+import { type SharedState, TIME, timeOf } from '../watchdog/shared-state';
+
+// As parts of the stall threshold. The sooner a stall is noticed, the more of it the samples show.
+const BUSY_INTERVAL = 0.25;
+const IDLE_INTERVAL = 0.45;
+const SLACK = 1.2;
+const MIN_INTERVAL_MS = 2;
+const MAX_INTERVAL_MS = 250;
+const IDLE_WORK_MS = 2;
+const IDLE_AFTER_BEATS = 20;
+
+/** The timer that shows the loop is turning. Waking is all that an idle process pays, so then it slows down. */
+export class Heartbeat {
+  #timer: NodeJS.Timeout | undefined;
+  #idleBeats = 0;
+
+  constructor(
+    private readonly shared: SharedState,
+    /** Gives how long the loop was at work since the last beat. */
+    private readonly beat: () => number,
+    private readonly onQuicker: () => void,
+  ) {}
+
+  setThreshold(thresholdMs: number): void {
+    if (this.#timer && thresholdMs === timeOf(this.shared, TIME.stallThreshold)) return;
+    const wasRunning = this.#timer !== undefined;
+    this.shared.times[TIME.stallThreshold] = thresholdMs;
+    this.#idleBeats = 0;
+    this.#restart(BUSY_INTERVAL);
+    if (wasRunning) this.onQuicker();
+  }
+
+  /** For any sign of work. */
+  quicken(): void {
+    const wasIdle = this.#idleBeats >= IDLE_AFTER_BEATS;
+    this.#idleBeats = 0;
+    if (!wasIdle) return;
+    this.#restart(BUSY_INTERVAL);
+    this.onQuicker();
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
+
+  readonly #tick = (): void => {
+    if (this.beat() > IDLE_WORK_MS) this.quicken();
+    else if (++this.#idleBeats === IDLE_AFTER_BEATS) this.#restart(IDLE_INTERVAL);
+  };
+
+  #restart(part: number): void {
+    const wantedMs = timeOf(this.shared, TIME.stallThreshold) * part;
+    const intervalMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
+    this.shared.times[TIME.patience] = intervalMs * SLACK;
+    this.stop();
+    this.#timer = runDetached(() => setInterval(this.#tick, intervalMs).unref());
+  }
+}

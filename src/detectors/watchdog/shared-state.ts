@@ -1,0 +1,47 @@
+import { now } from '../../util/runtime';
+
+/** Indexes of times, all on the main thread's clock. */
+export const TIME = {
+  lastBeat: 0,
+  probePosted: 1,
+  /** When the watchdog is next due to wake; Infinity while it is starting or busy. */
+  watchdogDue: 2,
+  /** All the time for which the whole process stood still. */
+  frozenTotal: 3,
+  stallThreshold: 4,
+  /** How long after a beat the watchdog starts to probe. */
+  patience: 5,
+} as const;
+
+export const FLAG = { probePending: 0, posting: 1, reviewWanted: 2, holdProbes: 3 } as const;
+
+export interface SharedState {
+  times: Float64Array;
+  flags: Int32Array;
+}
+
+// Scheduling alone can make a thread this late.
+const FREEZE_TOLERANCE_MS = 50;
+const POSTING_WAIT_MS = 200;
+
+export function newSharedState(): SharedState {
+  const times = new Float64Array(new SharedArrayBuffer(8 * Object.keys(TIME).length));
+  times[TIME.watchdogDue] = Infinity;
+  return { times, flags: new Int32Array(new SharedArrayBuffer(4 * Object.keys(FLAG).length)) };
+}
+
+export function timeOf({ times }: SharedState, index: (typeof TIME)[keyof typeof TIME]): number {
+  return times[index] as number;
+}
+
+/** When the watchdog oversleeps too, the process was stopped. Either thread may be the first to wake. */
+export function frozenMs(shared: SharedState, at: number): number {
+  const oversleptMs = at - timeOf(shared, TIME.watchdogDue);
+  return timeOf(shared, TIME.frozenTotal) + (oversleptMs > FREEZE_TOLERANCE_MS ? oversleptMs : 0);
+}
+
+/** After this, and a flag that stops further ones, every probe has been posted and its session closed. */
+export function waitForPosting(flags: Int32Array): void {
+  const deadline = now() + POSTING_WAIT_MS;
+  while (Atomics.load(flags, FLAG.posting) && now() < deadline);
+}

@@ -1,0 +1,35 @@
+import type { IgnoreRule } from '../options';
+import type { Blame } from '../stack/blame/blame';
+import { relativePath, isAbsolute, toPath } from '../util/paths';
+
+type Matcher = (text: string, wanted: string) => boolean;
+
+const same: Matcher = (text, wanted) => text === wanted;
+const sameOrUnqualified: Matcher = (text, wanted) => text === wanted || text.endsWith(`.${wanted}`);
+
+function matches(
+  pattern: IgnoreRule['api'],
+  texts: readonly (string | undefined)[],
+  matcher: Matcher,
+): boolean {
+  if (pattern === undefined) return true;
+  // `search`, since `test` keeps state on a global pattern.
+  const fits = (text: string): boolean =>
+    typeof pattern === 'string' ? matcher(text, pattern) : text.search(pattern) >= 0;
+  return texts.some((text) => text !== undefined && fits(text));
+}
+
+export function isIgnored(rules: readonly IgnoreRule[], blame: Blame, appRoot: string): boolean {
+  const hasSegments: Matcher = (file, wanted) => {
+    const path = toPath(wanted);
+    const segments = isAbsolute(path) ? relativePath(appRoot, path) : path.replace(/^\.\/|\/$/g, '');
+    return `/${file}/`.includes(`/${segments}/`);
+  };
+  return rules.some(
+    (rule) =>
+      matches(rule.api, [blame.api], sameOrUnqualified) &&
+      matches(rule.package, blame.packages, same) &&
+      matches(rule.file, [blame.callSite?.file], hasSegments) &&
+      matches(rule.function, [blame.callSite?.function], sameOrUnqualified),
+  );
+}

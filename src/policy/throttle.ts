@@ -1,0 +1,62 @@
+import type { Settings } from '../options';
+import { BoundedMap } from '../util/bounded-map';
+import { addTallies, type Tally } from '../monitor/occurrence';
+
+interface SiteRecord {
+  /** Undefined until the site's first event. */
+  nextEventAt?: number;
+  waitMs: number;
+  unreported?: Tally;
+}
+
+export const MAX_THROTTLED_SITES = 5000;
+const MINUTE_MS = 60_000;
+const HOUR_MS = 60 * MINUTE_MS;
+const KEPT_FOR_NEW_SITES = 0.2;
+
+/** Decides which detections become events. Times come from the caller. */
+export class Throttle {
+  readonly #sites: BoundedMap<string, SiteRecord>;
+  readonly #eventsByMinute = new Map<number, number>();
+  #eventsInHour = 0;
+
+  constructor(
+    private readonly limits: Pick<Settings, 'cooldownMs' | 'maxEventsPerHour'>,
+    onFull?: () => void,
+  ) {
+    this.#sites = new BoundedMap(MAX_THROTTLED_SITES, onFull);
+  }
+
+  /** The site's tally since its last event if this is to be one, or else why it is not. */
+  admit(key: string, tally: Tally, at: number): Tally | 'cooldown' | 'hourly limit' {
+    const { cooldownMs, maxEventsPerHour } = this.limits;
+    let site = this.#sites.get(key);
+    if (!site) this.#sites.set(key, (site = { waitMs: cooldownMs }));
+    const unreported = (site.unreported = addTallies(site.unreported, tally));
+    const isRepeat = site.nextEventAt !== undefined;
+    if (cooldownMs > 0 && at < (site.nextEventAt ?? -Infinity)) return 'cooldown';
+    const limit = isRepeat ? Math.floor(maxEventsPerHour * (1 - KEPT_FOR_NEW_SITES)) : maxEventsPerHour;
+    if (this.#recentEvents(at) >= limit) return 'hourly limit';
+
+    const minute = Math.floor(at / MINUTE_MS);
+    this.#eventsByMinute.set(minute, (this.#eventsByMinute.get(minute) ?? 0) + 1);
+    this.#eventsInHour++;
+    site.nextEventAt = at + site.waitMs;
+    site.waitMs = Math.min(site.waitMs * 2, Math.max(HOUR_MS, cooldownMs));
+    site.unreported = undefined;
+    return unreported;
+  }
+
+  isSpent(at: number): boolean {
+    return this.#recentEvents(at) >= this.limits.maxEventsPerHour;
+  }
+
+  #recentEvents(at: number): number {
+    for (const [minute, events] of this.#eventsByMinute) {
+      if ((minute + 1) * MINUTE_MS + HOUR_MS > at) break;
+      this.#eventsByMinute.delete(minute);
+      this.#eventsInHour -= events;
+    }
+    return this.#eventsInHour;
+  }
+}

@@ -1,0 +1,50 @@
+import { engine } from '../../engine';
+import type { Detection } from '../../policy/detection';
+import { type BlockingDetectionOptions, check, FUNCTION, resolveOptions, type Settings } from '../../options';
+import { nextTurn, waitUntil } from '../../util/runtime';
+import { isOwnedBy, runOwnedBy } from './ownership';
+
+const ACCEPTED = ['ignore', 'allow', 'minDurationMs', 'stallThresholdMs', 'appRoot'] as const;
+export type CollectOptions = Pick<BlockingDetectionOptions, (typeof ACCEPTED)[number]>;
+
+function settingsFor(options: CollectOptions | undefined): Settings {
+  const settings = resolveOptions(options, ACCEPTED);
+  return {
+    ...settings,
+    allow: { ...settings.allow, startup: false },
+    cooldownMs: 0,
+    maxEventsPerHour: Infinity,
+    hangThresholdMs: false,
+    // Some runners put tests in worker threads.
+    workerThreads: true,
+  };
+}
+
+export async function runAndCollect<Result>(
+  fn: () => Result,
+  options: CollectOptions | undefined,
+): Promise<{ result: Awaited<Result>; detections: Detection[] }> {
+  check('fn', FUNCTION, fn);
+  const detections: Detection[] = [];
+  const monitor = engine().startMonitor(settingsFor(options), {
+    exhaustive: true,
+    readContext: () => (isOwnedBy(detections) ? true : undefined),
+    report: (detection) => detections.push(detection),
+  });
+  try {
+    await monitor.ready();
+    // In a callback of its own, so that the runner's work before it is not part of a stall.
+    await nextTurn();
+    const result = await runOwnedBy(detections, fn);
+    await nextTurn();
+    await waitUntil(() => monitor.drain());
+    return { result, detections: detections.sort((a, b) => a.timestamp - b.timestamp) };
+  } finally {
+    monitor.stop();
+  }
+}
+
+/** Runs `fn` and gives each call and stall that it caused. */
+export async function collectBlocking(fn: () => unknown, options?: CollectOptions): Promise<Detection[]> {
+  return (await runAndCollect(fn, options)).detections;
+}

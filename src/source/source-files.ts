@@ -1,0 +1,167 @@
+import { BoundedMap } from '../util/bounded-map';
+import { clearTimeout, epochMs, now, setTimeout } from '../util/runtime';
+import type { Task } from '../util/task';
+import type { Position } from './position';
+import { decodePercents, folderOf, isAbsolute, resolvePath, toPath } from '../util/paths';
+import { type Bytes, CHUNK_BYTES, type FileBytes, fromBase64, openFile, rangeOf } from './bytes';
+import { type MappedPosition, parseSourceMap, type SourceMap } from './source-map';
+import { decodeText, positionAt, type SourceText } from './source-text';
+
+export interface LoadedMap {
+  parsed: SourceMap;
+  folder: string;
+  isNamedByScript: boolean;
+}
+
+interface OpenFile {
+  bytes: FileBytes | undefined;
+  text?: SourceText;
+  map?: LoadedMap;
+  isAsRunning?: boolean;
+}
+
+const MAX_FILE_MB = 128;
+const MAX_OPEN_FILES = 4;
+const MAX_UNMAPPED_FILES = 5000;
+const KEEP_OPEN_MS = 10_000;
+const MAP_COMMENT = '//# sourceMappingURL=';
+const MAX_URL_BYTES = 4096;
+const TRAILING_LINES = 6;
+const NEWLINE = 0x0a;
+const PROCESS_STARTED_AT = epochMs() - now();
+
+function* startOfLine(bytes: Bytes, lineEnd: number): Task<number> {
+  for (let end = lineEnd; end > 0; end -= CHUNK_BYTES * 8) {
+    const start = Math.max(0, end - CHUNK_BYTES * 8);
+    const newline = (yield* bytes.read(start, end)).lastIndexOf(NEWLINE);
+    if (newline >= 0) return start + newline + 1;
+  }
+  return 0;
+}
+
+/** What follows the file's source-map comment. An inline map can be megabytes long. */
+function* mapReference(bytes: Bytes): Task<Bytes | undefined> {
+  for (let line = 0, end = bytes.length; line < TRAILING_LINES && end > 0; line++) {
+    const start = yield* startOfLine(bytes, end);
+    const head = yield* bytes.read(start, start + MAP_COMMENT.length);
+    if (head.toString('latin1') === MAP_COMMENT) return rangeOf(bytes, start + MAP_COMMENT.length, end);
+    end = start - 1;
+  }
+  return undefined;
+}
+
+/** Source files and their maps. What was learned of the last few is kept briefly: one stack needs it often. */
+export class SourceFiles {
+  readonly #open = new BoundedMap<string, OpenFile>(MAX_OPEN_FILES);
+  readonly #unmapped = new BoundedMap<string, true>(MAX_UNMAPPED_FILES);
+  #closeTimer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly explain: (message: string) => void) {}
+
+  *text(path: string): Task<SourceText | undefined> {
+    const file = yield* this.#file(path);
+    try {
+      return file.bytes && (file.text ??= yield* decodeText(file.bytes));
+    } catch {
+      return undefined;
+    }
+  }
+
+  *sizeOf(path: string): Task<number> {
+    return (yield* this.#file(path)).bytes?.length ?? 0;
+  }
+
+  *changedSinceStart(path: string): Task<boolean> {
+    return ((yield* this.#file(path)).bytes?.modifiedAt ?? 0) > PROCESS_STARTED_AT;
+  }
+
+  /** False where a deploy has replaced the file, or a loader changed the code on its way in. */
+  *isAsRunning({ file: path, line, column }: Position, runningOffset: number): Task<boolean> {
+    const file = yield* this.#file(path);
+    if (!file.bytes || (yield* this.changedSinceStart(path))) return false;
+    try {
+      if (file.isAsRunning !== undefined) return file.isAsRunning;
+      const onDisk = yield* positionAt(file.bytes, runningOffset);
+      return (file.isAsRunning = onDisk?.line === line && onDisk.column === column);
+    } catch {
+      return false;
+    }
+  }
+
+  *map(path: string): Task<LoadedMap | undefined> {
+    if (this.#unmapped.has(path)) return undefined;
+    const file = yield* this.#file(path);
+    try {
+      file.map ??= yield* this.#loadMap(path, file.bytes);
+    } catch {
+      return this.#giveUpMap(path);
+    }
+    if (!file.map) this.#unmapped.set(path, true);
+    return file.map;
+  }
+
+  /** Where the map on disk says the position came from. The file is as the map spells it. */
+  *original({ file, line, column }: Position): Task<(MappedPosition & { folder: string }) | undefined> {
+    const map = yield* this.map(file);
+    try {
+      const mapped = map && (yield* map.parsed.find(line, column));
+      return mapped && { ...mapped, folder: map.folder };
+    } catch {
+      return this.#giveUpMap(file);
+    }
+  }
+
+  /** The original source that the map carries for a built position. */
+  *embeddedText(built: Position): Task<SourceText | undefined> {
+    try {
+      const mapped = yield* this.original(built);
+      return mapped && (yield* mapped.text());
+    } catch {
+      return undefined;
+    }
+  }
+
+  close(): void {
+    clearTimeout(this.#closeTimer);
+    this.#open.clear();
+  }
+
+  #giveUpMap(path: string): undefined {
+    this.explain(`The source map of ${path} is corrupt; using the built file instead.`);
+    this.#unmapped.set(path, true);
+  }
+
+  *#file(path: string): Task<OpenFile> {
+    yield;
+    const file = this.#open.get(path) ?? { bytes: yield* this.#read(path) };
+    // Re-inserted, so that a bundle outlives the small files read beside it.
+    this.#open.delete(path);
+    if (file.bytes) this.#open.set(path, file);
+    clearTimeout(this.#closeTimer);
+    this.#closeTimer = setTimeout(() => this.close(), KEEP_OPEN_MS).unref();
+    return file;
+  }
+
+  *#read(path: string): Task<FileBytes | undefined> {
+    const bytes = isAbsolute(path) ? yield* openFile(path) : undefined;
+    if (!bytes || bytes.length <= MAX_FILE_MB * 2 ** 20) return bytes;
+    this.explain(`${path} is over ${MAX_FILE_MB} MB and was not read.`);
+    return undefined;
+  }
+
+  *#loadMap(path: string, bytes: Bytes | undefined): Task<LoadedMap | undefined> {
+    if (!bytes) return undefined;
+    const reference = yield* mapReference(bytes);
+    const url = reference ? (yield* reference.read(0, MAX_URL_BYTES)).toString().trimEnd() : '';
+    if (reference && url.startsWith('data:')) {
+      const inline = yield* fromBase64(rangeOf(reference, url.indexOf(',') + 1, reference.length));
+      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path), isNamedByScript: true };
+    }
+    // Builds that upload their maps often strip the comment and leave the file.
+    const mapPath = url ? resolvePath(folderOf(path), toPath(decodePercents(url))) : `${path}.map`;
+    const map = yield* this.#read(mapPath);
+    return (
+      map && { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath), isNamedByScript: url !== '' }
+    );
+  }
+}

@@ -1,0 +1,137 @@
+import type { Task } from '../../util/task';
+import { plainText } from '../../util/text';
+import { type Blame, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
+import type { CallSites } from '../sites/call-site';
+import { commonFunction } from './common-function';
+import { unattributedFingerprint } from '../sites/fingerprint';
+import { type Frame, functionKey, positionKey } from '../frame';
+import { isRuntimeFile } from '../frame-filter';
+import { trustDelayedSamples } from './late-samples';
+import type { StackSample } from './sample';
+
+interface Traced extends Trace {
+  frames: readonly Frame[];
+  weightMs: number;
+  api: string | undefined;
+  isGuess: boolean;
+}
+
+const MAJORITY = 0.5;
+// App code is preferred even where only some samples show it, as with a dependency that awaits.
+const APP_SHARE = 0.2;
+const HOT_FUNCTIONS = 5;
+const LONGEST_KEYWORDS = 'async function* '.length;
+
+const totalWeight = (samples: readonly Traced[]): number => samples.reduce((sum, s) => sum + s.weightMs, 0);
+
+/** Samples grouped by a key, heaviest group first. */
+function rank(samples: readonly Traced[], keyOf: (sample: Traced) => string | undefined): Traced[][] {
+  const groups = new Map<string, Traced[]>();
+  for (const sample of samples) {
+    const key = keyOf(sample);
+    if (key !== undefined) groups.set(key, [...(groups.get(key) ?? []), sample]);
+  }
+  return [...groups.values()].sort((a, b) => totalWeight(b) - totalWeight(a));
+}
+
+/** V8 handles a waiting interrupt as a function starts, and points at its parameter list. */
+function wasJustEntered(frame: Frame): boolean {
+  const head = LONGEST_KEYWORDS + frame.functionName.length;
+  return frame.line === frame.functionLine && frame.column - frame.functionColumn <= head;
+}
+
+function isSort(frame: Frame): boolean {
+  return frame.file === '' && /Array\.(sort|toSorted)$/.test(frame.functionName);
+}
+
+/** The built-in or synchronous Node API that the frames above the caller are inside. */
+function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefined {
+  const caller = frames.findIndex((frame) => !isRuntimeFile(frame.file) || frame.isEval);
+  const called = frames[caller - 1];
+  if (!called || (isLate && caller === 1 && called.file !== '' && wasJustEntered(called))) return undefined;
+  const name = called.functionName;
+  if (called.file === '') return /^(JSON|Array|RegExp|String|Atomics)\.\S/.test(name) ? name : undefined;
+  const module = /^node:(?:internal\/)?(fs|child_process|crypto|zlib)\b/.exec(called.file)?.[1];
+  if (!module || !/Sync$|^syncBufferWrapper$/.test(name)) return undefined;
+  return `${module}.${name.endsWith('Sync') ? name : '*Sync'}`;
+}
+
+function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
+  // A big sort is the doing of whoever sorts, however much of it is spent in the comparator.
+  const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
+  let api = sample.api ?? runtimeApi(stack, sample.isLate);
+  // A built-in on top of a late sample may be the next thing that ran, like any other frame.
+  if (sample.isLate && !sample.api && !api?.endsWith('Sync')) api = undefined;
+  const isGuess = sample.isLate && api === undefined;
+  const [top] = sample.frames;
+  const frames = isGuess && top && wasJustEntered(top) ? sample.frames.slice(1) : stack;
+  return { ...(yield* trace(sites, frames, false)), frames, weightMs: sample.weightMs, api, isGuess };
+}
+
+function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<HotFunction[]> {
+  const hottest: HotFunction[] = [];
+  const groups = rank(samples, ({ kept }) => kept[0] && functionKey(kept[0].frame));
+  for (const group of groups.slice(0, HOT_FUNCTIONS)) {
+    const { frame } = group[0]?.kept[0] as Trace['kept'][number];
+    const start = yield* sites.origins.ofFunction(frame);
+    hottest.push({
+      function: plainText(frame.functionName) || '<anonymous>',
+      file: plainText(yield* sites.nameOf(start)),
+      line: start.line,
+      share: totalWeight(group) / totalWeight(samples),
+    });
+  }
+  return hottest;
+}
+
+export function* blameStall(sites: CallSites, stackSamples: readonly StackSample[]): Task<Blame | Blameless> {
+  const all: Traced[] = [];
+  for (const sample of yield* trustDelayedSamples(stackSamples)) {
+    yield;
+    if (sample.weightMs > 0) all.push(yield* traceSample(sites, sample));
+  }
+  const total = totalWeight(all);
+  const isMajority = (group: readonly Traced[] = []): boolean => totalWeight(group) > total * MAJORITY;
+  const hasApp = ({ kept }: Traced): boolean => kept.some(({ origin }) => origin.role === 'app');
+  if (isMajority(all.filter((sample) => sample.underTestRunner && !sample.isGuess))) return 'test-runner';
+  if (isMajority(all.filter((sample) => sample.startsInSdk && !sample.isGuess && !hasApp(sample))))
+    return 'sdk';
+
+  // Samples between two steps of an `await` loop show no one. A guess with no app frame shows a bystander.
+  const inApp = all.filter(hasApp);
+  const inDependency = all.filter((sample) => !hasApp(sample) && sample.kept.length > 0 && !sample.isGuess);
+  const role = totalWeight(inApp) >= totalWeight(inDependency) * APP_SHARE ? 'app' : 'dependency';
+  const samples = role === 'app' ? inApp : inDependency;
+  const isUnseen = isMajority(all.filter((sample) => sample.isGuess && !hasApp(sample)));
+  if (samples.length === 0 || isUnseen) {
+    return { fingerprint: unattributedFingerprint('stall'), frames: [], packages: [], approximate: true };
+  }
+
+  const { key, isInMost } = commonFunction(
+    samples.map(({ kept, weightMs, api }) => ({
+      functions: kept.filter(({ origin }) => origin.role === role).map(({ frame }) => functionKey(frame)),
+      weightMs,
+      isInApi: api !== undefined,
+    })),
+  );
+  const siteIn = ({ kept }: Traced): Trace['kept'][number] | undefined =>
+    kept.find(({ frame }) => functionKey(frame) === key);
+  const [atHottestLine = []] = rank(samples, (sample) => {
+    const site = siteIn(sample);
+    return site && positionKey(site.frame);
+  });
+  const typical = atHottestLine.reduce((a, b) => (b.weightMs > a.weightMs ? b : a));
+  const site = siteIn(typical) as Trace['kept'][number];
+
+  const [inOnePackage] = rank(samples, ({ kept }) => kept[0]?.origin.package);
+  const [inOneApi] = rank(samples, (sample) => sample.api);
+  const inPackage = isMajority(inOnePackage) ? inOnePackage?.[0] : undefined;
+  return {
+    ...(yield* sites.siteOf('stall', site.frame)),
+    ...packagesOf(inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? []),
+    frames: typical.frames.slice(site.index),
+    api: isMajority(inOneApi) ? inOneApi?.[0]?.api : undefined,
+    approximate: !isInMost || isMajority(all.filter((sample) => sample.isGuess)),
+    hotFunctions: yield* hottestFunctions(sites, samples),
+  };
+}

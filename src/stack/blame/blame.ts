@@ -1,0 +1,89 @@
+import type { Task } from '../../util/task';
+import { plainText } from '../../util/text';
+import type { CallSite, CallSites } from '../sites/call-site';
+import { unattributedFingerprint } from '../sites/fingerprint';
+import type { Frame } from '../frame';
+import { isKept, isNamelessEval } from '../frame-filter';
+import type { Origin } from '../sites/origin';
+
+export interface HotFunction {
+  function: string;
+  file: string;
+  line: number;
+  /** Its part of the stall's time, from 0 to 1. */
+  share: number;
+}
+
+/** Who a call or stall is charged to. */
+export interface Blame {
+  fingerprint: string[];
+  /** Missing when no frame showed who it was. */
+  callSite?: CallSite;
+  /** From the call site outwards. */
+  frames: readonly Frame[];
+  /** For a call: how many of its stack's frames decide the call site. */
+  depth?: number;
+  /** The dependencies between the blocking and the call site, innermost first. */
+  packages: readonly string[];
+  /** Where the innermost of them blocked. */
+  packageSite?: string;
+  api?: string;
+  approximate?: boolean;
+  hotFunctions?: HotFunction[];
+}
+
+/** Code that is never to blame. */
+export type Blameless = 'sdk' | 'test-runner';
+
+export interface Trace {
+  /** The app's and its dependencies' frames, with their index in the stack. */
+  kept: { frame: Frame; index: number; origin: Origin }[];
+  startsInSdk: boolean;
+  /** A test runner's frame lies above every app frame. */
+  underTestRunner: boolean;
+}
+
+/** Applies the frame filter, to the whole stack or only as far as the first app frame. */
+export function* trace(sites: CallSites, frames: readonly Frame[], toFirstAppFrame: boolean): Task<Trace> {
+  const result: Trace = { kept: [], startsInSdk: false, underTestRunner: false };
+  let sawApp = false;
+  for (const [index, frame] of frames.entries()) {
+    if (sites.origins.ownerOf(frame.file).role === 'runtime') continue;
+    const origin = yield* sites.origins.ofFrame(frame);
+    if (origin.role === 'sdk' && result.kept.length === 0) result.startsInSdk = true;
+    if (origin.role === 'test-runner' && !sawApp) result.underTestRunner = true;
+    if (isKept(origin)) result.kept.push({ frame, index, origin });
+    sawApp ||= origin.role === 'app';
+    if (sawApp && toFirstAppFrame) break;
+  }
+  const index = result.kept.length === 0 ? frames.findIndex(isNamelessEval) : -1;
+  const frame = frames[index];
+  if (frame) result.kept.push({ frame, index, origin: yield* sites.origins.ofFrame(frame) });
+  return result;
+}
+
+export function packagesOf(kept: Trace['kept']): Pick<Blame, 'packages' | 'packageSite'> {
+  const origins = kept.map(({ origin }) => origin).filter((origin) => origin.package !== undefined);
+  const [innermost] = origins;
+  return {
+    packages: [...new Set(origins.map((origin) => origin.package as string))],
+    packageSite: innermost && plainText(`${innermost.packagePath}:${innermost.line}`),
+  };
+}
+
+/** A call is charged to the innermost app frame or, with none, the innermost dependency frame. */
+export function* blameCall(sites: CallSites, frames: readonly Frame[], api: string): Task<Blame | Blameless> {
+  const { kept, startsInSdk, underTestRunner } = yield* trace(sites, frames, true);
+  if (startsInSdk) return 'sdk';
+  if (underTestRunner) return 'test-runner';
+  const site = kept.find(({ origin }) => origin.role === 'app');
+  const culprit = site ?? kept[0];
+  if (!culprit) return { fingerprint: unattributedFingerprint('call'), frames: [], packages: [], api };
+  return {
+    ...(yield* sites.siteOf('call', culprit.frame)),
+    ...packagesOf(site ? kept : [culprit]),
+    frames: frames.slice(culprit.index),
+    depth: site ? site.index + 1 : Infinity,
+    api,
+  };
+}

@@ -1,0 +1,99 @@
+import vm from 'node:vm';
+import { BoundedMap } from '../../util/bounded-map';
+import type { AnyFunction } from '../../util/patch';
+import { atFunctionStart, formatCallSite } from './format';
+import type { Frame } from '../frame';
+import { parseStack } from './parse';
+import { toPath } from '../../util/paths';
+
+type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | string | undefined;
+
+export const MAX_FRAMES = 200;
+
+// A realm of its own has its own `Error`, so the app's settings are never touched, frozen or not.
+const CAPTURE_SOURCE = `{
+  const E = Error;
+  E.prepareStackTrace = (_, callSites) => callSites;
+  (below, limit) => {
+    const holder = {};
+    E.stackTraceLimit = limit;
+    E.captureStackTrace(holder, below);
+    return holder.stack;
+  };
+}`;
+
+let capture: Capture | undefined;
+const paths = new BoundedMap<string, string>(5000);
+
+/** Reads each field when it is asked for: most frames of most stacks are never looked at. */
+class LiveFrame implements Frame {
+  #file: string | undefined;
+
+  constructor(
+    readonly callSite: NodeJS.CallSite,
+    readonly caller: NodeJS.CallSite | undefined,
+  ) {}
+
+  get file(): string {
+    if (this.#file === undefined) {
+      const name = this.callSite.getScriptNameOrSourceURL() ?? '';
+      this.#file = paths.get(name);
+      if (this.#file === undefined) {
+        // A data URL holds the module's whole source.
+        if (name.startsWith('data:')) this.#file = 'data:';
+        else paths.set(name, (this.#file = toPath(name)));
+      }
+    }
+    return this.#file;
+  }
+  get line(): number {
+    return this.callSite.getLineNumber() ?? 0;
+  }
+  get column(): number {
+    return this.callSite.getColumnNumber() ?? 0;
+  }
+  get functionName(): string {
+    const name = this.callSite.getFunctionName() ?? '';
+    // V8 names a few built-ins with their type already.
+    const lacksType = !this.file && !this.isEval && !name.includes('.');
+    return lacksType ? `${this.callSite.getTypeName() ?? ''}.${name}` : name;
+  }
+  get functionLine(): number {
+    return this.callSite.getEnclosingLineNumber() ?? 0;
+  }
+  get functionColumn(): number {
+    return this.callSite.getEnclosingColumnNumber() ?? 0;
+  }
+  get isAsync(): boolean {
+    return this.callSite.isAsync();
+  }
+  get isEval(): boolean {
+    return this.callSite.isEval();
+  }
+  get isEsModule(): boolean {
+    return this.callSite.getFileName()?.startsWith('file:') ?? false;
+  }
+  get text(): string {
+    return formatCallSite(this.callSite, this.caller);
+  }
+  get functionText(): string {
+    return formatCallSite(atFunctionStart(this.callSite));
+  }
+}
+
+/** Making the realm takes milliseconds and cannot be done inside a probe, so it is done at start. */
+export function prepareCapture(): Capture {
+  return (capture ??= vm.runInNewContext(CAPTURE_SOURCE) as Capture);
+}
+
+/** The frames that called `below`; none when it is not on the stack. */
+export function captureStack(below: AnyFunction, limit = MAX_FRAMES, parseText = true): Frame[] {
+  const stack = prepareCapture()(below, limit) ?? [];
+  // V8 gives text while it is in the middle of formatting another stack.
+  if (typeof stack === 'string') return parseText ? parseStack(stack) : [];
+  const frames: Frame[] = [];
+  for (let index = 0; index < stack.length; index++) {
+    frames.push(new LiveFrame(stack[index] as NodeJS.CallSite, stack[index + 1]));
+  }
+  return frames;
+}

@@ -1,0 +1,37 @@
+import { parse } from 'stacktrace-parser';
+import type { Frame } from '../frame';
+import { toPath } from '../../util/paths';
+
+// The parser's patterns backtrack, so a bound on the line keeps the whole linear.
+const MAX_LINE_LENGTH = 1024;
+const FRAME_LINE = /^\s*at (async )?(.*)$/s;
+const ENDS_IN_POSITION = /:\d{1,9}:\d{1,9}\)?$/;
+
+export function parseFrame(text: string): Frame | undefined {
+  const match = text.length <= MAX_LINE_LENGTH && ENDS_IN_POSITION.test(text) && FRAME_LINE.exec(text);
+  if (!match) return undefined;
+  const [, async, rest = ''] = match;
+  // A bare location with spaces or parentheses in it would be taken for a name and a location.
+  const named = rest.endsWith(')') ? rest : `<anonymous> (${rest})`;
+  const [parsed] = parse(`    at ${named}`);
+  if (!parsed?.file || !parsed.lineNumber) return undefined;
+  const isEval = rest.includes('(eval at ');
+  const name = parsed.methodName.replace(/ \[as [^\]]*\]$/, '').replace(/^new /, '');
+  return {
+    file: isEval ? '' : toPath(parsed.file),
+    line: parsed.lineNumber,
+    column: parsed.column ?? 1,
+    functionName: name.endsWith('>') ? '' : name.slice(name.lastIndexOf('.') + 1),
+    functionLine: 0,
+    functionColumn: 0,
+    isAsync: async !== undefined,
+    isEval,
+    isEsModule: parsed.file.startsWith('file:'),
+    text,
+    functionText: text,
+  };
+}
+
+export function parseStack(stack: string): Frame[] {
+  return stack.split('\n').flatMap((line) => parseFrame(line.trimEnd()) ?? []);
+}

@@ -1,0 +1,124 @@
+import { BoundedMap } from '../../util/bounded-map';
+import type { Task } from '../../util/task';
+import { plainText } from '../../util/text';
+import { excerptAt } from './excerpt';
+import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
+import { type Frame, isTopLevel, positionKey } from '../frame';
+import { isKept, isNamelessEval } from '../frame-filter';
+import { type Origin, Origins } from './origin';
+import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from '../../util/paths';
+import { openFile } from '../../source/bytes';
+import { smallValue } from '../../source/json-spans';
+import { SourceFiles } from '../../source/source-files';
+
+/** The place that a detection is charged to. */
+export interface CallSite {
+  /** Relative to the app's root, or starting with the name of its package. */
+  file: string;
+  line: number;
+  column: number;
+  function?: string;
+  sourceLine?: string;
+}
+
+export interface Site {
+  callSite: CallSite;
+  fingerprint: string[];
+}
+
+const MAX_SITES = 10_000;
+const MAX_FILES = 5000;
+
+/** Turns frames into call sites and fingerprints, reading each site's source once. */
+export class CallSites {
+  readonly origins: Origins;
+  readonly #files: SourceFiles;
+  readonly #sites: BoundedMap<string, Site>;
+  readonly #names: BoundedMap<string, string>;
+
+  constructor(
+    private readonly appRoot: string,
+    explain: (message: string) => void,
+  ) {
+    this.#files = new SourceFiles(explain);
+    const onFull = (): void =>
+      explain('A cache of call sites is full; the oldest will be read again when needed.');
+    this.#sites = new BoundedMap(MAX_SITES, onFull);
+    this.#names = new BoundedMap(MAX_FILES, onFull);
+    this.origins = new Origins(appRoot, this.#files, onFull);
+  }
+
+  /** A call is identified by its own text, a stall by the start of the frame's function. */
+  *siteOf(cause: Cause, frame: Frame): Task<Site> {
+    const key = `${cause} ${positionKey(frame)}`;
+    let site = this.#sites.get(key);
+    if (!site) this.#sites.set(key, (site = yield* this.#identify(cause, frame)));
+    return site;
+  }
+
+  *#identify(cause: Cause, frame: Frame): Task<Site> {
+    const origin = yield* this.origins.ofFrame(frame);
+    const here = yield* excerptAt(this.#files, origin, cause === 'call');
+    let { identity } = here;
+    let name = frame.functionName;
+    let identifiedIn = origin;
+    if (cause === 'stall' && isTopLevel(frame)) identity = TOP_LEVEL_IDENTITY;
+    else if (cause === 'stall') {
+      identifiedIn = yield* this.origins.ofFunction(frame);
+      const start = yield* excerptAt(this.#files, identifiedIn, false);
+      identity = start.identity;
+      // The running name may be a minifier's.
+      if (identifiedIn.built) name = start.declaredName ?? name;
+    }
+    const { line, column } = origin;
+    const file = plainText(yield* this.nameOf(origin));
+    return {
+      callSite: { file, line, column, function: plainText(name) || undefined, sourceLine: here.sourceLine },
+      fingerprint: fingerprintOf(cause, yield* this.nameOf(identifiedIn), identity),
+    };
+  }
+
+  /** The stack text of the app's and its dependencies' frames. The first frame is the call site. */
+  *keptLines(frames: readonly Frame[]): Task<string[]> {
+    const lines: string[] = [];
+    for (const [index, frame] of frames.entries()) {
+      yield;
+      if (index === 0 || isNamelessEval(frame) || isKept(yield* this.origins.ofFrame(frame)))
+        lines.push(yield* this.origins.textOf(frame));
+    }
+    return lines;
+  }
+
+  /** The file's name, free of the deploy folder and the package manager's layout. */
+  *nameOf({ file, packagePath, built }: Origin): Task<string> {
+    if (packagePath !== undefined || !isAbsolute(file)) return packagePath ?? file;
+    let name = this.#names.get(file);
+    if (name === undefined) {
+      name = relativePath(this.appRoot, file);
+      if (!isInside(this.appRoot, file)) {
+        // A build folder deployed on its own has its sources beside it, not below.
+        name = (yield* this.#nameInWorkspace(file)) ?? (built ? name.replace(/^(\.\.\/)+/, '') : name);
+      }
+      this.#names.set(file, name);
+    }
+    return name;
+  }
+
+  close(): void {
+    this.#files.close();
+  }
+
+  *#nameInWorkspace(file: string): Task<string | undefined> {
+    for (const folder of foldersUpFrom(folderOf(file))) {
+      if (isInside(folder, this.appRoot)) break;
+      try {
+        const manifest = yield* openFile(`${folder}/package.json`);
+        const { name } = (yield* smallValue(manifest)) as { name?: unknown };
+        if (typeof name === 'string') return `${name}/${relativePath(folder, file)}`;
+      } catch {
+        // No usable package.json in this folder.
+      }
+    }
+    return undefined;
+  }
+}

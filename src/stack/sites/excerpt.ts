@@ -1,0 +1,61 @@
+import type { Task } from '../../util/task';
+import { plainText } from '../../util/text';
+import { identifyByPosition, identifyByText } from './fingerprint';
+import type { Position } from '../../source/position';
+import type { Origin } from './origin';
+import type { SourceFiles } from '../../source/source-files';
+import { LINE_BREAK, type SourceText } from '../../source/source-text';
+
+export interface Excerpt {
+  identity: string;
+  sourceLine?: string;
+  declaredName?: string;
+}
+
+const SOURCE_LINE_CHARS = 160;
+const MINIFIED_COLUMN = 500;
+const CALL_START = /^(?:\W?(?:await|return|new|yield)\b|[^\w$][\w$#]*\s*(?:\?\.)?[(<`]|.\()/s;
+const DECLARATION = /^(?:async\s+)?(?:function\b\s*\*?\s*)?(?!function\b|async\b)([\w$]+)\s*[(<]/;
+
+function lineAround(source: SourceText, offset: number): string {
+  const before =
+    source
+      .slice(offset - SOURCE_LINE_CHARS / 2, offset)
+      .split(LINE_BREAK)
+      .at(-1) ?? '';
+  const after = source.slice(offset, offset + SOURCE_LINE_CHARS).split(LINE_BREAK, 1)[0] ?? '';
+  return plainText((before + after).replaceAll('\t', ' ').trim(), SOURCE_LINE_CHARS);
+}
+
+/** What the best available source says at a position. */
+export function* excerptAt(files: SourceFiles, origin: Origin, isCall: boolean): Task<Excerpt> {
+  const { built } = origin;
+  const embedded = built && (yield* files.embeddedText(built));
+  const excerpt = embedded ? yield* cut(embedded, origin) : yield* cutFromDisk(files, origin, isCall);
+  if (excerpt) return excerpt;
+  // Without the original, readable built code still holds steadier than a line number.
+  const fromBuilt = built && built.column < MINIFIED_COLUMN && (yield* cutFromDisk(files, built, isCall));
+  return fromBuilt || { identity: identifyByPosition(origin.line, origin.column) };
+}
+
+function* cutFromDisk(files: SourceFiles, position: Position, isCall: boolean): Task<Excerpt | undefined> {
+  const source = yield* files.text(position.file);
+  if (!source) return undefined;
+  // A file replaced under a running process may hold anything at that position.
+  if (isCall && (yield* files.changedSinceStart(position.file))) {
+    const offset = source.offsetOf(position.line, position.column) ?? 0;
+    const around = (offset === 0 ? '\n' : '') + source.slice(offset - 1, offset + SOURCE_LINE_CHARS);
+    if (!CALL_START.test(around)) return undefined;
+  }
+  return yield* cut(source, position);
+}
+
+function* cut(source: SourceText, { line, column }: Position): Task<Excerpt | undefined> {
+  const offset = source.offsetOf(line, column);
+  if (offset === undefined) return undefined;
+  return {
+    identity: yield* identifyByText(source, offset),
+    sourceLine: lineAround(source, offset),
+    declaredName: DECLARATION.exec(source.slice(offset, offset + SOURCE_LINE_CHARS))?.[1],
+  };
+}

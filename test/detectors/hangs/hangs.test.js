@@ -1,0 +1,158 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import { describe, expect, test } from 'vitest';
+import { blocking, createApp, exceptionOf, newReceiver, siteOf } from '../../support/app.js';
+import { atEnd } from '../../support/cleanup.js';
+
+const appWith = (sentryOptions = '{}', options = '{}') =>
+  createApp(`
+    const { init, serve } = require('harness');
+    const options = { stallThresholdMs: 100, hangThresholdMs: 600, cooldownMs: 0, ...${options} };
+    const Sentry = init(options, { release: 'r1', environment: 'staging', ...${sentryOptions} });
+    function stuck(ms) {
+      Sentry.setUser({ id: 'private' });
+      Sentry.addBreadcrumb({ message: 'private' });
+      for (const end = Date.now() + ms; Date.now() < end; ) for (let i = 0; i < 1e6; i++);
+    }
+    const run = (command) => void require('child_process').execSync(command); // @run
+    serve({
+      stall: () => stuck(250),
+      long: () => stuck(1600),
+      forever: () => stuck(Infinity),
+      empty: () => { for (;;); }, // @empty
+      quickChild: () => run('true'),
+      child: () => run('until [ -e done ] || [ ! -e app.js ]; do sleep 0.05; done'),
+      slowChild: () => run('sleep 1.6'),
+      wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0), // @wait
+      excused: () => Sentry.withoutBlockingDetection(() => stuck(1500)),
+    });`);
+
+async function hangOf(server, route) {
+  const hangs = () => blocking(server.receiver.events).filter(({ tags }) => tags['blocking.kind'] === 'hang');
+  server.answered = server.get(route).catch(() => {});
+  await expect.poll(hangs).toHaveLength(1);
+  return hangs()[0];
+}
+
+async function endlessHangOf(server, route) {
+  const hang = await hangOf(server, route);
+  server.child.kill('SIGKILL');
+  return hang;
+}
+
+const kindsOf = (events) => events.map(({ tags }) => tags['blocking.kind']);
+
+test("an endless loop is sent while it runs, with the stall's fingerprint and no private data", async () => {
+  const server = await appWith().serve();
+  const [stall] = await server.eventsOf('stall');
+  const hang = await endlessHangOf(server, 'forever?private');
+  expect(hang).toMatchObject({
+    fingerprint: stall.fingerprint,
+    release: 'r1',
+    environment: 'staging',
+    transaction: 'GET /forever',
+  });
+  expect(exceptionOf(hang)).toMatchObject({
+    type: 'EventLoopStall',
+    mechanism: exceptionOf(stall).mechanism,
+  });
+  expect(hang.contexts.trace.trace_id).toMatch(/^[\da-f]{32}$/);
+  expect(hang.contexts.blocking.duration_ms).toBeGreaterThanOrEqual(600);
+  expect(JSON.stringify(stall)).toContain('private');
+  expect(JSON.stringify(hang)).not.toContain('private');
+});
+
+test.each(['empty', 'wait'])('%s is sent with its line', async (route) => {
+  const app = appWith();
+  expect(siteOf(await endlessHangOf(await app.serve(), route))).toBe(app.at(route));
+});
+
+test("a child process that does not return is sent with the call's fingerprint, and only once", async () => {
+  const app = appWith();
+  const server = await app.serve();
+  const [call] = await server.eventsOf('quickChild');
+  const hang = await hangOf(server, 'child');
+  expect([hang.fingerprint, exceptionOf(hang).type, siteOf(hang)]).toEqual([
+    call.fingerprint,
+    'BlockingCall',
+    app.at('run'),
+  ]);
+  await app.run(['-e', `fs.writeFileSync('done', '')`]);
+  await server.answered;
+  expect(kindsOf(await server.take())).toEqual(['hang']);
+});
+
+test('a hang that ends is one event', async () => {
+  expect(await (await appWith().serve()).eventsOf('long')).toHaveLength(1);
+});
+
+test('a synchronous beforeSend sees it', async () => {
+  const server = await appWith(
+    `{ beforeSend: (event) => ({ ...event, dist: 'a1'.replace(/\\d/, '2') }) }`,
+  ).serve();
+  expect((await endlessHangOf(server, 'forever')).dist).toBe('a2');
+});
+
+describe('nothing is sent early', () => {
+  test.each([
+    ['with an async beforeSend', '{ beforeSend: async (event) => event }', '{}', 'long', ['stall']],
+    [
+      'with a beforeSend that returns a promise',
+      '{ beforeSend: (event) => Promise.resolve(event) }',
+      '{}',
+      'long',
+      ['stall'],
+    ],
+    ['with beforeSend and a child process', '{ beforeSend: (event) => event }', '{}', 'slowChild', ['call']],
+    [
+      'with a custom transport',
+      `{ transport: (options) => require('@sentry/node').makeNodeTransport(options) }`,
+      '{}',
+      'long',
+      ['stall'],
+    ],
+    ['with hangThresholdMs: false', '{}', '{ hangThresholdMs: false }', 'long', ['stall']],
+    ['or later when beforeSend drops it', '{ beforeSend: () => null }', '{}', 'long', []],
+    ['or later when it is sampled out', '{ sampleRate: 0 }', '{}', 'long', []],
+    ['or later when it is ignored', '{}', `{ ignore: [{ function: 'stuck' }] }`, 'long', []],
+    ['or later when it is suppressed', '{}', '{}', 'excused', []],
+  ])('%s', async (_, sentryOptions, options, route, kinds) => {
+    const server = await appWith(sentryOptions, options).serve();
+    expect(kindsOf(await server.eventsOf(route))).toEqual(kinds);
+  });
+});
+
+test('it goes through the tunnel, with the headers', async () => {
+  const tunnel = await newReceiver();
+  const server = await appWith(
+    `{ tunnel: '${tunnel.url}/tunnel', transportOptions: { headers: { 'x-team': 'a' } } }`,
+  ).serve();
+  await endlessHangOf({ ...server, receiver: tunnel }, 'forever');
+  expect(tunnel.envelopes.at(-1)).toMatchObject({
+    url: '/tunnel',
+    headers: { 'x-team': 'a' },
+    header: { dsn: server.receiver.dsn },
+  });
+  expect(server.receiver.envelopes).toEqual([]);
+});
+
+test('it goes through the proxy', async () => {
+  const receiver = await newReceiver();
+  const targets = [];
+  const proxy = http.createServer().on('connect', ({ url }, client) => {
+    targets.push(url);
+    const upstream = net.connect(receiver.server.address().port, '127.0.0.1', () =>
+      client.write('HTTP/1.1 200 OK\r\n\r\n'),
+    );
+    client
+      .on('error', () => {})
+      .pipe(upstream.on('error', () => {}))
+      .pipe(client);
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  atEnd(() => void proxy.close());
+  const env = { http_proxy: `http://127.0.0.1:${proxy.address().port}` };
+  await endlessHangOf(await appWith().serve('app.js', { env, receiver }), 'forever');
+  expect(targets).toEqual([new URL(receiver.url).host]);
+});

@@ -1,0 +1,47 @@
+import { expect, test } from 'vitest';
+import { tallyOf } from '../../src/monitor/occurrence.ts';
+import { MAX_THROTTLED_SITES, Throttle } from '../../src/policy/throttle.ts';
+
+const MINUTE = 60_000;
+const passes = (throttle, key, at) => typeof throttle.admit(key, tallyOf(1), at) === 'object';
+const range = (length) => Array.from({ length }, (_, index) => index);
+
+test('the wait doubles up to an hour', () => {
+  const throttle = new Throttle({ cooldownMs: MINUTE, maxEventsPerHour: 100 });
+  expect(range(250).filter((minute) => passes(throttle, 'a', minute * MINUTE))).toEqual([
+    0, 1, 3, 7, 15, 31, 63, 123, 183, 243,
+  ]);
+});
+
+test('an event carries what its site did since the last', () => {
+  const throttle = new Throttle({ cooldownMs: 100, maxEventsPerHour: 100 });
+  expect(throttle.admit('a', tallyOf(50), 0)).toEqual({ count: 1, totalMs: 50, maxMs: 50, estimated: false });
+  expect(throttle.admit('a', tallyOf(7), 1)).toBe('cooldown');
+  expect(throttle.admit('a', tallyOf(0.5, 10), 2)).toBe('cooldown');
+  expect(passes(throttle, 'b', 3)).toBe(true);
+  expect(throttle.admit('a', tallyOf(2), 100)).toEqual({ count: 12, totalMs: 14, maxMs: 7, estimated: true });
+});
+
+test('repeats leave part of the hour to new sites, and the next hour starts afresh', () => {
+  const throttle = new Throttle({ cooldownMs: 0, maxEventsPerHour: 10 });
+  expect(range(50).filter((at) => passes(throttle, 'hot', at))).toHaveLength(8);
+  expect(range(50).filter((site) => passes(throttle, `new ${site}`, 59 * MINUTE))).toHaveLength(2);
+  expect(throttle.admit('hot', tallyOf(1), 61 * MINUTE)).toMatchObject({ count: 43 });
+});
+
+test('a limit of 0 means no events', () => {
+  expect(passes(new Throttle({ cooldownMs: 0, maxEventsPerHour: 0 }), 'a', 0)).toBe(false);
+});
+
+test('past its limit it forgets the oldest sites and says so', () => {
+  let wasTold = false;
+  const throttle = new Throttle({ cooldownMs: MINUTE, maxEventsPerHour: Infinity }, () => (wasTold = true));
+  range(MAX_THROTTLED_SITES).forEach((site) => passes(throttle, site, 0));
+  expect([wasTold, passes(throttle, 0, 1)]).toEqual([false, false]);
+  passes(throttle, 'one more', 1);
+  expect([wasTold, passes(throttle, 0, 1), passes(throttle, MAX_THROTTLED_SITES - 1, 1)]).toEqual([
+    true,
+    true,
+    false,
+  ]);
+});
