@@ -96,10 +96,9 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
 
   test('the suites that depend on V8 pass', async () => {
     const suites = [
-      'stalls/stalls',
-      'stalls/safety',
-      'stalls/promise-loops',
-      'stalls/garbage-collection',
+      'detectors/stalls/',
+      'detectors/watchdog/',
+      'monitor/garbage-collection',
       'scenarios/calls',
       'scenarios/hostile',
       'testing/',
