@@ -2,32 +2,40 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { noImportCycle } from './scripts/no-import-cycle.js';
 
-// Data flows detectors → monitor → stack → reporters. Each folder lists the others that it may import;
-// reporters are handed to the monitor, and reach the detectors only through the engine.
-const REPORTER = ['engine', 'options', 'monitor', 'stack', 'util'];
+// Detections flow detectors → monitor → stack → policy → reporters. Each folder lists the others that it may
+// import. Reporters are handed to the monitor, and reach the detectors only through the engine.
 const MAY_IMPORT = {
-  calls: ['options', 'monitor', 'stack', 'util'],
-  stalls: ['monitor', 'stack', 'util'],
-  monitor: ['options', 'stack', 'util'],
-  stack: ['util'],
+  detectors: ['options', 'monitor', 'policy', 'stack', 'util'],
+  monitor: ['policy', 'stack', 'util'],
+  policy: ['stack', 'util'],
+  stack: ['source', 'util'],
+  source: ['util'],
   util: [],
-  sentry: REPORTER,
-  log: REPORTER,
-  testing: REPORTER,
+  reporters: ['engine', 'options', 'monitor', 'policy', 'stack', 'util'],
 };
+const REPORTERS = ['sentry', 'log', 'testing'];
 const LAYERS = [...Object.keys(MAY_IMPORT), 'engine', 'options', 'api', 'index', 'node', 'register'];
-const NO_SENTRY = { regex: '^@sentry/', message: 'Only src/sentry/ and the entry points import Sentry.' };
+const NO_SENTRY = {
+  regex: '^@sentry/',
+  message: 'Only src/reporters/sentry/ and the entry points import Sentry.',
+};
 
-const flowRules = Object.entries(MAY_IMPORT).map(([layer, allowed]) => {
-  const forbidden = LAYERS.filter((other) => other !== layer && !allowed.includes(other));
+function flowRule(folder, layer, alsoForbidden = []) {
+  const forbidden = LAYERS.filter((other) => other !== layer && !MAY_IMPORT[layer].includes(other));
   const againstFlow = {
-    regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`,
+    regex: `^(\\.\\./)+(${[...forbidden, ...alsoForbidden].join('|')})(/|$)`,
     message: 'This goes against the flow.',
   };
-  const patterns = layer === 'sentry' ? [againstFlow] : [againstFlow, NO_SENTRY];
-  return { files: [`src/${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
-});
+  const patterns = folder === 'reporters/sentry' ? [againstFlow] : [againstFlow, NO_SENTRY];
+  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+const flowRules = [
+  ...Object.keys(MAY_IMPORT).map((layer) => flowRule(layer, layer)),
+  ...REPORTERS.map((name) => flowRule(`reporters/${name}`, 'reporters', REPORTERS)),
+];
 
 export default defineConfig(
   { ignores: ['dist', '.venv', '.cache'] },
@@ -37,7 +45,9 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { 'no-import-cycle': noImportCycle } } },
     rules: {
+      'local/no-import-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/unbound-method': 'off',
     },
@@ -45,7 +55,7 @@ export default defineConfig(
   {
     files: ['src/{api,engine,options}.ts'],
     rules: {
-      'no-restricted-imports': ['error', { patterns: [NO_SENTRY, { regex: '^\\./(sentry|log|testing)/' }] }],
+      'no-restricted-imports': ['error', { patterns: [NO_SENTRY, { regex: '^\\./reporters/' }] }],
     },
   },
   flowRules,

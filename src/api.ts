@@ -1,7 +1,8 @@
 // The public functions that need no Sentry client.
 import type { MarkOptions } from './detectors/calls/mark';
 import { engine } from './engine';
-import { type BlockingDetectionOptions, check, FUNCTION, resolveOptions } from './options';
+import { check, FUNCTION, resolveOptions } from './options';
+import type { BlockingDetectionOptions } from './policy/settings';
 import { waitUntil } from './util/runtime';
 
 /**
@@ -10,7 +11,7 @@ import { waitUntil } from './util/runtime';
  */
 export function withoutBlockingDetection<Result>(fn: () => Result): Result {
   check('fn', FUNCTION, fn);
-  return engine().runExcused('suppressed', fn);
+  return engine().suppression.run('suppressed', fn);
 }
 
 /** Adds `target[method]` to the blocking APIs. Returns a function that undoes it. */

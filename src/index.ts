@@ -6,5 +6,5 @@ export {
 } from './api';
 export type { MarkOptions } from './detectors/calls/mark';
 export type { Detection } from './policy/detection';
-export type { BlockingDetectionOptions, IgnoreRule } from './options';
+export type { BlockingDetectionOptions, IgnoreRule } from './policy/settings';
 export { blockingDetectionIntegration, BlockingDetectionIntegration } from './reporters/sentry/integration';

@@ -1,75 +1,29 @@
+// Checks the options and fills in their defaults. What each means is in policy/settings.ts.
 import { inspect, types } from 'node:util';
-import type { Detection } from './policy/detection';
-
-const LEVELS = ['fatal', 'error', 'warning', 'log', 'info', 'debug'] as const;
-export type Level = (typeof LEVELS)[number];
-
-/** Every field that a rule has must match. */
-export interface IgnoreRule {
-  /** Such as `'fs.readFileSync'`. */
-  api?: string | RegExp;
-  /** A dependency between the blocking and the call site. */
-  package?: string | RegExp;
-  /** The call site's file, or a folder that it is in. */
-  file?: string | RegExp;
-  /** The function that holds the call site. */
-  function?: string | RegExp;
-}
-
-/** The built-in exemptions, each `true` by default. */
-export interface Allow {
-  /** Blocking before the server listens. */
-  startup?: boolean;
-  /** The module loader's reads, and the top-level code of imported modules. */
-  moduleLoading?: boolean;
-  /** Writes to stdout and stderr that end before the stall threshold. */
-  stdio?: boolean;
-  /** A dependency's call under 1 ms, until its call site comes again. */
-  dependencyOneOffs?: boolean;
-}
-
-export interface BlockingDetectionOptions {
-  /** The events' level. Default: `'error'`. */
-  level?: Level;
-  /** Shorter calls are not reported. Default: `0`. */
-  minDurationMs?: number;
-  /** A longer stall is reported; `false` starts no watchdog thread. Default: `200`. */
-  stallThresholdMs?: number | false;
-  /** A block still running by then is sent from the watchdog; `false` for never. Default: `5000`. */
-  hangThresholdMs?: number | false;
-  /** The wait after a call site's event, which doubles up to an hour; `0` for none. Default: `60000`. */
-  cooldownMs?: number;
-  /** New call sites go before repeats; `0` means no events. Default: `100`. */
-  maxEventsPerHour?: number;
-  /** Detections that match any rule are not reported. Default: `[]`. */
-  ignore?: readonly IgnoreRule[];
-  allow?: Allow;
-  /** How long a process may take to start listening. Default: `10000`. */
-  startupWindowMs?: number;
-  /** What call sites are relative to. Default: the nearest package.json above the entry script. */
-  appRoot?: string;
-  /** Also report calls made in a worker thread. Default: `false`. */
-  workerThreads?: boolean;
-  /** Called with each detection that passes the throttle. */
-  onDetection?: (detection: Detection) => unknown;
-}
+import { type Level, LEVELS } from './policy/harm';
+import { SWITCHES } from './policy/rules';
+import {
+  type Allow,
+  type BlockingDetectionOptions,
+  DEFAULT_STALL_THRESHOLD_MS,
+  type IgnoreRule,
+  type Settings,
+} from './policy/settings';
 
 export type OptionName = keyof BlockingDetectionOptions;
 
-export type Settings = Required<Omit<BlockingDetectionOptions, 'allow' | 'appRoot' | 'onDetection'>> &
-  Pick<BlockingDetectionOptions, 'appRoot' | 'onDetection'> & { allow: Required<Allow> };
-
-export const DEFAULT_STALL_THRESHOLD_MS = 200;
+const eachSwitch = <Value>(value: Value): Record<keyof Allow, Value> =>
+  Object.fromEntries(SWITCHES.map((name) => [name, value])) as Record<keyof Allow, Value>;
 
 const DEFAULTS: Settings = {
-  level: 'error',
   minDurationMs: 0,
   stallThresholdMs: DEFAULT_STALL_THRESHOLD_MS,
+  repeatedStallMs: 80,
   hangThresholdMs: 5000,
   cooldownMs: 60_000,
   maxEventsPerHour: 100,
   ignore: [],
-  allow: { startup: true, moduleLoading: true, stdio: true, dependencyOneOffs: true },
+  allow: eachSwitch(true),
   startupWindowMs: 10_000,
   workerThreads: false,
 };
@@ -106,6 +60,7 @@ export const OPTION_CHECKS: Record<OptionName, Check> = {
   level: { accepts: `one of ${LEVELS.join(', ')}`, test: (value) => LEVELS.includes(value as Level) },
   minDurationMs: DURATION,
   stallThresholdMs: THRESHOLD,
+  repeatedStallMs: THRESHOLD,
   hangThresholdMs: THRESHOLD,
   cooldownMs: DURATION,
   maxEventsPerHour: {
@@ -120,7 +75,7 @@ export const OPTION_CHECKS: Record<OptionName, Check> = {
   onDetection: FUNCTION,
 };
 const RULE_CHECKS = { api: PATTERN, package: PATTERN, file: PATTERN, function: PATTERN };
-const ALLOW_CHECKS = { startup: FLAG, moduleLoading: FLAG, stdio: FLAG, dependencyOneOffs: FLAG };
+const ALLOW_CHECKS = eachSwitch(FLAG);
 
 export function invalid(name: string, accepts: string, value: unknown): TypeError {
   const got = inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 80 });
@@ -164,6 +119,8 @@ export function resolveOptions(
   const given = checkFields('options', checks, options);
   return {
     ...DEFAULTS,
+    // Whoever chose a threshold does not expect shorter stalls.
+    ...(given.stallThresholdMs !== undefined && { repeatedStallMs: false }),
     ...given,
     ignore: Array.from(given.ignore ?? [], checkRule),
     allow: { ...DEFAULTS.allow, ...checkFields('allow', ALLOW_CHECKS, given.allow ?? {}) },

@@ -3,9 +3,9 @@ import { workerData } from 'node:worker_threads';
 import { sendHangToLog } from './reporters/log/hang-sender';
 import { sendHangToSentry } from './reporters/sentry/hang-sender';
 import type { WatchdogData } from './detectors/watchdog/protocol';
-import { Hangs } from './detectors/hangs/in-watchdog';
+import { HangTimers } from './detectors/hangs/in-watchdog';
 import { watch } from './detectors/watchdog/watch';
 
 const data = workerData as WatchdogData;
-const hangs = new Hangs(data, { sentry: sendHangToSentry, log: sendHangToLog });
+const hangs = new HangTimers(data, { sentry: sendHangToSentry, log: sendHangToLog });
 watch(data, hangs);

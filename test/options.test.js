@@ -11,6 +11,7 @@ test.each([
   [{ minDurationMs: -1 }, /minDurationMs must be a number of milliseconds/],
   [{ minDurationMs: '5' }, /minDurationMs/],
   [{ stallThresholdMs: 0 }, /stallThresholdMs must be .* or false/],
+  [{ repeatedStallMs: 0 }, /repeatedStallMs must be .* or false/],
   [{ hangThresholdMs: true }, /hangThresholdMs/],
   [{ cooldownMs: NaN }, /cooldownMs/],
   [{ maxEventsPerHour: 1.5 }, /maxEventsPerHour must be a whole number/],
@@ -35,17 +36,33 @@ test.each([
 
 test('has the documented defaults, also for undefined', () => {
   expect(resolveOptions({ level: undefined, allow: { stdio: undefined } })).toEqual({
-    level: 'error',
     minDurationMs: 0,
     stallThresholdMs: 200,
+    repeatedStallMs: 80,
     hangThresholdMs: 5000,
     cooldownMs: 60_000,
     maxEventsPerHour: 100,
     ignore: [],
-    allow: { startup: true, moduleLoading: true, stdio: true, dependencyOneOffs: true },
+    allow: {
+      startup: true,
+      shutdown: true,
+      moduleLoading: true,
+      stdio: true,
+      dependencyOneOffs: true,
+      backgroundOneOffs: true,
+      randomIds: true,
+      sameCause: true,
+    },
     startupWindowMs: 10_000,
     workerThreads: false,
   });
+});
+
+test.each([
+  [{ stallThresholdMs: 500 }, false],
+  [{ stallThresholdMs: 500, repeatedStallMs: 100 }, 100],
+])('with %j, repeatedStallMs is %s', (options, expected) => {
+  expect(resolveOptions(options).repeatedStallMs).toBe(expected);
 });
 
 test('keeps 0 and false', () => {

@@ -1,57 +1,66 @@
-import { positionKey } from '../stack/frame';
-import { addTallies, type Occurrence } from './occurrence';
+import { addTallies } from '../policy/harm';
+import type { Occurrence } from '../policy/occurrence';
 
-const KEY_FRAMES = 40;
-
-function stackKey({ evidence, hang, admitted }: Occurrence): string | undefined {
-  if (evidence.cause !== 'call' || hang || admitted) return undefined;
-  return `${evidence.api.name} ${evidence.frames.slice(0, KEY_FRAMES).map(positionKey).join(' ')}`;
+/** The calls of one callback, or one stall. */
+export interface Batch {
+  occurrences: Occurrence[];
+  /** Equal for callbacks whose calls have the same stacks. A batch without one is never merged. */
+  signature?: number | undefined;
+  /** How long the thread waited for a CPU during the callback, or just before it. */
+  waitedMs: number;
 }
 
-/** Occurrences that wait. Calls with the same stack are merged, so that one loop cannot fill it. */
+/** Batches that wait. Callbacks that do the same are merged, so that one busy site cannot fill it. */
 export class Backlog {
-  #queue: { occurrence: Occurrence; key: string | undefined }[] = [];
-  readonly #byStack = new Map<string, { last: Occurrence; entries: number }>();
+  readonly #queue: Batch[] = [];
+  readonly #bySignature = new Map<number | undefined, { last: Batch; entries: number }>();
+  #size = 0;
 
   constructor(
     private readonly limit: number,
-    private readonly entriesPerStack: number,
+    private readonly entriesPerSignature: number,
   ) {}
 
-  get isEmpty(): boolean {
-    return this.#queue.length === 0;
+  get first(): Batch | undefined {
+    return this.#queue[0];
   }
 
-  add(occurrence: Occurrence): 'new stack' | 'added' | 'merged' | 'full' {
-    const key = stackKey(occurrence);
-    const same = key === undefined ? undefined : this.#byStack.get(key);
-    const isFull = this.#queue.length >= this.limit;
-    if (same && (isFull || same.entries >= this.entriesPerStack)) {
-      const { startedAt, callbackId, durationMs, tally } = occurrence;
-      Object.assign(same.last, {
-        startedAt,
-        callbackId,
-        durationMs,
-        tally: addTallies(same.last.tally, tally),
+  get isFull(): boolean {
+    return this.#size >= this.limit;
+  }
+
+  /** False when there is no room for it. */
+  add(batch: Batch): boolean {
+    const same = batch.signature === undefined ? undefined : this.#bySignature.get(batch.signature);
+    if (same && (this.isFull || same.entries >= this.entriesPerSignature)) {
+      // The longer one is kept, so that merging hides no harm.
+      const keepsNew = durationOf(batch) > durationOf(same.last);
+      const [kept, other] = keepsNew ? [batch, same.last] : [same.last, batch];
+      kept.occurrences.forEach((occurrence, index) => {
+        occurrence.tally = addTallies(other.occurrences[index]?.tally, occurrence.tally);
       });
-      return 'merged';
+      Object.assign(same.last, kept);
+      return true;
     }
-    if (isFull) return 'full';
-    this.#queue.push({ occurrence, key });
-    if (key !== undefined) this.#byStack.set(key, { last: occurrence, entries: (same?.entries ?? 0) + 1 });
-    return same ? 'added' : 'new stack';
+    if (this.isFull) return false;
+    this.#queue.push(batch);
+    this.#size += batch.occurrences.length;
+    this.#bySignature.set(batch.signature, { last: batch, entries: (same?.entries ?? 0) + 1 });
+    return true;
   }
 
-  take(): Occurrence | undefined {
-    const { occurrence, key } = this.#queue.shift() ?? {};
-    if (key !== undefined && this.#byStack.get(key)?.last === occurrence) this.#byStack.delete(key);
-    return occurrence;
+  take(): Batch | undefined {
+    const batch = this.#queue.shift();
+    this.#size -= batch?.occurrences.length ?? 0;
+    if (this.#bySignature.get(batch?.signature)?.last === batch) this.#bySignature.delete(batch?.signature);
+    return batch;
   }
 
-  takeAll(): Occurrence[] {
-    const all = this.#queue.map(({ occurrence }) => occurrence);
-    this.#queue = [];
-    this.#byStack.clear();
-    return all;
+  clear(): void {
+    while (this.take());
   }
+}
+
+export function durationOf({ occurrences }: Batch): number {
+  return occurrences.reduce((total, { durationMs }) => total + durationMs, 0);
 }

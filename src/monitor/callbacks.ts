@@ -1,6 +1,7 @@
+// The one notion of "this callback": an entry from the event loop, with its microtasks and ticks. Node has no
+// id for that. `executionAsyncId()` is the same for all requests of a connection, and changes at each `await`.
 import { AsyncResource } from 'node:async_hooks';
-import { runDetached } from './suppression';
-import { nextTick, queueMicrotask } from '../util/runtime';
+import { nextTick, queueMicrotask, runDetached, setTimeout } from '../util/runtime';
 
 const MAX_ROUNDS = 32;
 
@@ -8,27 +9,38 @@ const takeAsyncId = (): number => new AsyncResource('BlockingDetectionMarker').a
 
 /** Queues `then`, and tells it whether other code queued anything meanwhile: async ids are given out in order. */
 function hop(queue: (callback: () => void) => void, then: (wasAlone: boolean) => void): void {
-  queue(() => then(takeAsyncId() === lastOwnId + 1));
+  queue(() => then(takeAsyncId() <= lastOwnId + 1));
   const lastOwnId = takeAsyncId();
 }
 
-/**
- * Finds the moment when the running callback and its microtasks are over. A probe may not touch Node's
- * queues, but it can resolve a promise made earlier, and a tick queued from there runs after every microtask.
- */
-export class CallbackEnd {
+export class Callbacks {
+  /** It changes when a callback that was watched ends. Callbacks that no one watched can share it. */
+  id = 1;
   #trigger: (() => void) | undefined;
+  #fallback: NodeJS.Timeout | undefined;
 
   constructor(private readonly onEnd: () => void) {
     this.#arm();
   }
 
-  /** Safe inside a probe. */
+  /**
+   * Has `onEnd` called when the running callback is over. A probe may not touch Node's queues, but it can
+   * resolve a promise made earlier, and a tick queued from there runs after every microtask.
+   */
   watch(): void {
     const trigger = this.#trigger;
+    if (trigger === undefined) return;
+    trigger();
     this.#trigger = undefined;
-    trigger?.();
   }
+
+  /** For a moment that is known to lie between two callbacks. */
+  readonly end = (): void => {
+    this.id++;
+    this.#fallback?.close();
+    this.#fallback = undefined;
+    this.onEnd();
+  };
 
   #arm(): void {
     runDetached(() => {
@@ -38,14 +50,15 @@ export class CallbackEnd {
     });
   }
 
-  /** Ticks and microtasks can keep each other going. If they still do after some rounds, the next probe asks again. */
+  /** Ticks and microtasks can keep each other going. If they still do after some rounds, a timer takes over. */
   #check(round: number): void {
     hop(queueMicrotask, (wasAlone) =>
       hop(nextTick, (isStillAlone) => {
         const isOver = wasAlone && isStillAlone;
         if (!isOver && round < MAX_ROUNDS) return this.#check(round + 1);
         this.#arm();
-        if (isOver) this.onEnd();
+        if (isOver) this.end();
+        else this.#fallback ??= setTimeout(this.end, 1).unref();
       }),
     );
   }

@@ -8,12 +8,12 @@ interface Span {
 
 type GcEntry = Pick<PerformanceEntry, 'startTime' | 'duration'> & { detail?: unknown };
 
-const LONG_MS = 20;
-const REMEMBERED = 64;
+const LONG_MS = 5;
+const REMEMBERED = 256;
 
 const withSpan = (spans: readonly Span[], span: Span): Span[] => [...spans.slice(1 - REMEMBERED), span];
 
-function overlapMs(spans: readonly Span[], { at, spanMs }: LoopSample): number {
+function overlapMs(spans: readonly Span[], { at, spanMs }: Pick<LoopSample, 'at' | 'spanMs'>): number {
   const overlaps = spans.map((span) => Math.min(span.endedAt, at) - Math.max(span.startedAt, at - spanMs));
   return overlaps.reduce((total, ms) => total + Math.max(0, ms), 0);
 }
@@ -29,7 +29,7 @@ export class LongCollections {
     this.#observer.observe({ entryTypes: ['gc'] });
   }
 
-  /** Node tells of a collection one turn of the loop after it. */
+  /** Sets each sample's `gcMs`. Node tells of a collection one turn of the loop after it. */
   mark(samples: readonly LoopSample[]): void {
     this.remember(this.#observer.takeRecords());
     for (const sample of samples) {
@@ -39,6 +39,11 @@ export class LongCollections {
         sample.isLate && sample.frames.length === 0 && overlapMs(this.#markings, sample) > 0;
       sample.gcMs = Math.min(sample.weightMs, isMarkingStep ? Infinity : overlapMs(this.#pauses, sample));
     }
+  }
+
+  msBetween(startedAt: number, endedAt: number): number {
+    this.remember(this.#observer.takeRecords());
+    return overlapMs(this.#pauses, { at: endedAt, spanMs: endedAt - startedAt });
   }
 
   remember(entries: readonly GcEntry[]): void {

@@ -2,6 +2,13 @@ import type { StackSample } from '../stack/blame/sample';
 import { isRunningUserCode } from '../stack/frame-filter';
 import type { Excuse } from './suppression';
 
+/** The running code, as one monitor sees it. */
+export interface Situation {
+  /** The reporter's. */
+  context: unknown;
+  isInRequest: boolean;
+}
+
 /** A sample with what the monitors need to know of its moment. */
 export interface LoopSample extends StackSample {
   at: number;
@@ -13,13 +20,15 @@ export interface LoopSample extends StackSample {
   heldMs: number;
   /** The part of `weightMs` that went on long garbage collections. */
   gcMs: number;
+  /** The part of `heldMs` that went on waiting for a CPU. */
+  waitMs: number;
   excuse: Excuse | undefined;
-  /** Each monitor's reporter's context. */
-  contexts: Map<object, unknown>;
+  /** By monitor. Undefined where the code is not that monitor's concern. */
+  situations: Map<object, Situation | undefined>;
 }
 
-export interface Share {
-  context: unknown;
+/** One request's part of a callback. */
+export interface Share extends Situation {
   samples: LoopSample[];
 }
 
@@ -39,10 +48,11 @@ export function splitByRequest(
     // Between two steps of an `await` loop, Node's own code runs outside every request.
     const isBetweenSteps = !sample.isLate && !sample.frames.some(isRunningUserCode);
     if (!current || !isBetweenSteps) {
-      const context = sample.contexts.get(monitor);
+      const { context, isInRequest = false } = sample.situations.get(monitor) ?? {};
       const request = context === undefined ? undefined : requestOf(context);
-      current = shares.get(request) ?? { context, samples: [] };
+      current = shares.get(request) ?? { context, isInRequest, samples: [] };
       current.context = context;
+      current.isInRequest ||= isInRequest;
       shares.set(request, current);
     }
     current.samples.push(sample);

@@ -1,39 +1,38 @@
-import type { BlockingMonitor } from './monitor';
-import type { PostHang } from '../detectors/hangs/notice';
+import { quietStdioMs } from '../policy/rules';
+import type { Monitor } from './monitor';
 
-/** The running monitors, and what the hot path needs to know of all of them at once. */
-export const monitors = {
-  running: [] as readonly BlockingMonitor[],
-  minDurationMs: 0.0,
-  stdioExemptMs: 0.0,
-  exemptsModuleLoading: true,
-  isExhaustive: false,
-  /** A debug log wants to hear even of calls that a cheap check would turn away. */
-  isExplaining: false,
-  /** Set while there is a watchdog. */
-  postHang: undefined as PostHang | undefined,
-};
+/** The running monitors, with the early exits that the hot path may take because all of them would agree. */
+export class Monitors {
+  running: readonly Monitor[] = [];
+  minDurationMs = 0;
+  quietStdioMs = 0;
+  isModuleLoadingQuiet = true;
+  isExhaustive = false;
+  /** A debug log wants to hear even of calls that an early exit would turn away. */
+  isExplaining = false;
 
-export function setMonitors(running: readonly BlockingMonitor[]): void {
-  monitors.running = running;
-  monitors.minDurationMs = Math.min(...running.map(({ settings }) => settings.minDurationMs));
-  monitors.stdioExemptMs = Math.min(...running.map(({ stdioExemptMs }) => stdioExemptMs));
-  monitors.exemptsModuleLoading = running.every(({ settings }) => settings.allow.moduleLoading);
-  monitors.isExhaustive = running.some(({ reporter }) => reporter.exhaustive);
-  monitors.isExplaining = running.some(({ reporter }) => reporter.explain);
-}
+  set(running: readonly Monitor[]): void {
+    const all = running.map(({ settings }) => settings);
+    this.running = running;
+    this.minDurationMs = Math.min(...all.map(({ minDurationMs }) => minDurationMs));
+    this.quietStdioMs = Math.min(
+      ...all.map((settings) => (settings.allow.stdio ? quietStdioMs(settings) : 0)),
+    );
+    this.isModuleLoadingQuiet = all.every(({ allow }) => allow.moduleLoading);
+    this.isExhaustive = running.some(({ reporter }) => reporter.exhaustive);
+    this.isExplaining = running.some(({ reporter }) => reporter.explain);
+  }
 
-/** A failure stays with its monitor and never reaches the app. */
-export function forEachMonitor(visit: (monitor: BlockingMonitor) => void): void {
-  for (const monitor of monitors.running) {
-    try {
-      visit(monitor);
-    } catch (error) {
-      monitor.log.failed('The blocking monitor', error);
+  /** A failure stays with its monitor and never reaches the app. */
+  forEach(visit: (monitor: Monitor) => void): void {
+    for (const monitor of this.running) {
+      try {
+        visit(monitor);
+      } catch (error) {
+        monitor.log.failed('The blocking monitor', error);
+      }
     }
   }
-}
 
-export function explain(message: string): void {
-  forEachMonitor(({ log }) => log.say(message));
+  readonly explain = (message: string): void => this.forEach(({ log }) => log.say(message));
 }

@@ -1,91 +1,87 @@
-import { AsyncLocalStorage, AsyncResource, executionAsyncId } from 'node:async_hooks';
-import { now } from '../util/runtime';
-import { timeline } from './timeline';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import diagnosticsChannel from 'node:diagnostics_channel';
+import type { Server } from 'node:net';
+import { now, runDetached } from '../util/runtime';
+import type { Timeline } from './timeline';
 
-/** Why blocking does not count here: the app said so, or it is the product's or the SDK's own work. */
+/** Why blocking does not count here: the app said so, or it is this package's or the SDK's own work. */
 export type Excuse = 'suppressed' | 'own';
 
-const RESOURCE_TYPE = 'BlockingDetection';
-const excuses = new AsyncLocalStorage<Excuse | undefined>();
-const outsideAnyRequest = new AsyncResource(RESOURCE_TYPE);
-
 // Before Node 24, a storage that is in use costs every promise and callback of the app. So it is used only
-// where an excuse has to follow an `await`, and put away when the product's own work is long done.
+// where an excuse has to follow an `await`, and put away when the package's own work is long done.
 const OWN_WORK_LASTS_MS = 30_000;
-let isInOwnStep = false;
-let storageNeededUntil = 0;
+const SERVER_WILL_LISTEN = 'tracing:net.server.listen:asyncStart';
 
-export function currentExcuse(): Excuse | undefined {
-  return isInOwnStep ? 'own' : excuses.getStore();
-}
+export class Suppression {
+  /** Excuses everything while the process has run out of work, since nothing can be waiting then. */
+  isOutOfWork = false;
+  readonly #storage = new AsyncLocalStorage<Excuse | undefined>();
+  #storageNeededUntil = 0;
+  #isInOwnStep = false;
 
-// A loop of calls asks over and over in one callback, where only this file changes the answer.
-const remembered = { callbackId: 0, excuse: undefined as Excuse | undefined };
+  constructor(private readonly timeline: Timeline) {}
 
-/** For the hot path, and not for probes, which can land in the middle of a change. */
-export function currentExcuseQuickly(): Excuse | undefined {
-  const callbackId = executionAsyncId();
-  if (callbackId === 0 || callbackId !== remembered.callbackId) {
-    remembered.excuse = currentExcuse();
-    remembered.callbackId = callbackId;
+  current(): Excuse | undefined {
+    if (this.#isInOwnStep || this.isOutOfWork) return 'own';
+    return this.#storageNeededUntil === 0 ? undefined : this.#storage.getStore();
   }
-  return remembered.excuse;
-}
 
-function whileExcused<Result>(run: () => Result): Result {
-  // The clock is for stalls: a probe cannot land in native code, so it may miss the whole of `run`.
-  const isOutermost = timeline.excusedSince === 0 && timeline.call === undefined;
-  if (isOutermost) timeline.excusedSince = now();
-  remembered.callbackId = 0;
-  try {
-    return run();
-  } finally {
-    remembered.callbackId = 0;
-    if (isOutermost && timeline.excusedSince !== 0) {
-      // In this order: a waiting probe lands in `now`, and must find the clock still running.
-      timeline.excusedMs += now() - timeline.excusedSince;
-      timeline.excusedSince = 0;
+  /** Excuses `run` and all that it starts. */
+  readonly run = <Result>(excuse: Excuse, run: () => Result): Result => {
+    const neededUntil = excuse === 'own' ? now() + OWN_WORK_LASTS_MS : Infinity;
+    if (neededUntil === Infinity && this.#storageNeededUntil !== Infinity)
+      diagnosticsChannel.subscribe(SERVER_WILL_LISTEN, this.#onWillListen);
+    this.#storageNeededUntil = Math.max(this.#storageNeededUntil, neededUntil);
+    return this.#timed(() => this.#storage.run(this.#storage.getStore() === 'own' ? 'own' : excuse, run));
+  };
+
+  /** Excuses only the synchronous part of `run`. */
+  readonly runOwnStep = <Result>(run: () => Result): Result => {
+    const wasInOwnStep = this.#isInOwnStep;
+    this.#isInOwnStep = true;
+    try {
+      return this.#timed(run);
+    } finally {
+      this.#isInOwnStep = wasInOwnStep;
+    }
+  };
+
+  /** Excuses `run` and all that it starts, outside any request. */
+  readonly runOwnWork = <Result>(run: () => Result): Result => runDetached(() => this.run('own', run));
+
+  /** For the start of a connection or a request, which inherits the context that its server was started in. */
+  readonly dropInherited = (): void => {
+    if (this.#storage.getStore() !== undefined) this.#storage.enterWith(undefined);
+  };
+
+  /** For between callbacks. */
+  rest(): void {
+    this.#isInOwnStep = false;
+    if (this.#storageNeededUntil === 0 || now() < this.#storageNeededUntil) return;
+    this.#storageNeededUntil = 0;
+    this.#storage.disable();
+  }
+
+  /** Parsers, TLS sockets and HTTP/2 sessions take their context from the connection's callback. */
+  readonly #onWillListen = (message: unknown): void => {
+    const { server } = message as { server: Server };
+    if (this.#storage.getStore() !== undefined)
+      server.off('connection', this.dropInherited).prependListener('connection', this.dropInherited);
+  };
+
+  /** A probe cannot land in native code and may miss the whole of `run`, so its time is counted here. */
+  #timed<Result>(run: () => Result): Result {
+    const { timeline } = this;
+    const isOutermost = timeline.excusedSince === 0 && !timeline.call.isOpen;
+    if (isOutermost) timeline.excusedSince = now();
+    try {
+      return run();
+    } finally {
+      if (isOutermost && timeline.excusedSince !== 0) {
+        // In this order: a waiting probe lands in `now`, and must find the clock still running.
+        timeline.excusedMs += now() - timeline.excusedSince;
+        timeline.excusedSince = 0;
+      }
     }
   }
-}
-
-/** Excuses `run` and all that it starts. */
-export function runExcused<Result>(excuse: Excuse, run: () => Result): Result {
-  storageNeededUntil = Math.max(storageNeededUntil, excuse === 'own' ? now() + OWN_WORK_LASTS_MS : Infinity);
-  return whileExcused(() => excuses.run(currentExcuse() === 'own' ? 'own' : excuse, run));
-}
-
-/** Excuses only the synchronous part of `run`. */
-export function runAsOwnStep<Result>(run: () => Result): Result {
-  const wasInOwnStep = isInOwnStep;
-  isInOwnStep = true;
-  try {
-    return whileExcused(run);
-  } finally {
-    isInOwnStep = wasInOwnStep;
-  }
-}
-
-/** For between callbacks. */
-export function restStorage(): void {
-  isInOwnStep = false;
-  if (storageNeededUntil === 0 || now() < storageNeededUntil) return;
-  storageNeededUntil = 0;
-  excuses.disable();
-}
-
-/** Timers and promises made in `run` do not keep the current request's scope alive. */
-export function runDetached<Result>(run: () => Result): Result {
-  // In a child, since on Node 20 a store that `run` sets is written on the resource itself.
-  return outsideAnyRequest.runInAsyncScope(() => new AsyncResource(RESOURCE_TYPE).runInAsyncScope(run));
-}
-
-export function runAsOwnWork<Result>(run: () => Result): Result {
-  return runDetached(() => runExcused('own', run));
-}
-
-/** A server started inside `withoutBlockingDetection` hands its context to every request. */
-export function dropInheritedExcuse(): void {
-  remembered.callbackId = 0;
-  if (currentExcuse() !== undefined) excuses.enterWith(undefined);
 }

@@ -1,34 +1,24 @@
-import type { AnyFunction } from '../util/patch';
+import type { BlockingApi } from '../policy/occurrence';
+import type { AnyFunction, Token } from '../util/wrapper';
 
-export interface BlockingApi {
-  /** Such as `fs.readFileSync`. */
-  name: string;
-  suggestion: string;
-  /** The most frames that it has taken to reach a call site of this API. */
-  callSiteDepth?: number;
-}
-
-export interface RunningCall {
-  api: BlockingApi;
-  wrapper: AnyFunction;
-}
-
-/** What the call detector tells the stall detector, so that no time is reported twice. */
-export const timeline = {
-  /** The outermost wrapped call that is running. */
-  call: undefined as RunningCall | undefined,
-  callStartedAt: 0.0,
+/** What the call detector and suppression tell the stall detector, so that no time is reported twice. */
+export class Timeline {
+  /** The outermost wrapped call, while `isOpen`. */
+  readonly call: Token & { api?: BlockingApi; wrapper?: AnyFunction; startedAt: number } = {
+    isOpen: false,
+    api: undefined,
+    wrapper: undefined,
+    startedAt: 0,
+  };
   /** All the time spent in calls that were long enough to report. */
-  callMs: 0.0,
-  /** 0 outside the synchronous part of excused work. */
-  excusedSince: 0.0,
-  excusedMs: 0.0,
-  /** How many have come in. It tells callbacks apart where Node gives them no id. */
-  requests: 0,
-};
+  callMs = 0;
+  /** When the synchronous part of the running excused work began; 0 outside it. */
+  excusedSince = 0;
+  excusedMs = 0;
 
-/** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */
-export function forgetInterruptedWork(): void {
-  timeline.call = undefined;
-  timeline.excusedSince = 0;
+  /** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */
+  forgetInterruptedWork(): void {
+    this.call.isOpen = false;
+    this.excusedSince = 0;
+  }
 }

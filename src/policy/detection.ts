@@ -1,13 +1,18 @@
-import type { Blame, HotFunction } from '../stack/blame/blame';
+import type { HotFunction } from '../stack/blame/blame';
 import type { CallSite } from '../stack/sites/call-site';
 import { epochMs, now } from '../util/runtime';
 import { formatDuration, plainText } from '../util/text';
-import type { Occurrence, Tally } from '../monitor/occurrence';
+import { fixFor } from './fixes';
+import type { Level } from './harm';
+import type { Finding, OUTSIDE_CAUSES } from './occurrence';
+import { STALL_REPEATS } from './recurrence';
 
 export interface Detection {
   kind: 'call' | 'stall' | 'hang';
   /** The event's exception type. A hang has that of the call or stall which it is. */
   type: 'BlockingCall' | 'EventLoopStall';
+  /** The event's level: by harm, unless the `level` option is given. */
+  level: Level;
   /** One line that says what blocked, where and how long. */
   message: string;
   /** The blocking API. A stall has one when most of it was spent in one built-in. */
@@ -24,8 +29,11 @@ export interface Detection {
   suggestion: string;
   /** When it was first seen, in milliseconds since the epoch. */
   timestamp: number;
+  /** How long the call site held the event loop in one callback. */
   durationMs: number;
-  /** Detections at this call site since the last one reported, this one included. */
+  /** How many calls `durationMs` is the sum of; 1 for a stall. */
+  calls: number;
+  /** Calls or stalls at this call site since the last one reported, this one included. */
   count: number;
   totalMs: number;
   maxMs: number;
@@ -37,60 +45,71 @@ export interface Detection {
   hotFunctions?: HotFunction[];
 }
 
-const STALL_SUGGESTIONS: readonly (readonly [RegExp, string])[] = [
-  [/^JSON\./, 'Limit the size of the data, or process it as a stream or in a worker thread.'],
-  [/^(structuredClone|v8\.)/, 'Copy less data at a time, or share it instead of copying it.'],
-  [/^RegExp\./, 'Limit the length of the input, and rewrite the pattern so that it cannot backtrack.'],
-  [/Sync$/, 'Use the asynchronous form of this call.'],
-];
-const DEPENDENCY_SUGGESTION = "Use the package's asynchronous API, or cache the result.";
-const STALL_SUGGESTION = 'Move this work to a worker thread, or split it up with await setImmediate().';
-const UNSEEN_SUGGESTION = 'Look for a native call that ends a callback, and name it with markAsBlocking().';
+/** What a detection is made from. */
+export type Described = Pick<
+  Finding,
+  'evidence' | 'blame' | 'startedAt' | 'durationMs' | 'calls' | 'tally'
+> & {
+  level: Level;
+  isRepeated?: boolean;
+};
 
-function suggestionFor({ evidence }: Pick<Occurrence, 'evidence'>, blame: Blame): string {
-  if (evidence.cause === 'call')
-    return blame.packages.length > 0 ? DEPENDENCY_SUGGESTION : evidence.api.suggestion;
-  if (!blame.callSite) return UNSEEN_SUGGESTION;
-  return STALL_SUGGESTIONS.find(([api]) => api.test(blame.api ?? ''))?.[1] ?? STALL_SUGGESTION;
-}
+const OUTSIDE_NAMES: Record<keyof typeof OUTSIDE_CAUSES, string> = {
+  garbageCollection: 'Garbage collection',
+  cpuWait: 'Waiting for a CPU',
+};
 
 // What and where come first, because issue lists cut titles short.
-function messageFor(detection: Omit<Detection, 'message'>): string {
-  const { kind, type, api, callSite, durationMs } = detection;
-  const isCall = type === 'BlockingCall';
+function messageFor(detection: Omit<Detection, 'message'>, { evidence, isRepeated }: Described): string {
+  const { kind, api, callSite, durationMs, calls, estimated } = detection;
+  const isCall = evidence.cause === 'call';
+  const length = `${kind === 'hang' ? 'at least ' : ''}${formatDuration(durationMs)}`;
+  const often = isRepeated ? `, ${STALL_REPEATS} or more times a minute` : '';
+  if (!isCall && evidence.outsideCause)
+    return `${OUTSIDE_NAMES[evidence.outsideCause]} held the event loop for ${length}${often}`;
   const what = isCall ? api : callSite ? (callSite.function ?? 'Code') : 'Code that could not be seen';
   const where = callSite ? ` ${detection.approximate ? 'near' : 'at'} ${callSite.file}:${callSite.line}` : '';
-  const inside = [isCall ? undefined : api, detection.package].filter(Boolean).join(' in ');
   const verb = kind === 'hang' ? 'hung' : isCall ? 'blocked' : 'stalled';
-  const length = `${kind === 'hang' ? 'at least ' : ''}${formatDuration(durationMs)}`;
-  return `${what}${where} ${verb} for ${length}${inside && ` (in ${inside})`}`;
+  const many = calls > 1 ? ` in ${estimated ? 'about ' : ''}${calls} calls` : '';
+  const inside = [isCall ? undefined : api, detection.package].filter(Boolean).join(' in ');
+  return `${what}${where} ${verb} for ${length}${many}${often}${inside && ` (in ${inside})`}`;
 }
 
-export function toDetection(
-  occurrence: Pick<Occurrence, 'evidence' | 'startedAt' | 'durationMs'>,
-  { blame, tally }: { blame: Blame; tally: Tally },
-  stackLines: readonly string[],
-  isHang: boolean,
-): Detection {
-  const { cause } = occurrence.evidence;
-  const [name] = blame.packages;
+export function toDetection(described: Described, stackLines: readonly string[], isHang: boolean): Detection {
+  const { evidence, blame } = described;
+  const { cause } = evidence;
+  const { api, callSite, packages } = blame;
+  const called = cause === 'call' ? evidence.api : undefined;
   const detection: Omit<Detection, 'message'> = {
     kind: isHang ? 'hang' : cause,
     type: cause === 'call' ? 'BlockingCall' : 'EventLoopStall',
-    api: blame.api,
-    package: name && plainText(name),
+    level: described.level,
+    api,
+    package: packages[0] && plainText(packages[0]),
     packageSite: blame.packageSite,
-    callSite: blame.callSite,
+    callSite,
     fingerprint: blame.fingerprint,
     stack: stackLines.map(stackLine).join('\n'),
-    suggestion: suggestionFor(occurrence, blame),
-    timestamp: Math.round(epochMs() - (now() - occurrence.startedAt)),
-    durationMs: occurrence.durationMs,
-    ...tally,
+    suggestion: plainText(
+      fixFor({
+        cause,
+        api,
+        apiSuggestion: called?.suggestion,
+        isMarked: called?.isMarked ?? false,
+        packages,
+        hasCallSite: callSite !== undefined,
+        sourceLine: callSite?.sourceLine,
+      }),
+      1000,
+    ),
+    timestamp: Math.round(epochMs() - (now() - described.startedAt)),
+    durationMs: described.durationMs,
+    calls: described.calls,
+    ...described.tally,
     approximate: blame.approximate ?? false,
     hotFunctions: blame.hotFunctions,
   };
-  return { message: messageFor(detection), ...detection };
+  return { message: messageFor(detection, described), ...detection };
 }
 
 /** A frame's text as it stands in `Detection.stack`. */

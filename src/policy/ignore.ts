@@ -1,4 +1,4 @@
-import type { IgnoreRule } from '../options';
+import type { IgnoreRule } from './settings';
 import type { Blame } from '../stack/blame/blame';
 import { relativePath, isAbsolute, toPath } from '../util/paths';
 

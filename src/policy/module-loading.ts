@@ -1,8 +1,5 @@
 import { type Frame, isTopLevel } from '../stack/frame';
 import { isRuntimeFile } from '../stack/frame-filter';
-import { BoundedMap } from '../util/bounded-map';
-import type { Occurrence } from '../monitor/occurrence';
-import { MAX_THROTTLED_SITES } from './throttle';
 
 const LOADER = 'node:internal/modules/';
 const LOADING_FILES = new Set([`${LOADER}helpers`, `${LOADER}customization_hooks`]);
@@ -14,6 +11,7 @@ const RUNNER_LOADERS = new Set([
 ]);
 const BUNDLER_LOADERS = new Set(['__webpack_require__', 'getOrInstantiateModuleFromParent']);
 const ESBUILD_LOADERS = new Set(['__init', '__require', '__require2']);
+const EXTENSIONS = ['.js', '.cjs', '.mjs', '.jsx', '.ts', '.cts', '.mts', '.tsx'];
 
 export function isLoaderFrame(frame: Frame | undefined): boolean {
   if (!frame || frame.isAsync) return false;
@@ -27,18 +25,19 @@ function isEntry(file: string, entryScript: string | undefined): boolean {
 
 function isForeignLoader({ functionName, file }: Frame, callee: Frame | undefined): boolean {
   if (RUNNER_LOADERS.has(functionName)) return file.includes('/node_modules/');
-  // esbuild names each module's function after its file.
-  if (ESBUILD_LOADERS.has(functionName)) return /\.[cm]?[jt]sx?$/.test(callee?.functionName ?? '');
+  // esbuild names each module's function after its file. No regex: this runs inside wrappers and probes.
+  if (ESBUILD_LOADERS.has(functionName)) return EXTENSIONS.some((end) => callee?.functionName.endsWith(end));
   return BUNDLER_LOADERS.has(functionName);
 }
 
-/** Whether the stack is a loader's own work, or runs the top-level code of an imported module. */
-export function isModuleLoading(frames: readonly Frame[], entryScript: string | undefined): boolean {
-  let sawUserCode = false;
-  return frames.some((frame, index) => {
+/** The index of the outermost frame that is a loader's or an imported module's top level; -1 if none is. */
+export function findModuleLoad(frames: readonly Frame[], entryScript: string | undefined): number {
+  const firstUserFrame = frames.findIndex(({ file }) => !isRuntimeFile(file));
+  return frames.findLastIndex((frame, index) => {
     const { file } = frame;
-    if (isRuntimeFile(file)) return (!sawUserCode || LOADING_FILES.has(file)) && isLoaderFrame(frame);
-    sawUserCode = true;
+    // Below user code, only these files mean a `require`. The rest of the loader also runs the entry script.
+    const isAboveUserCode = firstUserFrame < 0 || index < firstUserFrame;
+    if (isRuntimeFile(file)) return (isAboveUserCode || LOADING_FILES.has(file)) && isLoaderFrame(frame);
     if (!isTopLevel(frame)) return isForeignLoader(frame, frames[index - 1]);
     // A `vm` script has a top level too, but no loader ran it.
     const isModule = frame.isEsModule || isLoaderFrame(frames[index + 1]);
@@ -46,40 +45,8 @@ export function isModuleLoading(frames: readonly Frame[], entryScript: string | 
   });
 }
 
-/** How the entry script's top-level code is on the stack: still in its first run, or after an `await`. */
-export function entryScriptPhase(
-  frames: readonly Frame[],
-  entryScript: string | undefined,
-): 'first run' | 'resumed' | undefined {
-  const index = frames.findLastIndex((frame) => isEntry(frame.file, entryScript) && isTopLevel(frame));
-  if (index < 0) return undefined;
-  return frames.slice(index + 1).some(isLoaderFrame) ? 'first run' : 'resumed';
-}
-
-const CHEAP_MS = 1;
-const COMES_AGAIN_MS = 10;
-// Filling a cache can take several reads with slow work between them, such as a template and its includes.
-const SAME_CALLBACK_MS = 100;
-
-/** Excuses a dependency's cheap calls until their call site comes again. */
-export class OneOffs {
-  readonly #firstCalls: BoundedMap<string, { at: number; callbackId: number } | 'repeats'>;
-
-  constructor(onFull?: () => void) {
-    this.#firstCalls = new BoundedMap(MAX_THROTTLED_SITES, onFull);
-  }
-
-  excuses(key: string, { startedAt, callbackId, tally }: Occurrence): boolean {
-    const first = this.#firstCalls.get(key);
-    if (first === 'repeats') return false;
-    if (!first) this.#firstCalls.set(key, { at: startedAt, callbackId });
-    else {
-      const isSameCallback = callbackId !== 0 && callbackId === first.callbackId;
-      if (startedAt - first.at >= (isSameCallback ? SAME_CALLBACK_MS : COMES_AGAIN_MS)) {
-        this.#firstCalls.set(key, 'repeats');
-        return false;
-      }
-    }
-    return tally.maxMs < CHEAP_MS;
-  }
+/** The frames from the line that asked for a module outwards. For an `import()`, V8 may have none of them. */
+export function framesOfRequester(frames: readonly Frame[], loadIndex: number): readonly Frame[] {
+  const outside = frames.slice(loadIndex + 1);
+  return outside.some(({ file }) => !isRuntimeFile(file)) ? outside : frames.slice(loadIndex);
 }

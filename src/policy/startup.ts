@@ -1,43 +1,48 @@
-import type { Frame } from '../stack/frame';
-import { entryScriptPhase } from './module-loading';
+// Tells a process's boot and shutdown from the rest of its life, by when a block happened.
 
-/** Tells start-up from the rest of a process's life, by when a block happened. Times come from the caller. */
+/** What has happened to the process so far. Times are on the clock of `now()`. */
+export interface Life {
+  /** When its first ten servers began to listen. */
+  readonly listenedAt: readonly number[];
+  /** When it first listened or took a request. */
+  readonly servingSince: number | undefined;
+  /** When it last got SIGTERM or SIGINT, began to exit, or closed its last server. */
+  readonly stoppingSince: number | undefined;
+}
+
+// A process that lives on after this was not shutting down: it may only have looked for a free port.
+const LONGEST_SHUTDOWN_MS = 30_000;
+
+export function isShutdown({ servingSince, stoppingSince }: Life, at: number): boolean {
+  if (servingSince === undefined || stoppingSince === undefined) return false;
+  return at >= stoppingSince && at < stoppingSince + LONGEST_SHUTDOWN_MS;
+}
+
 export class Startup {
-  servingSince: number | undefined;
-
   constructor(
-    readonly windowEndsAt: number,
-    private readonly entryScript: string | undefined,
+    private readonly life: Life,
+    private readonly initAt: number,
+    private readonly windowMs: number,
   ) {}
 
-  /** Whether this ended start-up. */
-  beginServing(at: number): boolean {
-    if (!this.isOpen(at)) return false;
-    this.servingSince = at;
-    return true;
+  /** Whether work at `at` is by `now` known to have been boot. */
+  wasBoot(at: number, now: number): boolean {
+    const { servingSince } = this.life;
+    const windowEndsAt = this.endOfWindowAround(at);
+    if (servingSince === undefined) return windowEndsAt !== undefined && now >= windowEndsAt;
+    return windowEndsAt !== undefined || at < servingSince;
   }
 
-  isOpen(at: number): boolean {
-    return this.servingSince === undefined && at < this.windowEndsAt;
+  /** Until the process serves, any work may turn out to be part of a slow boot. Gives when it no longer can. */
+  undecidedUntil(at: number): number {
+    return this.life.servingSince === undefined ? (this.endOfWindowAround(at) ?? at + this.windowMs) : 0;
   }
 
-  wasBeforeServing(at: number): boolean {
-    return at < (this.servingSince ?? -Infinity);
-  }
-
-  judge(startedAt: number, frames: readonly Frame[], now: number): 'start-up' | 'hold' | 'report' {
-    if (this.isOpen(now)) return 'hold';
-    if (this.wasBeforeServing(startedAt)) return 'start-up';
-    if (startedAt >= this.windowEndsAt) return 'report';
-    const phase = entryScriptPhase(frames, this.entryScript);
-    const isBoot = this.servingSince === undefined ? phase !== undefined : phase === 'first run';
-    return isBoot ? 'start-up' : 'report';
-  }
-
-  /** A slow boot may still end in a server that listens, so its hang waits for the window to end. */
-  hangMayBeSentAt(startedAt: number, frames: readonly Frame[], thresholdMs: number): number {
-    if (this.judge(startedAt, frames, this.windowEndsAt) === 'start-up')
-      return this.windowEndsAt + thresholdMs;
-    return this.isOpen(startedAt) ? this.windowEndsAt : startedAt;
+  /** Undefined when `at` lies in no window: neither the one after `init`, nor one after a `listen`. */
+  endOfWindowAround(at: number): number | undefined {
+    const start =
+      [this.initAt, ...this.life.listenedAt].findLast((startedAt) => startedAt <= at) ?? this.initAt;
+    const end = Math.max(start, this.initAt) + this.windowMs;
+    return at < end ? end : undefined;
   }
 }

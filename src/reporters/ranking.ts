@@ -1,5 +1,5 @@
 import type { Detection } from '../policy/detection';
-import { addTallies } from '../monitor/occurrence';
+import { addTallies } from '../policy/harm';
 
 /** Adds up detections by call site. */
 export class Ranking {
@@ -12,12 +12,16 @@ export class Ranking {
   add(detection: Detection): void {
     const key = detection.fingerprint.join('');
     const first = this.#sites.get(key);
-    if (first) this.#sites.set(key, { ...first, ...addTallies(first, detection) });
+    if (first)
+      this.#sites.set(key, {
+        ...(detection.level === 'error' && first.level !== 'error' ? detection : first),
+        ...addTallies(first, detection),
+      });
     else if (this.#sites.size < this.maxSites) this.#sites.set(key, detection);
     else this.leftOut += detection.count;
   }
 
-  /** Each site's first detection with the site's totals, in the order first seen. */
+  /** Each site's first detection at its worst level, with the site's totals, in the order first seen. */
   sites(): Detection[] {
     return [...this.#sites.values()];
   }

@@ -30,11 +30,3 @@ export function functionKey(frame: Frame): string {
 export function isTopLevel(frame: Frame): boolean {
   return frame.functionLine === 1 && frame.functionColumn === 1 && !frame.functionName && !frame.isEval;
 }
-
-/** A copy that can be sent to another thread. */
-export function detachFrame(frame: Frame): Frame {
-  const { file, line, column, functionName, functionLine, functionColumn } = frame;
-  const { isAsync, isEval, isEsModule, text, functionText } = frame;
-  const flags = { isAsync, isEval, isEsModule };
-  return { file, line, column, functionName, functionLine, functionColumn, text, functionText, ...flags };
-}

@@ -1,5 +1,6 @@
-export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
-export type Wrap = (original: AnyFunction, slot: Slot) => AnyFunction;
+import type { AnyFunction } from './wrapper';
+
+export type MakeWrapper = (original: AnyFunction, slot: Slot) => AnyFunction;
 
 /** A method that can be wrapped and unwrapped any number of times without layers piling up. */
 export class Slot {
@@ -12,7 +13,7 @@ export class Slot {
   constructor(
     private readonly target: object,
     private readonly key: PropertyKey,
-    private readonly wrap: Wrap,
+    private readonly wrap: MakeWrapper,
   ) {}
 
   current(): unknown {
@@ -61,7 +62,11 @@ export class SlotSet {
   readonly #known = new WeakMap<object, Map<PropertyKey, Slot>>();
   readonly #installed = new Set<Slot>();
 
-  install(target: object, key: PropertyKey, wrap: Wrap): void {
+  get isEmpty(): boolean {
+    return this.#installed.size === 0;
+  }
+
+  install(target: object, key: PropertyKey, wrap: MakeWrapper): void {
     const slots = this.#known.get(target) ?? new Map<PropertyKey, Slot>();
     const slot = slots.get(key) ?? new Slot(target, key, wrap);
     this.#known.set(target, slots.set(key, slot));

@@ -1,29 +1,67 @@
-// Taken at load, so that fake timers installed later neither stop the product nor skew its clock.
+// The clock and timers that the package runs on. An app's or a test's fake timers must neither stop them nor
+// skew them, so they are taken once, at load, and from behind any fakes that are already installed.
+import { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
 
+type StartTimer = (callback: () => void, delayMs: number) => NodeJS.Timeout;
+type TimeoutClass = new (...args: [() => void, number, undefined, boolean, boolean]) => NodeJS.Timeout;
+
+const POLL_MS = 2;
+const RESOURCE_TYPE = 'BlockingDetection';
+const outsideAnyRequest = new AsyncResource(RESOURCE_TYPE);
+
 /** Node's getter for `nodeTiming.duration` is the clock behind `performance.now`, less its check of `this`. */
 function quickestClock(): () => number {
-  const clock = Reflect.getOwnPropertyDescriptor(performance.nodeTiming, 'duration')?.get;
+  const clock = Reflect.getOwnPropertyDescriptor(performance.nodeTiming ?? {}, 'duration')?.get;
   return clock?.name === 'now' ? clock : performance.now.bind(performance);
 }
 
-export const now = quickestClock();
-export const { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate } = timers;
-export const nextTick: typeof process.nextTick = process.nextTick.bind(process);
-export const queueMicrotask: (callback: () => void) => void = globalThis.queueMicrotask;
-export const epochMs: () => number = Date.now;
+/** The fakes of Sinon, Jest and Vitest keep the original on their clock. */
+function unfaked<Original>(current: Original, name: string): Original {
+  return (current as { clock?: Record<string, Original> }).clock?.[`_${name}`] ?? current;
+}
 
-const hrtime = process.hrtime.bigint;
-const POLL_MS = 2;
+/** Fakes replace `node:timers` too, but a socket's time-out is still made from the real class. */
+function realTimers(): { once: StartTimer; repeat: StartTimer; soon: (callback: () => void) => unknown } {
+  const { setTimeout: once, setInterval: repeat, setImmediate: soon } = timers;
+  if (!('clock' in once) && !once.name.startsWith('bound ')) return { once, repeat, soon };
+  const socket = new (process.getBuiltinModule('node:net').Socket)().setTimeout(1000);
+  const fields = Reflect.ownKeys(socket).map((key) => Reflect.get(socket, key) as NodeJS.Timeout | undefined);
+  const Timeout = fields.find((field) => field?.refresh)?.close().constructor as TimeoutClass | undefined;
+  if (!Timeout) return { once, repeat, soon };
+  const starter =
+    (repeats: boolean): StartTimer =>
+    (callback, delayMs) =>
+      new Timeout(callback, delayMs, undefined, repeats, true).refresh();
+  return { once: starter(false), repeat: starter(true), soon: (callback) => starter(false)(callback, 1) };
+}
+
+export const now = quickestClock();
+
+export const { once: setTimeout, repeat: setInterval, soon: setImmediate } = realTimers();
+export const clearTimeout = (timer: NodeJS.Timeout | undefined): void => void timer?.close();
+export const nextTick: typeof process.nextTick = unfaked(process.nextTick, 'nextTick').bind(process);
+export const queueMicrotask = unfaked(globalThis.queueMicrotask, 'queueMicrotask');
+export const epochMs: () => number = unfaked(Date, 'Date').now;
 
 /** What to add to `now()` to get a time that every thread of the process agrees on. */
 export function clockOffsetMs(): number {
-  return Number(hrtime()) / 1e6 - now();
+  return process.uptime() * 1000 - now();
+}
+
+/** Timers and promises made in `run` do not keep the current request's scope alive. */
+export function runDetached<Result>(run: () => Result): Result {
+  // In a child, since on Node 20 a store that `run` sets is written on the resource itself.
+  return outsideAnyRequest.runInAsyncScope(() => new AsyncResource(RESOURCE_TYPE).runInAsyncScope(run));
 }
 
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
+}
+
+export function pause(): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, POLL_MS));
 }
 
 /** Resolves to whether the condition came true in time. Keeps the process alive meanwhile. */
@@ -31,7 +69,7 @@ export async function waitUntil(condition: () => boolean, timeoutMs = Infinity):
   const deadline = now() + timeoutMs;
   while (!condition()) {
     if (now() >= deadline) return false;
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    await pause();
   }
   return true;
 }

@@ -1,8 +1,8 @@
-// Work on source files is written once, as generators, and driven three ways: in slices beside a live app,
-// at once where no event loop will turn again, and from caches alone on the hot path.
+// Work on source files is written once, as generators, and driven two ways: in slices beside a live app,
+// and at once where no event loop will turn again.
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import { nextTurn, now } from './runtime';
+import { nextTurn, now, pause } from './runtime';
 
 export interface ReadRequest {
   path: string;
@@ -14,32 +14,36 @@ export interface ReadResult {
   bytes: Buffer;
   fileSize: number;
   modifiedAt: number;
+  /** It is a pipe, a device or a folder. It was not opened, and reads as empty. */
+  isSpecial: boolean;
 }
 
-/** Yields a request to have part of a file read, or nothing to offer the event loop a turn. */
-export type Task<Result> = Generator<ReadRequest | undefined, Result, ReadResult | undefined>;
+/** Yields a request to have part of a file read, 'wait' for a short pause, or nothing to offer the loop a turn. */
+export type Task<Result> = Generator<ReadRequest | 'wait' | undefined, Result, ReadResult | undefined>;
 
 const SLICE_MS = 1;
-// Opening a named pipe would otherwise wait for a writer.
+// For a file that becomes a pipe between the check and the open, which would otherwise wait for a writer.
 const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
 
-const { closeSync, fstatSync, openSync, readSync } = fs;
+const { closeSync, openSync, readSync, statSync } = fs;
 // Loading `fs.promises` would add a millisecond to start-up.
+const stat = promisify(fs.stat);
 const open = promisify(fs.open);
-const fstat = promisify(fs.fstat);
 const readInto = promisify(fs.read);
 const close = promisify(fs.close);
 
+/** Only a regular file gets any room: opening a pipe or a device can already disturb whoever uses it. */
 function roomFor({ start, length }: ReadRequest, stats: fs.Stats): ReadResult {
-  if (!stats.isFile()) throw new Error('Not a file');
-  const bytes = Buffer.alloc(Math.max(0, Math.min(length, stats.size - start)));
-  return { bytes, fileSize: stats.size, modifiedAt: stats.mtimeMs };
+  const fileSize = stats.isFile() ? stats.size : 0;
+  const bytes = Buffer.alloc(Math.max(0, Math.min(length, fileSize - start)));
+  return { bytes, fileSize, modifiedAt: stats.mtimeMs, isSpecial: !stats.isFile() };
 }
 
 async function read(request: ReadRequest): Promise<ReadResult> {
+  const result = roomFor(request, await stat(request.path));
+  if (result.bytes.length === 0) return result;
   const descriptor = await open(request.path, FLAGS);
   try {
-    const result = roomFor(request, await fstat(descriptor));
     await readInto(descriptor, result.bytes, 0, result.bytes.length, request.start);
     return result;
   } finally {
@@ -50,7 +54,9 @@ async function read(request: ReadRequest): Promise<ReadResult> {
 function readAtOnce(request: ReadRequest): ReadResult | undefined {
   let descriptor: number | undefined;
   try {
-    const result = roomFor(request, fstatSync((descriptor = openSync(request.path, FLAGS))));
+    const result = roomFor(request, statSync(request.path));
+    if (result.bytes.length === 0) return result;
+    descriptor = openSync(request.path, FLAGS);
     readSync(descriptor, result.bytes, 0, result.bytes.length, request.start);
     return result;
   } catch {
@@ -60,29 +66,25 @@ function readAtOnce(request: ReadRequest): ReadResult | undefined {
   }
 }
 
-export async function runInSlices<Result>(task: Task<Result>): Promise<Result> {
-  let sliceStart = now();
-  let step = task.next();
-  while (!step.done) {
-    let result: ReadResult | undefined;
-    if (step.value || now() - sliceStart > SLICE_MS) {
-      if (step.value) result = await read(step.value).catch(() => undefined);
-      else await nextTurn();
-      sliceStart = now();
-    }
-    step = task.next(result);
+/** `around` runs each step of the task. */
+export async function runInSlices<Result>(
+  task: Task<Result>,
+  around = <Step>(step: () => Step): Step => step(),
+): Promise<Result> {
+  let result: ReadResult | undefined;
+  for (let sliceStart = now(); ;) {
+    const step = around(() => task.next(result));
+    if (step.done) return step.value;
+    result = undefined;
+    if (!step.value && now() - sliceStart <= SLICE_MS) continue;
+    if (typeof step.value === 'object') result = await read(step.value).catch(() => undefined);
+    else await (step.value === 'wait' ? pause() : nextTurn());
+    sliceStart = now();
   }
-  return step.value;
 }
 
 export function runAtOnce<Result>(task: Task<Result>): Result {
   let step = task.next();
-  while (!step.done) step = task.next(step.value && readAtOnce(step.value));
+  while (!step.done) step = task.next(typeof step.value === 'object' ? readAtOnce(step.value) : undefined);
   return step.value;
-}
-
-/** The result if the task needs neither a file nor a pause. */
-export function runFromCache<Result>(task: Task<Result>): Result | undefined {
-  const step = task.next();
-  return step.done ? step.value : undefined;
 }

@@ -15,7 +15,7 @@ export function formatDuration(durationMs: number): string {
 
 export function describeError(error: unknown): string {
   try {
-    return plainText(String(error));
+    return String(error).slice(0, 200);
   } catch {
     return 'an unprintable value';
   }

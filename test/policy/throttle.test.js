@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { tallyOf } from '../../src/monitor/occurrence.ts';
-import { MAX_THROTTLED_SITES, Throttle } from '../../src/policy/throttle.ts';
+import { MAX_SITES, tallyOf } from '../../src/policy/harm.ts';
+import { Throttle } from '../../src/policy/throttle.ts';
 
 const MINUTE = 60_000;
 const passes = (throttle, key, at) => typeof throttle.admit(key, tallyOf(1), at) === 'object';
@@ -36,12 +36,8 @@ test('a limit of 0 means no events', () => {
 test('past its limit it forgets the oldest sites and says so', () => {
   let wasTold = false;
   const throttle = new Throttle({ cooldownMs: MINUTE, maxEventsPerHour: Infinity }, () => (wasTold = true));
-  range(MAX_THROTTLED_SITES).forEach((site) => passes(throttle, site, 0));
+  range(MAX_SITES).forEach((site) => passes(throttle, site, 0));
   expect([wasTold, passes(throttle, 0, 1)]).toEqual([false, false]);
   passes(throttle, 'one more', 1);
-  expect([wasTold, passes(throttle, 0, 1), passes(throttle, MAX_THROTTLED_SITES - 1, 1)]).toEqual([
-    true,
-    true,
-    false,
-  ]);
+  expect([wasTold, passes(throttle, 0, 1), passes(throttle, MAX_SITES - 1, 1)]).toEqual([true, true, false]);
 });

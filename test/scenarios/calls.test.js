@@ -44,7 +44,7 @@ describe('an Express app with default options', () => {
     const [event, ...others] = await server.eventsOf('read?user=7');
     expect(others).toEqual([]);
     expect(event).toMatchObject({
-      level: 'error',
+      level: 'warning',
       user: { id: '7' },
       request: { url: `${server.url}/read?user=7` },
     });
@@ -222,7 +222,14 @@ describe('exemptions', () => {
   });
 
   test('each can be switched off', async () => {
-    const allow = { startup: false, moduleLoading: false, stdio: false, dependencyOneOffs: false };
+    const allow = {
+      startup: false,
+      moduleLoading: false,
+      stdio: false,
+      dependencyOneOffs: false,
+      sameCause: false,
+      backgroundOneOffs: false,
+    };
     const made = app();
     const server = await made.serve('app.js', { env: { OPTIONS: JSON.stringify({ allow }) } });
     const expected = [

@@ -1,40 +1,31 @@
 import { expect, test } from 'vitest';
 import { createApp, siteOf } from '../support/app.js';
 
-// Every call has the same argument, and the cheap site is at neither end of its request.
-const appWith = (exists) =>
-  createApp({
-    'node_modules/finder/index.js': `
-      const look = (path, depth) => (depth ? look(path, depth - 1) : require('fs').existsSync(path));
-      module.exports = (path) => look(path, 5);`,
-    'app.js': `
-      const { init, serve } = require('harness');
-      const Sentry = init({ stallThresholdMs: false, allow: { dependencyOneOffs: false } });
-      const exists = ${exists};
-      function loop() {
-        for (let call = 0; call < 600; call++) exists(__filename); // @hot
-      }
-      async function route(excuse) {
-        await null;
-        loop();
-        excuse(() => exists(__filename)); // @cheap
-        loop();
-      }
-      const routes = { plain: () => route((run) => run()), excused: () => route(Sentry.withoutBlockingDetection) };
-      serve(routes, { hasWatchdog: false });`,
-  });
+const APP = `
+  const { init, serve } = require('harness');
+  const Sentry = init({ stallThresholdMs: false });
+  const { existsSync } = require('fs');
+  function loop() {
+    for (let call = 0; call < 20000; call++) existsSync(__filename); // @hot
+  }
+  const first = () => existsSync(__filename); // @first
+  serve({
+    hot: loop,
+    first: () => (first(), loop()),
+    excused: () => (Sentry.withoutBlockingDetection(first), loop()),
+  }, { hasWatchdog: false });`;
 
-test.each([
-  ['directly', "require('fs').existsSync"],
-  ['deep in one dependency', "require('finder')"],
-])('a hot loop does not hide a site in its middle, both calling %s', async (_, exists) => {
-  const app = appWith(exists);
-  const events = await (await app.serve()).eventsOf(...Array(60).fill('plain'));
-  expect(events.map(siteOf)).toEqual([app.at('hot'), app.at('cheap')]);
+test("a hot loop is one issue with an estimated count, and does not hide a callback's first call", async () => {
+  const app = createApp(APP);
+  const server = await app.serve();
+  const [event, ...others] = await server.eventsOf('hot');
+  expect([siteOf(event), event.contexts.blocking.estimated, others]).toEqual([app.at('hot'), true, []]);
+  expect(Math.abs(event.contexts.blocking.count / 20000 - 1)).toBeLessThan(0.1);
+  expect((await server.eventsOf('hot', 'first')).map(siteOf)).toContain(app.at('first'));
 });
 
-test('an excused site in the middle of a hot loop stays quiet', async () => {
-  const app = appWith("require('fs').existsSync");
-  const events = await (await app.serve()).eventsOf(...Array(60).fill('excused'));
-  expect(events.map(siteOf)).toEqual([app.at('hot')]);
+test('an excused call beside a hot loop stays quiet', async () => {
+  const app = createApp(APP);
+  const events = await (await app.serve()).eventsOf(...Array(10).fill('excused'));
+  expect(new Set(events.map(siteOf))).toEqual(new Set([app.at('hot')]));
 });

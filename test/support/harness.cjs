@@ -45,6 +45,19 @@ exports.serve = (routes, options) => {
 
 exports.sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
+// Taken before any wrapper is installed, so that these reads are no calls.
+const { openSync, readSync, existsSync } = require('node:fs');
+const COUNTERS = '/proc/thread-self/schedstat';
+const counters = existsSync(COUNTERS) && openSync(COUNTERS);
+const text = Buffer.alloc(64);
+
+/** How long this thread has waited for a CPU, which the product does not count as blocking. */
+function waitedMs() {
+  return counters ? text.toString('latin1', 0, readSync(counters, text, 0, 64, 0)).split(' ')[1] / 1e6 : 0;
+}
+
+/** Holds the loop for `ms` of this thread's own time, however busy the machine is. */
 exports.spin = (ms) => {
-  for (const end = Date.now() + ms; Date.now() < end;);
+  const goal = Date.now() + ms - waitedMs();
+  for (let end = 0; Date.now() < (end = goal + waitedMs());) while (Date.now() < end);
 };

@@ -11,6 +11,8 @@ export interface ApiGroup {
   suggestions: Record<string, string>;
   /** Methods whose first argument can be stdout or stderr. */
   writers?: readonly string[];
+  /** Methods that prepare or finish another call's work. */
+  auxiliaries?: readonly string[];
   /** No probe can land in these and they may never return, so the watchdog is told before they start. */
   mayHangUnseen?: boolean;
 }
@@ -26,6 +28,11 @@ export const FS_GROUP: ApiGroup = {
   prefix: 'fs',
   target: () => fs,
   writers: ['writeSync', 'writevSync', 'writeFileSync', 'appendFileSync', 'fsyncSync', 'fdatasyncSync'],
+  auxiliaries:
+    `exists access stat lstat fstat statfs realpath open opendir close mkdir mkdtemp rename chmod fchmod
+    lchmod fsync fdatasync`
+      .split(/\s+/)
+      .map((name) => `${name}Sync`),
   suggestions: {
     ...each(
       `access appendFile chmod chown copyFile cp glob lchmod lchown link lstat lutimes mkdir mkdtemp
@@ -47,11 +54,13 @@ export const CATALOGUE: readonly ApiGroup[] = [
   {
     prefix: 'fs.realpathSync',
     target: () => fs.realpathSync,
+    auxiliaries: ['native'],
     suggestions: { native: awaited('fs.promises.realpath') },
   },
   {
     prefix: 'fs.Dir',
     target: () => fs.Dir.prototype,
+    auxiliaries: ['closeSync'],
     suggestions: each('read close', (name) => awaited(`dir.${name}`)),
   },
   {
@@ -102,6 +111,7 @@ function sqliteGroup(className: string, methods: string): ApiGroup {
     target: () =>
       (process.getBuiltinModule('node:sqlite') as Record<string, { prototype: object }>)[className]
         ?.prototype,
+    auxiliaries: ['open', 'close', 'prepare'],
     suggestions: Object.fromEntries(methods.split(' ').map((name) => [name, suggestion])),
   };
 }

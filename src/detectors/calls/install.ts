@@ -1,14 +1,10 @@
 import diagnosticsChannel from 'node:diagnostics_channel';
 import Module from 'node:module';
-import { restStorage, runDetached } from '../../monitor/suppression';
-import { forgetInterruptedWork } from '../../monitor/timeline';
-import { toPath } from '../../util/paths';
 import { SlotSet } from '../../util/patch';
-import { clearInterval, setInterval } from '../../util/runtime';
+import { toPath } from '../../util/paths';
 import { type ApiGroup, CATALOGUE, FS_GROUP, SQLITE_CATALOGUE } from './catalogue';
-import { intercept } from './interceptor';
+import type { Intercept } from './interceptor';
 
-const HOUSEKEEPING_MS = 1000;
 const AFTER_REQUIRE = 'tracing:module.require:end';
 const COPIES_OF_FS = [
   '/node_modules/graceful-fs/graceful-fs.js',
@@ -16,59 +12,66 @@ const COPIES_OF_FS = [
   '/node_modules/fs-extra/lib/index.js',
 ];
 
-const slots = new SlotSet();
-let housekeeping: NodeJS.Timeout | undefined;
-let builtInsSeen = 0;
+/** Node's own list of what it has loaded, with entries such as 'NativeModule sqlite'. */
+export function loadedBuiltIns(): readonly string[] {
+  return (process as { moduleLoadList?: string[] }).moduleLoadList ?? [];
+}
 
-function wrapGroup(group: ApiGroup, target = group.target()): void {
-  if (!target) return;
-  for (const [method, suggestion] of Object.entries(group.suggestions)) {
-    const api = { name: `${group.prefix}.${method}`, suggestion };
-    const interception = {
-      api,
-      isWriter: group.writers?.includes(method),
-      mayHangUnseen: group.mayHangUnseen,
-    };
-    slots.install(target, method, (original, slot) => intercept(original, slot, interception));
+/** Puts wrappers on the catalogue's APIs, and takes them off again. */
+export class CallWrappers {
+  isInstalled = false;
+  readonly #slots = new SlotSet();
+  #builtInsSeen = 0;
+
+  constructor(private readonly intercept: Intercept) {}
+
+  install(): void {
+    this.isInstalled = true;
+    CATALOGUE.forEach((group) => this.#wrap(group));
+    this.#wrapCopiesOfFs();
+    this.#builtInsSeen = 0;
+    this.wrapSqliteIfLoaded();
+    if (Module.isBuiltin('node:sqlite')) diagnosticsChannel.subscribe(AFTER_REQUIRE, this.wrapSqliteIfLoaded);
   }
-}
 
-/** These packages copy the functions of `fs` as they load, so ones loaded before us would escape. */
-function wrapCopiesOfFs(): void {
-  const loaded = (Module as unknown as { _cache?: Record<string, { exports?: object }> })._cache ?? {};
-  for (const file of Object.keys(loaded)) {
-    if (!file.includes('-fs') && !file.includes('fs-')) continue;
-    const exports = COPIES_OF_FS.some((copy) => toPath(file).endsWith(copy)) && loaded[file]?.exports;
-    if (exports) wrapGroup(FS_GROUP, exports);
+  remove(): void {
+    this.isInstalled = false;
+    diagnosticsChannel.unsubscribe(AFTER_REQUIRE, this.wrapSqliteIfLoaded);
+    this.#slots.removeAll();
   }
-}
 
-export function wrapSqliteIfLoaded(): void {
-  const builtIns = (process as { moduleLoadList?: string[] }).moduleLoadList ?? [];
-  if (!housekeeping || builtIns.length === builtInsSeen) return;
-  if (builtIns.includes('NativeModule sqlite', builtInsSeen))
-    SQLITE_CATALOGUE.forEach((group) => wrapGroup(group));
-  builtInsSeen = builtIns.length;
-}
-
-export function installCallWrappers(): void {
-  if (housekeeping) return;
-  const keepHouse = (): void => {
-    forgetInterruptedWork();
-    restStorage();
-    wrapSqliteIfLoaded();
+  readonly wrapSqliteIfLoaded = (): void => {
+    const builtIns = loadedBuiltIns();
+    if (!this.isInstalled || builtIns.length === this.#builtInsSeen) return;
+    if (builtIns.includes('NativeModule sqlite', this.#builtInsSeen))
+      SQLITE_CATALOGUE.forEach((group) => this.#wrap(group));
+    this.#builtInsSeen = builtIns.length;
   };
-  housekeeping = runDetached(() => setInterval(keepHouse, HOUSEKEEPING_MS).unref());
-  CATALOGUE.forEach((group) => wrapGroup(group));
-  wrapCopiesOfFs();
-  builtInsSeen = 0;
-  wrapSqliteIfLoaded();
-  if (Module.isBuiltin('node:sqlite')) diagnosticsChannel.subscribe(AFTER_REQUIRE, wrapSqliteIfLoaded);
-}
 
-export function removeCallWrappers(): void {
-  clearInterval(housekeeping);
-  housekeeping = undefined;
-  diagnosticsChannel.unsubscribe(AFTER_REQUIRE, wrapSqliteIfLoaded);
-  slots.removeAll();
+  #wrap(group: ApiGroup, target = group.target()): void {
+    if (!target) return;
+    for (const [method, suggestion] of Object.entries(group.suggestions)) {
+      const api = {
+        name: `${group.prefix}.${method}`,
+        suggestion,
+        isAuxiliary: group.auxiliaries?.includes(method),
+      };
+      const interception = {
+        api,
+        isWriter: group.writers?.includes(method),
+        mayHangUnseen: group.mayHangUnseen,
+      };
+      this.#slots.install(target, method, (original, slot) => this.intercept(original, slot, interception));
+    }
+  }
+
+  /** These packages copy the functions of `fs` as they load, so ones loaded before us would escape. */
+  #wrapCopiesOfFs(): void {
+    const loaded = (Module as unknown as { _cache?: Record<string, { exports?: object }> })._cache ?? {};
+    for (const file of Object.keys(loaded)) {
+      if (!file.includes('-fs') && !file.includes('fs-')) continue;
+      const exports = COPIES_OF_FS.some((copy) => toPath(file).endsWith(copy)) && loaded[file]?.exports;
+      if (exports) this.#wrap(FS_GROUP, exports);
+    }
+  }
 }

@@ -1,8 +1,9 @@
-import { syncBuiltinESMExports } from 'node:module';
+import { isBuiltin, syncBuiltinESMExports } from 'node:module';
 import { checkFields, invalid, TEXT } from '../../options';
 import { Slot } from '../../util/patch';
 import { plainText } from '../../util/text';
-import { intercept } from './interceptor';
+import { loadedBuiltIns } from './install';
+import type { Intercept } from './interceptor';
 
 export interface MarkOptions {
   /** What detections call it. Default: the method's name. */
@@ -13,21 +14,34 @@ export interface MarkOptions {
 
 const DEFAULT_SUGGESTION = 'Use an asynchronous form of this call, or move it to a worker thread.';
 
-export function mark(target: object, method: PropertyKey, options: MarkOptions = {}): () => void {
+function isBuiltInModule(target: object): boolean {
+  const names = loadedBuiltIns().map((entry) => `node:${entry.replace('NativeModule ', '')}`);
+  return names.some((name) => isBuiltin(name) && process.getBuiltinModule(name) === target);
+}
+
+export function mark(
+  intercept: Intercept,
+  target: object,
+  method: PropertyKey,
+  options: MarkOptions = {},
+): () => void {
   if (Object(target) !== target) throw invalid('target', 'an object or a function', target);
   const given = checkFields('options', { name: TEXT, suggestion: TEXT }, options);
   const api = {
     name: plainText(given.name ?? String(method)),
     suggestion: plainText(given.suggestion ?? DEFAULT_SUGGESTION, 1000),
+    isMarked: true,
   };
   const slot = new Slot(target, method, (original, own) => intercept(original, own, { api }));
   if (!slot.install()) {
     const accepts = "a function that can be replaced (an ES module's export cannot; use its default export)";
     throw invalid(`target.${String(method)}`, accepts, slot.current());
   }
-  syncBuiltinESMExports();
+  // Only where needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.
+  const updateImports = isBuiltInModule(target) ? syncBuiltinESMExports : (): void => undefined;
+  updateImports();
   return () => {
     slot.remove();
-    syncBuiltinESMExports();
+    updateImports();
   };
 }

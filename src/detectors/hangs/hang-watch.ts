@@ -1,116 +1,119 @@
-import type { Settings } from '../../options';
-import type { Frame } from '../../stack/frame';
-import { now } from '../../util/runtime';
+import { type LoopSample, type Situation, sum } from '../../monitor/held-loop';
+import type { Host } from '../../monitor/host';
+import type { Monitor } from '../../monitor/monitor';
+import type { Monitors } from '../../monitor/monitors';
 import { stackLine } from '../../policy/detection';
-import { detachEvidence, type HangClaim, newClaim, type PostHang, release } from './notice';
-import { type LoopSample, type Share, sum } from '../../monitor/held-loop';
-import { type Evidence, framesOf } from '../../monitor/occurrence';
-import type { Reporter } from '../../monitor/reporter';
-import type { Startup } from '../../policy/startup';
-import type { Throttle } from '../../policy/throttle';
-import type { BlockingApi } from '../../monitor/timeline';
+import type { BlockingApi, Evidence, Occurrence } from '../../policy/occurrence';
+import type { Frame } from '../../stack/frame';
+import { keepingRegExpState } from '../../util/regexp-state';
+import { now } from '../../util/runtime';
+import { detachEvidence } from './detach';
+import { type HangClaim, newClaim, type PostHang, release } from './notice';
 
-interface MonitorView {
-  appRoot: string;
-  startup: Startup | undefined;
-  throttle: Throttle;
-  isModuleLoading(frames: readonly Frame[]): boolean;
-  sharesOf(samples: readonly LoopSample[]): Share[];
-}
+type Cause = Evidence['cause'];
 
 // One long call or garbage collection is no stall, so it takes this many samples to make a hang of one.
 const MIN_HANG_SAMPLES = 8;
-let nextMonitorId = 1;
 
-/** Hands a monitor's long-running call or stall to the watchdog, and takes it back when it ends. */
+function heldMsOf(samples: readonly LoopSample[], thresholdMs: number): number {
+  const mostMs = thresholdMs / MIN_HANG_SAMPLES;
+  return sum(samples, ({ heldMs, waitMs, excuse }) => (excuse ? 0 : Math.min(heldMs - waitMs, mostMs)));
+}
+
+/** Hands a long-running call or stall to the watchdog, which sends it unless it is taken back in time. */
 export class HangWatch {
-  readonly #id = nextMonitorId++;
-  #callHang: HangClaim | undefined;
-  #stallHang: HangClaim | undefined;
+  /** Set while there is a watchdog. */
+  post: PostHang | undefined;
+  readonly #claims = new WeakMap<Monitor, { id: number } & Partial<Record<Cause, HangClaim>>>();
+  #nextId = 1;
 
   constructor(
-    private readonly settings: Settings,
-    private readonly reporter: Reporter,
-    private readonly monitor: MonitorView,
+    private readonly host: Host,
+    private readonly monitors: Monitors,
   ) {}
 
-  /** Tells the watchdog of a running call, which it sends if the call does not end in time. */
-  watchCall(api: BlockingApi, frames: readonly Frame[], elapsedMs: number, post: PostHang): void {
-    const { hangThresholdMs, minDurationMs } = this.settings;
-    const context = this.reporter.readContext();
-    if (this.#callHang || context === undefined || this.monitor.isModuleLoading(frames)) return;
-    const evidence: Evidence = { cause: 'call', api, frames };
-    const thresholdMs = Math.max(hangThresholdMs || Infinity, minDurationMs);
-    this.#callHang = this.#announce(evidence, context, elapsedMs, thresholdMs, post);
+  /** For a call in which no probe can land, before it starts. */
+  announceCall(api: BlockingApi, frames: readonly Frame[]): void {
+    this.monitors.forEach((monitor) => this.#watchCall(monitor, api, frames, 0));
   }
 
-  endCall(): HangClaim | undefined {
-    const claim = this.#callHang;
-    this.#callHang = undefined;
+  /** For each sample of a held loop. */
+  lookAt(samples: readonly LoopSample[], { at, frames }: LoopSample): void {
+    const { call } = this.host.timeline;
+    const callMs = call.isOpen ? at - call.startedAt : 0;
+    this.monitors.forEach((monitor) => {
+      const thresholdMs = monitor.settings.hangThresholdMs;
+      const claims = this.#claims.get(monitor);
+      if (!thresholdMs || claims?.call || claims?.stall) return;
+      if (call.api && callMs >= thresholdMs / 2) this.#watchCall(monitor, call.api, frames, callMs);
+      else if (heldMsOf(samples, thresholdMs) >= thresholdMs) this.#watchStall(monitor, samples, thresholdMs);
+    });
+  }
+
+  /** For the moment when the call or stall is over. */
+  end(monitor: Monitor, cause: Cause): Occurrence['wasSentEarly'] {
+    const claims = this.#claims.get(monitor);
+    const claim = claims?.[cause];
+    if (!claim) return undefined;
+    claims[cause] = undefined;
     return release(claim);
   }
 
-  /** Cheap enough for every probe. */
-  mayBeHung(samples: readonly LoopSample[], callElapsedMs: number): 'call' | 'stall' | undefined {
-    const thresholdMs = this.settings.hangThresholdMs;
-    if (!thresholdMs || this.#callHang || this.#stallHang) return undefined;
-    if (callElapsedMs >= thresholdMs / 2) return 'call';
-    return this.#heldMs(samples) >= thresholdMs ? 'stall' : undefined;
+  /** A hang is the one case in which the host's or the SDK's code runs on top of the app's stack. */
+  guarded(run: () => void): void {
+    keepingRegExpState(() => this.host.suppression.runOwnStep(run));
   }
 
-  watchStall(samples: readonly LoopSample[], post: PostHang): void {
-    const thresholdMs = this.settings.hangThresholdMs || Infinity;
-    const share = this.monitor
-      .sharesOf(samples)
-      .find((candidate) => this.#heldMs(candidate.samples) >= thresholdMs);
+  #watchCall(monitor: Monitor, api: BlockingApi, frames: readonly Frame[], elapsedMs: number): void {
+    const { hangThresholdMs, minDurationMs } = monitor.settings;
+    const situation = monitor.readSituation(frames);
+    if (!situation || !hangThresholdMs) return;
+    const seen = { frames, at: now(), isInRequest: situation.isInRequest, isSuppressed: false, isHang: true };
+    if (monitor.policy.quietBy('seen', seen)) return;
+    const thresholdMs = Math.max(hangThresholdMs, minDurationMs);
+    this.#announce(monitor, { cause: 'call', api, frames }, situation, elapsedMs, thresholdMs);
+  }
+
+  #watchStall(monitor: Monitor, samples: readonly LoopSample[], thresholdMs: number): void {
+    const share = monitor
+      .sharesOf(samples, true)
+      .find((each) => heldMsOf(each.samples, thresholdMs) >= thresholdMs);
     if (!share) return;
     // Time in calls counts here: a loop that never ends cannot report its calls either.
     const weighted = share.samples.map((sample) => ({ ...sample, weightMs: sample.heldMs }));
     const elapsedMs = sum(weighted, (sample) => sample.heldMs);
-    const evidence: Evidence = { cause: 'stall', samples: weighted };
-    this.#stallHang = this.#announce(evidence, share.context, elapsedMs, thresholdMs, post);
-  }
-
-  /** For the moment when the loop is free again. */
-  endStall(): HangClaim | undefined {
-    const claim = this.#stallHang;
-    this.#stallHang = undefined;
-    return release(claim);
-  }
-
-  #heldMs(samples: readonly LoopSample[]): number {
-    const mostPerSampleMs = (this.settings.hangThresholdMs || 0) / MIN_HANG_SAMPLES;
-    return sum(samples, ({ heldMs, excuse }) => (excuse ? 0 : Math.min(heldMs, mostPerSampleMs)));
+    this.#announce(monitor, { cause: 'stall', samples: weighted }, share, elapsedMs, thresholdMs);
   }
 
   #announce(
+    monitor: Monitor,
     live: Evidence,
-    context: unknown,
+    situation: Situation,
     elapsedMs: number,
     thresholdMs: number,
-    post: PostHang,
-  ): HangClaim | undefined {
-    const at = now();
-    const { ignore, cooldownMs, maxEventsPerHour, stallThresholdMs } = this.settings;
-    if (!stallThresholdMs || thresholdMs === Infinity || !this.reporter.prepareHang) return undefined;
+  ): void {
+    const { post } = this;
+    const { settings, reporter, policy } = monitor;
+    const { ignore, cooldownMs, maxEventsPerHour, level = 'error', allow } = settings;
+    if (!post || !settings.stallThresholdMs || !reporter.prepareHang) return;
+    const claims = this.#claims.get(monitor) ?? { id: this.#nextId++ };
+    this.#claims.set(monitor, claims);
     // Set even when nothing is posted, so that later probes do not try again.
-    const claim = newClaim();
-    if (this.monitor.throttle.isSpent(at)) return claim;
-    const { evidence, frames } = detachEvidence(live);
-    const delivery = this.reporter.prepareHang(
-      context,
-      frames.map(({ text }) => stackLine(text)),
-      elapsedMs > 0,
-    );
-    if (!delivery) return claim;
-    const startupEndsAt =
-      this.monitor.startup?.hangMayBeSentAt(at - elapsedMs, framesOf(live), thresholdMs) ?? at;
-    const remainingMs = Math.max(thresholdMs - elapsedMs, startupEndsAt - at);
-    const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot: this.monitor.appRoot };
-    post(
-      { monitorId: this.#id, claim, evidence, elapsedMs, remainingMs, rules, parcel: delivery.parcel },
-      delivery.review,
-    );
-    return claim;
+    const claim = (claims[live.cause] = newClaim());
+    const at = now();
+    if (policy.throttle.isSpent(at)) return;
+    this.guarded(() => {
+      const { evidence, frames } = detachEvidence(live);
+      const lines = frames.map(({ text }) => stackLine(text));
+      const delivery = reporter.prepareHang?.(situation.context, lines, elapsedMs > 0);
+      if (!delivery) return;
+      const { appRoot, startup } = policy.known;
+      const bootEndsAt =
+        allow.startup && !situation.isInRequest ? startup.endOfWindowAround(at - elapsedMs) : at;
+      const remainingMs = Math.max(thresholdMs - elapsedMs, (bootEndsAt ?? at) - at);
+      const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot, level, joinsLoggers: allow.sameCause };
+      const { parcel, review } = delivery;
+      post({ monitorId: claims.id, claim, evidence, elapsedMs, remainingMs, rules, parcel }, review);
+    });
   }
 }

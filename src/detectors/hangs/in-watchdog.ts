@@ -1,8 +1,10 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { toDetection } from '../../policy/detection';
-import { CLAIM, type HangNotice, type HangSender, type HangTools } from './notice';
+import type { HangSender, HangTools } from '../../monitor/reporter';
+import { CLAIM, type HangNotice } from './notice';
+import { tallyOf } from '../../policy/harm';
 import { isIgnored } from '../../policy/ignore';
-import { blame, tallyOf } from '../../monitor/occurrence';
+import { blame } from '../../policy/occurrence';
 import { Throttle } from '../../policy/throttle';
 import { CallSites } from '../../stack/sites/call-site';
 import { BoundedMap } from '../../util/bounded-map';
@@ -23,8 +25,8 @@ const REVIEW_WAIT_MS = 5000;
 
 const isRunning = ({ claim }: HangNotice): boolean => Atomics.load(claim, 0) === CLAIM.running;
 
-/** Reports the calls and stalls that the main thread told of and has not come back from. */
-export class Hangs {
+/** Runs in the watchdog thread. Reports the calls and stalls that the main thread told of and has not come back from. */
+export class HangTimers {
   readonly #clock: () => number;
   readonly #throttles = new BoundedMap<number, Throttle>(MAX_MONITORS);
   readonly #reviews = new Map<number, unknown>();
@@ -85,20 +87,16 @@ export class Hangs {
     const { monitorId, evidence, rules, parcel, claim } = notice;
     const startedAt = now() - durationMs;
     const sites = new CallSites(rules.appRoot, () => undefined);
-    const blamed = await runInSlices(blame(sites, evidence));
+    const blamed = await runInSlices(blame(sites, evidence, rules.joinsLoggers));
     if (typeof blamed === 'string' || isIgnored(rules.ignore, blamed, rules.appRoot)) return;
     const throttle = this.#throttles.get(monitorId) ?? new Throttle(rules);
     this.#throttles.set(monitorId, throttle);
     const tally = tallyOf(durationMs);
-    if (typeof throttle.admit(blamed.fingerprint.join(''), tally, startedAt) === 'string') return;
+    if (typeof throttle.admit(blamed.fingerprint.join(''), tally, startedAt, durationMs) === 'string') return;
 
     const stackLines = await runInSlices(sites.keptLines(blamed.frames));
-    const detection = toDetection(
-      { evidence, startedAt, durationMs },
-      { blame: blamed, tally },
-      stackLines,
-      true,
-    );
+    const described = { evidence, blame: blamed, startedAt, durationMs, calls: 1, tally, level: rules.level };
+    const detection = toDetection(described, stackLines, true);
     const tools: HangTools = { review: (draft) => this.#review(notice, draft), whileBusy: this.#whileBusy };
     const send = await this.senders[parcel.sender]?.(detection, parcel as never, tools);
     if (!send || Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.sending) !== CLAIM.running) return;

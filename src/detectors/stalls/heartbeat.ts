@@ -1,5 +1,4 @@
-import { runDetached } from '../../monitor/suppression';
-import { clearInterval, setInterval } from '../../util/runtime';
+import { runDetached, setInterval } from '../../util/runtime';
 import { type SharedState, TIME, timeOf } from '../watchdog/shared-state';
 
 // As parts of the stall threshold. The sooner a stall is noticed, the more of it the samples show.
@@ -11,7 +10,7 @@ const MAX_INTERVAL_MS = 250;
 const IDLE_WORK_MS = 2;
 const IDLE_AFTER_BEATS = 20;
 
-/** The timer that shows the loop is turning. Waking is all that an idle process pays, so then it slows down. */
+/** The timer that shows the watchdog that the loop is turning. It slows down in an idle process, to save CPU. */
 export class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
   #idleBeats = 0;
@@ -42,7 +41,7 @@ export class Heartbeat {
   }
 
   stop(): void {
-    clearInterval(this.#timer);
+    this.#timer?.close();
   }
 
   readonly #tick = (): void => {

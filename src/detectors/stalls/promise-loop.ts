@@ -1,4 +1,4 @@
-import { promiseHooks } from 'node:v8';
+import v8 from 'node:v8';
 import type { LoopSample } from '../../monitor/held-loop';
 import { captureStack, MAX_FRAMES } from '../../stack/capture/capture';
 import type { Frame } from '../../stack/frame';
@@ -39,7 +39,7 @@ export class PromiseLoop {
     if (this.#blanks.length < MAX_BLANKS) this.#blanks.push(sample);
     this.#isKnownLoop ||= mayMatter && this.#blanks.length >= BLANKS_IN_A_ROW;
     if (this.#isKnownLoop)
-      this.#unhook ??= promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
+      this.#unhook ??= v8.promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
   }
 
   /** For the end of a callback. */

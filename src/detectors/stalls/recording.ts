@@ -8,7 +8,8 @@ function isSamePlace(a: LoopSample, b: LoopSample | undefined): boolean {
   return top !== undefined && top.line === other?.line && top.column === other.column;
 }
 
-function lengthen(sample: LoopSample, { heldMs, weightMs }: Pick<Lap, 'heldMs' | 'weightMs'>): void {
+function lengthen(sample: LoopSample, { heldMs, weightMs, waitMs }: Lap): void {
+  sample.waitMs += waitMs;
   sample.heldMs += heldMs;
   sample.weightMs += weightMs;
 }

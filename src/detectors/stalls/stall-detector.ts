@@ -1,68 +1,75 @@
 import type Inspector from 'node:inspector';
-import type { BlockingMonitor } from '../../monitor/monitor';
-import type { HangClaim } from '../hangs/notice';
-import { type LoopSample, sum } from '../../monitor/held-loop';
-import { forEachMonitor, monitors } from '../../monitor/monitors';
-import { currentExcuse, runDetached } from '../../monitor/suppression';
-import { timeline } from '../../monitor/timeline';
-import { captureStack, MAX_FRAMES } from '../../stack/capture/capture';
-import type { Frame } from '../../stack/frame';
-import { now, setImmediate } from '../../util/runtime';
-import { CallbackEnd } from '../../monitor/callbacks';
-import { isPausedInDebugger } from './debugger-pause';
 import { LongCollections } from '../../monitor/garbage-collection';
+import { type LoopSample, sum } from '../../monitor/held-loop';
+import type { Host } from '../../monitor/host';
+import type { Monitor } from '../../monitor/monitor';
+import type { Monitors } from '../../monitor/monitors';
+import type { Occurrence } from '../../policy/occurrence';
+import { captureStack, MAX_FRAMES } from '../../stack/capture/capture';
+import { now, runDetached, setImmediate } from '../../util/runtime';
+import { returning } from '../../util/wrapper';
+import type { HangWatch } from '../hangs/hang-watch';
+import type { Landing } from '../landing';
+import { FLAG, type SharedState, TIME, timeOf } from '../watchdog/shared-state';
+import { Watchdog } from '../watchdog/watchdog';
 import { Heartbeat } from './heartbeat';
-import { installLandings, landing, removeLandings } from './landing';
+import { LocalInspector } from './local-inspector';
 import { PromiseLoop } from './promise-loop';
 import { Recording } from './recording';
-import { keepingRegExpState } from '../../util/regexp-state';
-import { FLAG, newSharedState, TIME, timeOf } from '../watchdog/shared-state';
 import { Stopwatch } from './stopwatch';
-import { guardVmTimeouts, unguardVmTimeouts } from './vm-timeouts';
-import { Watchdog } from '../watchdog/watchdog';
+
+export interface StallParts {
+  host: Host;
+  monitors: Monitors;
+  hangs: HangWatch;
+  landing: Landing;
+  shared: SharedState;
+}
 
 interface HeldLoop {
   samples: LoopSample[];
-  hangs: Map<BlockingMonitor, HangClaim | undefined>;
+  hangs: Map<Monitor, Occurrence['wasSentEarly']>;
 }
 
 // A probe that can interrupt lands well within this.
 const LATE_MS = 8;
-// One for the process: the landing wrappers outlive any one watchdog.
-const shared = newSharedState();
+const CLOSE_LOOK_MS = 60_000;
 
-/** The main thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
+/** The watched thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
 export class StallDetector {
-  readonly #stopwatch = new Stopwatch(shared);
-  readonly #callbackEnd = new CallbackEnd(() => this.beat());
+  readonly #stopwatch: Stopwatch;
+  readonly #heartbeat: Heartbeat;
+  readonly #watchdog: Watchdog;
+  readonly #inspector: LocalInspector;
   readonly #collections = new LongCollections();
   readonly #promiseLoop = new PromiseLoop();
-  readonly #watchdog: Watchdog;
-  readonly #heartbeat = new Heartbeat(
-    shared,
-    () => this.#endCallback(),
-    () => this.#watchdog.rouse(),
-  );
-  #recording: Recording | undefined;
   readonly #unjudged: HeldLoop[] = [];
+  #recording: Recording | undefined;
+  /** The thread's total wait for a CPU at the recording's last sample. */
+  #waitedMs = 0;
+  /** How long the loop was at work before the last beat. */
+  #workedMs = 0;
+  #looksCloselyUntil = 0;
   /** A probe can interrupt this class as well. */
   #isBusy = false;
   #isStopped = false;
 
   constructor(
-    private readonly inspector: typeof Inspector,
-    thresholdMs: number,
-    explain: (message: string) => void,
+    private readonly parts: StallParts,
+    inspector: typeof Inspector,
   ) {
-    this.#endCallback();
-    this.#heartbeat.setThreshold(thresholdMs);
-    this.#watchdog = new Watchdog(shared, this.#probe, explain);
-    monitors.postHang = this.#watchdog.postHang;
-    landing.land = (): void => {
+    const { host, monitors, hangs, landing, shared } = parts;
+    this.#inspector = new LocalInspector(inspector);
+    this.#stopwatch = new Stopwatch(host, monitors, shared);
+    this.#heartbeat = new Heartbeat(shared, this.#onTimer, () => this.#watchdog.rouse());
+    this.onCallbackEnd();
+    this.updateThreshold();
+    this.#watchdog = new Watchdog(shared, this.#probe, monitors.explain);
+    host.collections = this.#collections;
+    hangs.post = this.#watchdog.postHang;
+    landing.takeProbe = (): void => {
       if (now() - timeOf(shared, TIME.probePosted) > LATE_MS) this.#probe();
     };
-    installLandings(shared.flags);
-    guardVmTimeouts(shared.flags);
   }
 
   get isReady(): boolean {
@@ -73,116 +80,125 @@ export class StallDetector {
     return this.#recording === undefined && this.#unjudged.length === 0;
   }
 
-  setThreshold(thresholdMs: number): void {
-    this.#heartbeat.setThreshold(thresholdMs);
+  /** The watchdog looks for stalls as short as `repeatedStallMs` only for a while after one has come. */
+  updateThreshold(): void {
+    const isClose = now() < this.#looksCloselyUntil;
+    const thresholdOf = (monitor: Monitor): number =>
+      isClose ? monitor.shortestStallMs : monitor.settings.stallThresholdMs || Infinity;
+    this.#heartbeat.setThreshold(Math.min(...this.parts.monitors.running.map(thresholdOf)));
   }
 
-  /** Says that one callback is over and another may begin. */
-  beat(): void {
-    if (this.#isStopped) return;
-    this.#endCallback();
+  /** For about once a second. */
+  keepHouse(): void {
+    this.updateThreshold();
+    if (this.parts.shared.flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
+  }
+
+  /** The heartbeat's timer slows down in an idle process. This is for a sign that it no longer is. */
+  expectWork(): void {
     this.#heartbeat.quicken();
   }
 
-  /** Gives how long the loop was at work since the last beat or sample. */
-  #endCallback(): number {
+  /** Also a heartbeat, so a server that is busy with short requests is never probed. */
+  onCallbackEnd(): void {
     this.#isBusy = true;
-    const at = (shared.times[TIME.lastBeat] = now());
-    const tail = this.#stopwatch.lap(at);
+    const at = (this.parts.shared.times[TIME.lastBeat] = now());
     const recording = this.#recording;
+    const tail = this.#stopwatch.lap(at, recording ? this.#takeWaitMs() : 0);
+    this.#workedMs = tail.heldMs;
     this.#recording = undefined;
     if (recording) {
       recording.end(tail);
       this.#promiseLoop.end();
       this.#setAside(recording.samples);
+      this.parts.host.cpuWait.mark();
+      this.expectWork();
     }
     this.#isBusy = false;
-    return tail.heldMs;
   }
 
   /** For when the event loop will not turn again. */
   finishAtOnce(): void {
     this.#watchdog.stopProbing();
-    this.beat();
+    this.onCallbackEnd();
     this.#judge(Infinity);
   }
 
   stop(): void {
+    const { host, hangs, landing } = this.parts;
     this.#isStopped = true;
     this.#heartbeat.stop();
     this.#promiseLoop.end();
-    removeLandings();
-    unguardVmTimeouts();
-    landing.land = monitors.postHang = undefined;
+    host.collections = hangs.post = landing.takeProbe = undefined;
     this.#collections.stop();
     this.#watchdog.stop();
+    this.#inspector.close();
   }
+
+  readonly #onTimer = (): number => {
+    this.parts.host.callbacks.end();
+    this.parts.host.cpuWait.mark();
+    return this.#workedMs;
+  };
 
   /** Runs on top of whatever holds the loop, so it only reads and records. */
   readonly #probe = (): void => {
+    const { flags } = this.parts.shared;
     const wasBusy = this.#isBusy;
     this.#isBusy = true;
     try {
-      if (!wasBusy && !this.#isStopped && Atomics.load(shared.flags, FLAG.probePending)) this.#sample();
+      if (!wasBusy && !this.#isStopped && Atomics.load(flags, FLAG.probePending)) this.#sample();
     } catch {
       // Too little stack is left. The next probe may do better.
     } finally {
       this.#isBusy = wasBusy;
-      shared.flags[FLAG.probePending] = 0;
+      flags[FLAG.probePending] = 0;
     }
   };
 
-  #frames(): Frame[] {
-    const wrapper = (landing.current ?? timeline.call)?.wrapper;
-    // Text would need a regex to parse. Without a wrapper, the inspector's own frame is on top.
-    return wrapper
-      ? captureStack(wrapper, MAX_FRAMES, false)
-      : captureStack(this.#probe, MAX_FRAMES, false).slice(1);
+  #takeWaitMs(): number {
+    const { cpuWait } = this.parts.host;
+    const beforeMs = this.#recording ? this.#waitedMs : cpuWait.beforeCallbackMs;
+    return (this.#waitedMs = cpuWait.read()) - beforeMs;
   }
 
   #sample(): void {
+    const { host, monitors, hangs, shared } = this.parts;
+    const { call } = host.timeline;
     const at = now();
     const postedAt = timeOf(shared, TIME.probePosted);
-    const contexts = new Map<object, unknown>();
-    for (const monitor of monitors.running) contexts.set(monitor, monitor.reporter.readContext());
+    const { wrapper, name } = call.isOpen ? { wrapper: call.wrapper, name: call.api?.name } : returning;
+    // Text would need a regex to parse. Without a wrapper, the inspector's own frame is on top.
+    const frames = captureStack(wrapper ?? this.#probe, MAX_FRAMES, false).slice(wrapper ? 0 : 1);
     const sample: LoopSample = {
-      ...this.#stopwatch.lap(at),
+      ...this.#stopwatch.lap(at, this.#takeWaitMs()),
       at,
       postedAt,
       gcMs: 0,
-      frames: this.#frames(),
+      frames,
       isLate: at - postedAt > LATE_MS,
-      api: landing.current?.api ?? timeline.call?.api.name,
-      excuse: currentExcuse(),
-      contexts,
+      api: wrapper && name,
+      excuse: host.suppression.current(),
+      situations: new Map(monitors.running.map((monitor) => [monitor, monitor.readSituation(frames)])),
     };
+    host.noteClosedServers(postedAt);
+    host.callbacks.watch();
     const recording = (this.#recording ??= new Recording());
-    this.#callbackEnd.watch();
     const mayMatter = at - timeOf(shared, TIME.lastBeat) > timeOf(shared, TIME.stallThreshold) / 2;
-    recording.add(sample, () => mayMatter && isPausedInDebugger(this.inspector));
-    if (!sample.excuse) this.#lookForHangs(recording.samples, sample);
+    recording.add(sample, () => mayMatter && this.#inspector.isPaused());
+    if (!sample.excuse) {
+      hangs.lookAt(recording.samples, sample);
+      if (Atomics.exchange(shared.flags, FLAG.reviewWanted, 0)) hangs.guarded(() => this.#watchdog.review());
+    }
     // Last, or a promise made for a hang would be taken for the app's.
     this.#promiseLoop.see(sample, mayMatter);
   }
 
-  /** The one time that a probe does more than read: it runs the host's stack formatter and `beforeSend`. */
-  #lookForHangs(samples: readonly LoopSample[], { at, frames }: LoopSample): void {
-    const { call } = timeline;
-    const callElapsedMs = call ? at - timeline.callStartedAt : 0;
-    const post = this.#watchdog.postHang;
-    for (const { hangs } of monitors.running) {
-      const kind = hangs.mayBeHung(samples, callElapsedMs);
-      if (kind === 'stall') keepingRegExpState(() => hangs.watchStall(samples, post));
-      else if (kind && call) keepingRegExpState(() => hangs.watchCall(call.api, frames, callElapsedMs, post));
-    }
-    if (Atomics.exchange(shared.flags, FLAG.reviewWanted, 0))
-      keepingRegExpState(() => this.#watchdog.review());
-  }
-
   #setAside(samples: LoopSample[]): void {
-    const hangs: HeldLoop['hangs'] = new Map();
-    forEachMonitor((monitor) => hangs.set(monitor, monitor.hangs.endStall()));
-    if (sum(samples, (sample) => sample.weightMs) < timeOf(shared, TIME.stallThreshold)) return;
+    const { running } = this.parts.monitors;
+    const hangs = new Map(running.map((monitor) => [monitor, this.parts.hangs.end(monitor, 'stall')]));
+    const heldMs = sum(samples, (sample) => (sample.excuse === 'own' ? 0 : sample.heldMs));
+    if (running.every(({ shortestStallMs }) => heldMs < shortestStallMs)) return;
     this.#unjudged.push({ samples, hangs });
     // By then Node has told of any garbage collection that was part of it.
     runDetached(() => setImmediate(() => setImmediate(() => this.#judge(1))));
@@ -191,7 +207,11 @@ export class StallDetector {
   #judge(count: number): void {
     for (const { samples, hangs } of this.#unjudged.splice(0, count)) {
       this.#collections.mark(samples);
-      forEachMonitor((monitor) => monitor.onHeldLoop(samples, hangs.get(monitor)));
+      this.parts.monitors.forEach((monitor) => {
+        if (!monitor.onHeldLoop(samples, hangs.get(monitor)) || this.#isStopped) return;
+        this.#looksCloselyUntil = now() + CLOSE_LOOK_MS;
+        this.updateThreshold();
+      });
     }
   }
 }

@@ -1,38 +1,40 @@
 import { performance } from 'node:perf_hooks';
-import { monitors } from '../../monitor/monitors';
-import { timeline } from '../../monitor/timeline';
+import type { LoopSample } from '../../monitor/held-loop';
+import type { Host } from '../../monitor/host';
+import type { Monitors } from '../../monitor/monitors';
 import { frozenMs, type SharedState } from '../watchdog/shared-state';
 
-export interface Lap {
-  spanMs: number;
-  /** The span, less the time that the loop was idle, the process frozen or the work excused. */
-  heldMs: number;
-  /** That, less the time in calls. */
-  weightMs: number;
-}
+/** `heldMs` is the span less the time that the loop was idle, the process frozen or the work excused. */
+export type Lap = Pick<LoopSample, 'spanMs' | 'heldMs' | 'weightMs' | 'waitMs'>;
 
 const { nodeTiming } = performance;
 
-/** Splits the main thread's time by what it went on. */
+/** Splits the thread's time by what it went on. */
 export class Stopwatch {
-  #at = 0.0;
-  #idleMs = 0.0;
-  #frozenMs = 0.0;
-  #excusedMs = 0.0;
-  #callMs = 0.0;
+  #at = 0;
+  #idleMs = 0;
+  #frozenMs = 0;
+  #excusedMs = 0;
+  #callMs = 0;
 
-  constructor(private readonly shared: SharedState) {}
+  constructor(
+    private readonly host: Host,
+    private readonly monitors: Monitors,
+    private readonly shared: SharedState,
+  ) {}
 
-  /** The time since the last lap. */
-  lap(at: number): Lap {
-    const runningMs = timeline.call ? at - timeline.callStartedAt : 0;
-    const callMs = timeline.callMs + (runningMs >= monitors.minDurationMs ? runningMs : 0);
+  /** The time since the last lap, of which the thread spent `waitedMs` waiting for a CPU. */
+  lap(at: number, waitedMs: number): Lap {
+    const { timeline } = this.host;
+    const runningMs = timeline.call.isOpen ? at - timeline.call.startedAt : 0;
+    const callMs = timeline.callMs + (runningMs >= this.monitors.minDurationMs ? runningMs : 0);
     const excusedMs = timeline.excusedMs + (timeline.excusedSince ? at - timeline.excusedSince : 0);
     const idleMs = nodeTiming.idleTime;
     const frozen = frozenMs(this.shared, at);
     const spanMs = at - this.#at;
-    const notHeldMs =
-      idleMs - this.#idleMs + Math.max(0, frozen - this.#frozenMs) + excusedMs - this.#excusedMs;
+    // A starved watchdog oversleeps just as a frozen one does.
+    const stoodStillMs = Math.max(0, frozen - this.#frozenMs - waitedMs);
+    const notHeldMs = idleMs - this.#idleMs + stoodStillMs + excusedMs - this.#excusedMs;
     const heldMs = Math.min(spanMs, Math.max(0, spanMs - notHeldMs));
     const weightMs = Math.max(0, heldMs - Math.max(0, callMs - this.#callMs));
     this.#at = at;
@@ -40,6 +42,6 @@ export class Stopwatch {
     this.#frozenMs = frozen;
     this.#excusedMs = excusedMs;
     this.#callMs = callMs;
-    return { spanMs, heldMs, weightMs };
+    return { spanMs, heldMs, weightMs, waitMs: Math.min(heldMs, waitedMs) };
   }
 }

@@ -1,38 +1,34 @@
 // A `vm` time-out that fires while a probe runs ends the probe instead of the script, which then runs on
 // for ever. So no probe is posted while a script can be timed out, and it is sampled once, as it ends.
 import vm from 'node:vm';
-import { type AnyFunction, SlotSet } from '../../util/patch';
-import { landing } from './landing';
-import { FLAG, waitForPosting } from '../watchdog/shared-state';
-
-const slots = new SlotSet();
+import type { SlotSet } from '../../util/patch';
+import { compileWrapper, type Token } from '../../util/wrapper';
+import type { Landing } from '../landing';
+import { FLAG, waitUntilClear } from '../watchdog/shared-state';
 
 function canBeCutShort(options: unknown): boolean {
   const { timeout, breakOnSigint } = (options ?? {}) as vm.RunningScriptOptions;
   return timeout !== undefined || breakOnSigint === true;
 }
 
-function guard(original: AnyFunction, api: string, optionsIndex: number, flags: Int32Array): AnyFunction {
-  return function wrapper(this: unknown, ...args: unknown[]): unknown {
-    if (!canBeCutShort(args[optionsIndex])) return Reflect.apply(original, this, args);
-    const wasHeldBack = Atomics.exchange(flags, FLAG.holdProbes, 1);
-    try {
-      waitForPosting(flags);
-      return Reflect.apply(original, this, args);
-    } finally {
-      landing.current = { api, wrapper };
+export function guardVmTimeouts(slots: SlotSet, landing: Landing): void {
+  const { flags } = landing;
+  const wrap = compileWrapper<{ name: string; optionsIndex: number }>({
+    before({ optionsIndex }, ...args): Token | undefined {
+      // Inside another such script, the outer one lets the probes go again.
+      if (!canBeCutShort(args[optionsIndex]) || Atomics.exchange(flags, FLAG.holdProbes, 1)) return undefined;
+      waitUntilClear(flags, FLAG.posting);
+      return { isOpen: true };
+    },
+    after(_, token) {
+      if (!token) return;
       try {
-        if (flags[FLAG.probePending]) landing.land?.();
-      } catch {
-        // Too little stack is left; the script's own result stands.
+        landing.offer();
+      } finally {
+        flags[FLAG.holdProbes] = 0;
       }
-      landing.current = undefined;
-      flags[FLAG.holdProbes] = wasHeldBack;
-    }
-  };
-}
-
-export function guardVmTimeouts(flags: Int32Array): void {
+    },
+  });
   // Every other way to run a script goes through these.
   const runners = [
     [vm.Script.prototype, 'runInContext', 1],
@@ -41,10 +37,6 @@ export function guardVmTimeouts(flags: Int32Array): void {
   ] as const;
   for (const [target, method, optionsIndex] of runners) {
     if (target)
-      slots.install(target, method, (original) => guard(original, `vm.${method}`, optionsIndex, flags));
+      slots.install(target, method, (original) => wrap(original, { name: `vm.${method}`, optionsIndex }));
   }
-}
-
-export function unguardVmTimeouts(): void {
-  slots.removeAll();
 }

@@ -13,7 +13,18 @@ export const TIME = {
   patience: 5,
 } as const;
 
-export const FLAG = { probePending: 0, posting: 1, reviewWanted: 2, holdProbes: 3 } as const;
+export const FLAG = {
+  probePending: 0,
+  /** The watchdog is in the middle of posting a probe. */
+  posting: 1,
+  reviewWanted: 2,
+  /** No probe may be posted. */
+  holdProbes: 3,
+  /** The watchdog has an inspector session. */
+  hasSession: 4,
+  /** The watchdog is to close its session and open no other. */
+  closeSession: 5,
+} as const;
 
 export interface SharedState {
   times: Float64Array;
@@ -22,7 +33,7 @@ export interface SharedState {
 
 // Scheduling alone can make a thread this late.
 const FREEZE_TOLERANCE_MS = 50;
-const POSTING_WAIT_MS = 200;
+const LONGEST_WAIT_MS = 1000;
 
 export function newSharedState(): SharedState {
   const times = new Float64Array(new SharedArrayBuffer(8 * Object.keys(TIME).length));
@@ -40,8 +51,8 @@ export function frozenMs(shared: SharedState, at: number): number {
   return timeOf(shared, TIME.frozenTotal) + (oversleptMs > FREEZE_TOLERANCE_MS ? oversleptMs : 0);
 }
 
-/** After this, and a flag that stops further ones, every probe has been posted and its session closed. */
-export function waitForPosting(flags: Int32Array): void {
-  const deadline = now() + POSTING_WAIT_MS;
-  while (Atomics.load(flags, FLAG.posting) && now() < deadline);
+/** It spins rather than sleeps, so that V8 takes up what the watchdog has posted meanwhile. */
+export function waitUntilClear(flags: Int32Array, flag: (typeof FLAG)[keyof typeof FLAG]): void {
+  const deadline = now() + LONGEST_WAIT_MS;
+  while (Atomics.load(flags, flag) && now() < deadline);
 }

@@ -1,6 +1,7 @@
-import { Session } from 'node:inspector';
+// The watchdog thread's main loop.
 import { clockOffsetMs, now, setTimeout } from '../../util/runtime';
 import { LIFE, type WatchdogData } from './protocol';
+import { ProbeSession } from './probe-session';
 import { FLAG, frozenMs, TIME, timeOf } from './shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
@@ -15,30 +16,12 @@ export function mainThreadClock({ mainClockOffsetMs }: WatchdogData): () => numb
   return () => now() + offsetMs;
 }
 
-/**
- * False when the main thread wants no probe. Waiting for the reply would keep the session open, and Node
- * complains of an open session at exit.
- */
-function postProbe({ shared: { flags }, life, probeExpression }: WatchdogData): boolean {
-  Atomics.store(flags, FLAG.posting, 1);
-  try {
-    Atomics.store(flags, FLAG.probePending, 1);
-    if (Atomics.load(life, 0) === LIFE.stopped || Atomics.load(flags, FLAG.holdProbes)) return false;
-    const session = new Session();
-    session.connectToMainThread();
-    session.post('Runtime.evaluate', { expression: probeExpression, silent: true, disableBreaks: true });
-    session.disconnect();
-    return true;
-  } finally {
-    Atomics.store(flags, FLAG.posting, 0);
-  }
-}
-
 /** Sleeps while the heartbeat goes on, and posts probes when it stops. */
 export function watch(data: WatchdogData, hangs: { attend(): void; isSending: boolean }): void {
   const { shared, life } = data;
   const { times, flags } = shared;
   const clock = mainThreadClock(data);
+  const session = new ProbeSession(data);
   let nextProbeAt = 0;
   let rearmAt = 0;
 
@@ -51,7 +34,7 @@ export function watch(data: WatchdogData, hangs: { attend(): void; isSending: bo
     rearmAt = at + Math.max(FIRST_REARM_MS, waitedMs);
     const gapMs = Math.max(thresholdMs, silentMs) / SAMPLES_PER_THRESHOLD;
     nextProbeAt = at + Math.min(MAX_PROBE_GAP_MS, gapMs);
-    if (!postProbe(data)) rearmAt = 0;
+    if (!session.post()) rearmAt = 0;
   }
 
   /** Gives how long to sleep. */
@@ -81,8 +64,10 @@ export function watch(data: WatchdogData, hangs: { attend(): void; isSending: bo
       const sleepMs = wake();
       if (nextProbeAt > 0 || hangs.isSending || wakes === MAX_PLAIN_WAITS)
         return void setTimeout(run, sleepMs);
+      session.closeIfAsked();
       Atomics.wait(life, 0, LIFE.running, sleepMs);
     }
+    session.closeIfAsked();
   }
 
   Atomics.compareExchange(life, 0, LIFE.starting, LIFE.running);

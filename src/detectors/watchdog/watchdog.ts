@@ -2,17 +2,20 @@ import type Inspector from 'node:inspector';
 import vm from 'node:vm';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
-import type { HangDelivery, PostHang } from '../hangs/notice';
-import { runDetached, runExcused } from '../../monitor/suppression';
-import { clockOffsetMs, now } from '../../util/runtime';
+import type { HangDelivery } from '../../monitor/reporter';
+import type { PostHang } from '../hangs/notice';
+import { clockOffsetMs, now, runDetached } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { LIFE, type ReviewRequest, type ToWatchdog, type WatchdogData } from './protocol';
-import { type SharedState, TIME, waitForPosting } from './shared-state';
+import { beforeAbruptExit } from './abrupt-exit';
+import { FLAG, type SharedState, TIME, waitUntilClear } from './shared-state';
 
 const MAX_RESTARTS = 3;
+const CLOSE_WAIT_MS = 1000;
 
 /** The inspector, or why stalls cannot be detected in this process. */
 export function findInspector(): typeof Inspector | string {
+  if (process.versions.deno ?? process.versions.bun) return 'this runtime is not Node';
   // Connecting to the main thread would abort the process.
   if ((process as { permission?: unknown }).permission) return 'the permission model is on';
   try {
@@ -32,6 +35,10 @@ export class Watchdog {
   readonly #reviews = new Map<number, HangDelivery['review']>();
   #thread: { worker: Worker; port: MessagePort; life: Int32Array } | undefined;
   #restarts = 0;
+  readonly #stopWatchingExits = beforeAbruptExit(
+    () => this.#closeSession(),
+    () => (this.shared.flags[FLAG.closeSession] = 0),
+  );
 
   constructor(
     private readonly shared: SharedState,
@@ -67,22 +74,34 @@ export class Watchdog {
       const { id, monitorId, draft } = mail.message as ReviewRequest;
       const review = this.#reviews.get(monitorId);
       this.#reviews.delete(monitorId);
-      this.#post({ reviewOf: id, result: runExcused('own', () => review?.(draft)) });
+      this.#post({ reviewOf: id, result: review?.(draft) });
     }
   }
 
-  /** Node prints a message if it exits with the watchdog's session connected, so this sees the last one out. */
   stopProbing(): void {
     if (this.#thread) Atomics.store(this.#thread.life, 0, LIFE.stopped);
-    waitForPosting(this.shared.flags);
+    this.#closeSession();
   }
 
   stop(): void {
     this.stopProbing();
+    this.#stopWatchingExits();
     const thread = this.#thread;
     this.#forgetThread();
     void thread?.worker.terminate();
     Reflect.deleteProperty(this.#mainGlobal, Symbol.for(this.#probeName));
+  }
+
+  /** Node prints "Waiting for the debugger to disconnect" if it exits while the watchdog has a session. */
+  #closeSession(): void {
+    const { flags } = this.shared;
+    Atomics.store(flags, FLAG.closeSession, 1);
+    waitUntilClear(flags, FLAG.posting);
+    if (!Atomics.load(flags, FLAG.hasSession)) return;
+    // It sleeps either on its event loop or on `life`.
+    this.#thread?.worker.postMessage(undefined);
+    for (const deadline = now() + CLOSE_WAIT_MS; Atomics.load(flags, FLAG.hasSession) && now() < deadline;)
+      this.rouse();
   }
 
   #post(message: ToWatchdog): void {

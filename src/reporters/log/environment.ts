@@ -1,12 +1,6 @@
 import tty from 'node:tty';
-import {
-  type BlockingDetectionOptions,
-  type Check,
-  invalid,
-  OPTION_CHECKS,
-  resolveOptions,
-  type Settings,
-} from '../../options';
+import { type Check, invalid, OPTION_CHECKS, resolveOptions } from '../../options';
+import type { BlockingDetectionOptions, Settings } from '../../policy/settings';
 import type { LogStyle } from './format';
 
 const PREFIX = 'BLOCKING_DETECTION_';
@@ -26,6 +20,7 @@ function asJson(text: string): unknown {
 const VARIABLES = {
   MIN_DURATION_MS: ['minDurationMs', asNumber],
   STALL_THRESHOLD_MS: ['stallThresholdMs', asNumber],
+  REPEATED_STALL_MS: ['repeatedStallMs', asNumber],
   HANG_THRESHOLD_MS: ['hangThresholdMs', asNumber],
   STARTUP_WINDOW_MS: ['startupWindowMs', asNumber],
   IGNORE: ['ignore', asJson],

@@ -7,7 +7,7 @@ export interface LogStyle {
 }
 
 const STACK_LINES = 8;
-const CODES = { yellow: 33, green: 32, bold: 1, dim: 2 };
+const CODES = { red: 31, yellow: 33, green: 32, bold: 1, dim: 2 };
 
 function paint({ hasColor }: LogStyle, color: keyof typeof CODES, text: string): string {
   return hasColor ? `\u001b[${CODES[color]}m${text}\u001b[0m` : text;
@@ -15,11 +15,11 @@ function paint({ hasColor }: LogStyle, color: keyof typeof CODES, text: string):
 
 export function formatWarning(detection: Detection, style: LogStyle): string {
   if (style.format === 'json') return `${JSON.stringify({ record: 'detection', ...detection })}\n`;
-  const { message, callSite, stack, suggestion } = detection;
+  const { level, message, callSite, stack, suggestion } = detection;
   const frames = stack ? stack.split('\n') : [];
   const hidden = frames.length - STACK_LINES;
   const lines = [
-    `${paint(style, 'yellow', '[blocking]')} ${paint(style, 'bold', message)}`,
+    `${paint(style, level === 'warning' ? 'yellow' : 'red', `[blocking] ${level}:`)} ${paint(style, 'bold', message)}`,
     ...(callSite?.sourceLine ? [`  ${callSite.line} | ${callSite.sourceLine}`] : []),
     ...frames.slice(0, STACK_LINES).map((frame) => paint(style, 'dim', frame)),
     ...(hidden > 0 ? [paint(style, 'dim', `    … ${hidden} more`)] : []),
@@ -30,15 +30,17 @@ export function formatWarning(detection: Detection, style: LogStyle): string {
 
 export function formatSummary(sites: readonly Detection[], leftOut: number, style: LogStyle): string {
   if (style.format === 'json') {
-    const rows = sites.map(({ kind, api, callSite, fingerprint, count, totalMs, maxMs, estimated }) => {
-      return { kind, api, callSite, fingerprint, count, totalMs, maxMs, estimated };
-    });
+    const rows = sites.map(
+      ({ kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated }) => {
+        return { kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated };
+      },
+    );
     return `${JSON.stringify({ record: 'summary', sites: rows, leftOut })}\n`;
   }
   const rows = sites.map(({ type, api, callSite, count, totalMs, estimated }) => {
     const about = estimated ? '~' : '';
     const place = callSite ? `${callSite.file}:${callSite.line}` : '(not seen)';
-    const what = type === 'BlockingCall' ? api : `stall in ${callSite?.function ?? 'unnamed code'}`;
+    const what = type === 'BlockingCall' ? api : `stall in ${callSite?.function ?? api ?? 'unnamed code'}`;
     return `${(about + formatDuration(totalMs)).padStart(10)} ${`${about}${count}×`.padStart(9)}  ${place}  ${what}`;
   });
   const title = `${sites.length} call site${sites.length === 1 ? '' : 's'}, by time blocked:`;

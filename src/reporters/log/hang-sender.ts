@@ -1,4 +1,4 @@
-import type { HangSender } from '../../detectors/hangs/notice';
+import type { HangSender } from '../../monitor/reporter';
 import { formatWarning, type LogStyle } from './format';
 import { writeToStderr } from './write';
 

@@ -1,7 +1,8 @@
 import { isMainThread } from 'node:worker_threads';
 import { engine } from '../../engine';
 import { Ranking } from '../ranking';
-import type { Settings } from '../../options';
+import type { Settings } from '../../policy/settings';
+import { beforeCtrlC } from './ctrl-c';
 import { readSettings, readStyle, wantsDebugLog } from './environment';
 import { formatSummary, formatWarning, type LogStyle } from './format';
 import type { LogParcel } from './hang-sender';
@@ -23,34 +24,10 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
     explain: isDebug ? explain : undefined,
     readContext: () => true,
     report: (detection) => writeToStderr(formatWarning(detection, style)),
-    observe(detection) {
-      ranking.add(detection);
-      listenForCtrlC(true);
-    },
-    prepareHang() {
-      // A listener cannot run while the loop is held, and Ctrl-C has to end a process that is stuck.
-      listenForCtrlC(false);
-      return { parcel };
-    },
+    observe: (detection) => ranking.add(detection),
+    prepareHang: () => ({ parcel }),
   });
-
-  let isListening = false;
   let hasSummedUp = false;
-
-  function listenForCtrlC(shouldListen: boolean): void {
-    if (shouldListen === isListening || !isMainThread || (shouldListen && hasSummedUp)) return;
-    isListening = shouldListen;
-    if (shouldListen) process.prependListener('SIGINT', onCtrlC);
-    else process.off('SIGINT', onCtrlC);
-  }
-
-  /** Steps aside first, so that the app's own listeners find things as they would be without it. */
-  function onCtrlC(): void {
-    listenForCtrlC(false);
-    if (process.listenerCount('SIGINT') > 0) return;
-    sumUp();
-    process.kill(process.pid, 'SIGINT');
-  }
 
   function sumUp(): void {
     if (hasSummedUp) return;
@@ -65,6 +42,7 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
   }
 
   process.on('exit', sumUp);
+  if (isMainThread) engine().suppression.runOwnStep(() => beforeCtrlC(sumUp));
 }
 
 export function startLogMode(env: NodeJS.ProcessEnv): void {

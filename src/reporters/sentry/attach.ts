@@ -1,20 +1,29 @@
-import { type Client, consoleSandbox, type EventProcessor, SDK_VERSION } from '@sentry/core';
+import { type Client, consoleSandbox, type Scope, SDK_VERSION } from '@sentry/core';
 import { engine } from '../../engine';
 import { Explainer } from '../../monitor/explainer';
 import type { Reporter } from '../../monitor/reporter';
-import type { Settings } from '../../options';
+import type { Settings } from '../../policy/settings';
 import { captureStack } from '../../stack/capture/capture';
-import { now, waitUntil } from '../../util/runtime';
+import { extendFlush, hideWrapperFrames, patchProcessors } from './client-patches';
 import { buildEvent } from './event-builder';
 import { prepareHang } from './hang-parcel';
-import { isOwnHint, Outbox } from './outbox';
-import { copyContext, findScopes, IMPORTED_SCOPES, type ScopeContext } from './scopes';
+import { HangReview } from './hang-review';
+import { hintFor } from './hint';
+import { Outbox } from './outbox';
+import {
+  copyContext,
+  findScopes,
+  IMPORTED_SCOPES,
+  type ScopeContext,
+  sharedScopes,
+  snapshotContext,
+} from './scopes';
 
 export const INTEGRATION_NAME = 'BlockingDetection';
 const MAX_CLIENTS = 10;
 
-/** The clients that have a monitor, oldest first, each with what stops it. */
-const attached = new Map<Client, () => void>();
+/** The clients that have a monitor, oldest first. `boundTo` is the scope that `init` gave the client to. */
+const attached = new Map<Client, { detach(): void; boundTo: Scope | undefined }>();
 
 export function print(level: 'log' | 'warn', message: string): void {
   consoleSandbox(() => console[level](`[${INTEGRATION_NAME}] ${message}`));
@@ -28,40 +37,16 @@ function warnOfSecondCore(client: Client): void {
   );
 }
 
-/** A detection goes to the client of the code that blocked or, if that has no monitor, to the newest. */
+/**
+ * A detection goes to the client of the code that blocked. If that client is on but lacks the integration, it
+ * goes to the newest that has it, unless a later `init` has replaced that one.
+ */
 function isInCharge(client: Client, current: Client | undefined): boolean {
   if (current === client) return true;
-  if (current?.getIntegrationByName(INTEGRATION_NAME) && current.getOptions().enabled !== false) return false;
-  return [...attached.keys()].at(-1) === client;
-}
-
-/** In a bundle, no path tells the SDK's frames from the app's. This is the part of it that reads files. */
-function excuseModulesIntegration(client: Client): void {
-  const processors = client.getEventProcessors();
-  const index = processors.findIndex(({ id }) => id === 'Modules');
-  const original = processors[index];
-  if (!original) return;
-  const excused: EventProcessor = (event, hint) => {
-    try {
-      return engine().runAsOwnStep(() => original(event, hint));
-    } catch (error) {
-      // It throws when the working directory is gone. A detection can do without the list of modules.
-      if (isOwnHint(hint)) return event;
-      throw error;
-    }
-  };
-  processors[index] = Object.assign(excused, { id: original.id });
-}
-
-/** Detections wait for their source to be read, which the client's `flush` knows nothing of. */
-function extendFlush(client: Client, isDrained: () => boolean): void {
-  const flush = client.flush.bind(client);
-  client.flush = async (timeout): Promise<boolean> => {
-    if (isDrained()) return flush(timeout);
-    const startedAt = now();
-    const hasDrained = await waitUntil(isDrained, timeout || Infinity);
-    return (await flush(timeout && Math.max(1, timeout - (now() - startedAt)))) && hasDrained;
-  };
+  if (current && (current.getOptions().enabled === false || current.getIntegrationByName(INTEGRATION_NAME)))
+    return false;
+  const standing = [...attached].findLast(([each, { boundTo }]) => !boundTo || boundTo.getClient() === each);
+  return standing?.[0] === client;
 }
 
 function ownFile(): string | undefined {
@@ -71,29 +56,33 @@ function ownFile(): string | undefined {
 /** Starts a monitor that reports to the client until it closes. */
 export function attach(client: Client, settings: Settings): void {
   if (attached.has(client)) return;
-  const explain = client.getOptions().debug ? (message: string): void => print('log', message) : undefined;
+  const options = client.getOptions();
+  const explain = options.debug ? (message: string): void => print('log', message) : undefined;
   const clientScopes = findScopes(client);
   if (!clientScopes) warnOfSecondCore(client);
   const scopes = clientScopes ?? IMPORTED_SCOPES;
+  const shared = sharedScopes(scopes);
+  const requestsHaveScopes = clientScopes !== undefined && client.getIntegrationByName('Http') !== undefined;
   const outbox = new Outbox(client, clientScopes, new Explainer(explain).say);
-  const hangSettings = {
-    level: settings.level,
-    sdkLookupPaths: [process.argv[1], ownFile()].flatMap((path) => path ?? []),
-  };
+  const sdkLookupPaths = [process.argv[1], ownFile()].flatMap((path) => path ?? []);
+  const hangSetup = { client, review: new HangReview(client, shared.global), sdkLookupPaths };
   const reporter: Reporter<ScopeContext> = {
     explain,
+    expectsSdkPause: (options as { includeLocalVariables?: boolean }).includeLocalVariables,
     readContext() {
       const scope = scopes.getCurrentScope();
       if (!isInCharge(client, scope.getClient())) return undefined;
       return { scope, isolationScope: scopes.getIsolationScope(), span: scopes.getActiveSpan?.() };
     },
-    keepContext: copyContext,
+    keepContext: snapshotContext,
     requestOf: ({ isolationScope }) => isolationScope,
+    isInRequest: ({ isolationScope }) =>
+      isolationScope !== shared.isolation() || (requestsHaveScopes ? false : undefined),
     report(detection, context) {
-      const event = buildEvent(detection, settings.level, (line) => client.getOptions().stackParser(line));
-      outbox.add(event, copyContext(context));
+      const event = buildEvent(detection, (line) => options.stackParser(line));
+      outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
     },
-    prepareHang: (...hang) => prepareHang(client, hangSettings, ...hang),
+    prepareHang: (...hang) => (outbox.isRateLimited ? undefined : prepareHang(hangSetup, ...hang)),
   };
 
   const monitor = engine().startMonitor(settings, reporter);
@@ -102,12 +91,18 @@ export function attach(client: Client, settings: Settings): void {
     monitor.stop();
     outbox.close();
   };
-  attached.set(client, detach);
+  const scope = scopes.getCurrentScope();
+  attached.set(client, { detach, boundTo: scope.getClient() === client ? scope : undefined });
   client.on('close', detach);
-  excuseModulesIntegration(client);
-  extendFlush(client, () => !attached.has(client) || (monitor.drain() && outbox.isEmpty));
+  patchProcessors(client);
+  hideWrapperFrames(client);
+  extendFlush(
+    client,
+    () => !attached.has(client) || (monitor.drain() && outbox.isDrained),
+    () => outbox.isSending,
+  );
   if (attached.size > MAX_CLIENTS) {
     explain?.(`More than ${MAX_CLIENTS} clients are open; the oldest gets no more detections.`);
-    attached.values().next().value?.();
+    attached.values().next().value?.detach();
   }
 }

@@ -1,6 +1,5 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
 import type { Detection } from '../../policy/detection';
-import type { Level } from '../../options';
 import type { HotFunction } from '../../stack/blame/blame';
 import { plainText } from '../../util/text';
 
@@ -32,13 +31,12 @@ function describe({ message, suggestion, callSite, hotFunctions = [] }: Detectio
 /** `parseLine` is the client's own stack parser, so that frames match debug ids and uploaded source maps. */
 export function buildEvent(
   detection: Detection,
-  level: Level,
   parseLine: (line: string) => readonly StackFrame[],
 ): ErrorEvent {
   const frames = detection.stack.split('\n').slice(0, MAX_EVENT_FRAMES).flatMap(parseLine).reverse();
   return {
     type: undefined,
-    level,
+    level: detection.level,
     timestamp: detection.timestamp / 1000,
     fingerprint: detection.fingerprint,
     exception: {
@@ -61,6 +59,7 @@ export function buildEvent(
     contexts: {
       blocking: withoutGaps<unknown>({
         duration_ms: round(detection.durationMs),
+        calls: detection.calls > 1 ? detection.calls : undefined,
         count: detection.count,
         total_ms: round(detection.totalMs),
         max_ms: round(detection.maxMs),

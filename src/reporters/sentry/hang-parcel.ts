@@ -1,14 +1,16 @@
-import { types } from 'node:util';
 import {
   type Client,
   dsnToString,
+  type DynamicSamplingContext,
   type ErrorEvent,
   getDebugImagesForResources,
-  getEnvelopeEndpointWithUrlEncodedAuth,
+  getDynamicSamplingContextFromScope,
+  getDynamicSamplingContextFromSpan,
   type StackFrame,
 } from '@sentry/core';
-import type { HangDelivery } from '../../detectors/hangs/notice';
-import type { Level } from '../../options';
+import type { HangDelivery } from '../../monitor/reporter';
+import { endpointOf, tunnelOf } from './endpoint';
+import { type Draft, type HangReview, isDefaultIntegration } from './hang-review';
 import type { ScopeContext } from './scopes';
 
 export interface TransportOptions {
@@ -21,10 +23,10 @@ export interface TransportOptions {
 /** What the watchdog needs to send an event. It holds no user, request or breadcrumb data. */
 export interface SentryParcel {
   sender: 'sentry';
-  level: Level;
   base: Partial<ErrorEvent>;
   traceId: string;
   spanId: string | undefined;
+  traceHeader: Partial<DynamicSamplingContext>;
   framesByLine: Map<string, StackFrame[]>;
   showsSource: boolean;
   sampleRate: number;
@@ -37,6 +39,12 @@ export interface SentryParcel {
   sdkLookupPaths: string[];
 }
 
+export interface HangSetup {
+  client: Client;
+  review: HangReview;
+  sdkLookupPaths: string[];
+}
+
 function isDefaultTransport(transport: unknown): boolean {
   // A minifier renames the function but keeps its warning's text.
   return (
@@ -45,44 +53,38 @@ function isDefaultTransport(transport: unknown): boolean {
   );
 }
 
-/** The event as JSON (`null` if dropped), or undefined when `beforeSend` cannot finish. */
-function review(client: Client, event: ErrorEvent): string | undefined {
-  try {
-    const result = client.getOptions().beforeSend?.(event, { event_id: event.event_id });
-    if (!result || !('then' in result)) return JSON.stringify(result ?? null);
-    result.then(undefined, () => undefined);
-  } catch {
-    // The normal path runs it again if the loop recovers.
-  }
-  return undefined;
+/** The options of an integration that the app configured cannot be read, and may be `frameContextLines: 0`. */
+function showsSource(client: Client): boolean {
+  const collected = (client as Partial<Client>).getDataCollectionOptions?.();
+  return isDefaultIntegration(client, 'ContextLines') && collected?.frameContextLines !== 0;
 }
 
 export function prepareHang(
-  client: Client,
-  fixed: Pick<SentryParcel, 'level' | 'sdkLookupPaths'>,
-  { scope, isolationScope, span }: ScopeContext,
+  { client, review, sdkLookupPaths }: HangSetup,
+  context: ScopeContext,
   stackLines: readonly string[],
   canReview: boolean,
 ): HangDelivery | undefined {
+  const { scope, isolationScope, span } = context;
   const options = client.getOptions();
-  const { beforeSend, stackParser, release, dist, environment = 'production' } = options;
+  const { stackParser, release, dist, environment = 'production' } = options;
   const { headers, proxy, caCerts, httpModule } = (options.transportOptions ??
     {}) as Partial<TransportOptions> & {
     httpModule?: unknown;
   };
-  const dsn = client.getDsn();
-  if (!dsn || options.enabled === false || httpModule || !isDefaultTransport(options.transport))
+  const [dsn, url] = [client.getDsn(), endpointOf(client)];
+  if (!dsn || !url || options.enabled === false || httpModule || !isDefaultTransport(options.transport))
     return undefined;
-  if (beforeSend && (!canReview || types.isAsyncFunction(beforeSend))) return undefined;
+  const need = review.needFor(context);
+  if (need === 'impossible' || (need === 'review' && !canReview)) return undefined;
 
   const sdk = client.getSdkMetadata()?.sdk;
-  const tunnel = typeof options.tunnel === 'string' ? options.tunnel : undefined;
   const framesByLine = new Map(stackLines.map((line) => [line, stackParser(line)]));
   const files = new Set([...framesByLine.values()].flat().flatMap(({ filename }) => filename ?? []));
   const images = getDebugImagesForResources(stackParser, [...files]);
   const parcel: SentryParcel = {
     sender: 'sentry',
-    ...fixed,
+    sdkLookupPaths,
     base: {
       platform: 'node',
       release,
@@ -95,13 +97,19 @@ export function prepareHang(
     },
     traceId: span?.spanContext().traceId ?? scope.getPropagationContext().traceId,
     spanId: span?.spanContext().spanId,
+    traceHeader: {
+      ...(span ? getDynamicSamplingContextFromSpan(span) : getDynamicSamplingContextFromScope(client, scope)),
+    },
     framesByLine,
-    showsSource: client.getIntegrationByName('ContextLines') !== undefined,
+    showsSource: showsSource(client),
     sampleRate: options.sampleRate ?? 1,
     ignoreErrors: options.ignoreErrors ?? [],
-    needsReview: beforeSend !== undefined,
-    transport: { url: getEnvelopeEndpointWithUrlEncodedAuth(dsn, tunnel, sdk), headers, proxy, caCerts },
-    tunnelDsn: tunnel && dsnToString(dsn),
+    needsReview: need === 'review',
+    transport: { url, headers, proxy, caCerts },
+    tunnelDsn: tunnelOf(client) && dsnToString(dsn),
   };
-  return { parcel, review: beforeSend && ((draft): unknown => review(client, draft as ErrorEvent)) };
+  return {
+    parcel,
+    review: need === 'review' ? (draft): unknown => review.run(context, draft as Draft) : undefined,
+  };
 }

@@ -2,40 +2,17 @@
 import { createRequire } from 'node:module';
 import type { Envelope, ErrorEvent, Transport } from '@sentry/core';
 import type { Detection } from '../../policy/detection';
-import type { HangSender } from '../../detectors/hangs/notice';
+import type { HangSender } from '../../monitor/reporter';
 import { epochMs } from '../../util/runtime';
 import { buildEvent } from './event-builder';
-import type { SentryParcel, TransportOptions } from './hang-parcel';
+import type { SentryParcel } from './hang-parcel';
+import { plainTransport, type Send } from './plain-transport';
 
-type Send = (envelope: Envelope) => PromiseLike<{ statusCode?: number | undefined }>;
-
-const REQUEST_TIMEOUT_MS = 10_000;
 // Kept, so that a rate limit from one hang holds for the next.
 const transports = new Map<string, Send | undefined>();
 
 const randomHex = (bytes: number): string =>
   process.getBuiltinModule('node:crypto').randomBytes(bytes).toString('hex');
-
-/** For a bundle that has the SDK inside. It cannot use a proxy, and so never goes around one. */
-function plainTransport({ url, headers, proxy, caCerts }: TransportOptions): Send | undefined {
-  const isHttps = url.startsWith('https:');
-  if (proxy ?? ((isHttps && process.env.https_proxy) || process.env.http_proxy)) return undefined;
-  const { request } = isHttps
-    ? process.getBuiltinModule('node:https')
-    : process.getBuiltinModule('node:http');
-  return ([header, items]) =>
-    new Promise((resolve, reject) => {
-      const options = {
-        method: 'POST',
-        headers,
-        ca: caCerts,
-        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
-      };
-      request(url, options, (response) => resolve({ statusCode: response.resume().statusCode }))
-        .on('error', reject)
-        .end([header, ...items.flat()].map((part) => JSON.stringify(part)).join('\n'));
-    });
-}
 
 function loadTransport({ sdkLookupPaths, transport }: SentryParcel): Send | undefined {
   for (const path of sdkLookupPaths) {
@@ -53,7 +30,7 @@ function loadTransport({ sdkLookupPaths, transport }: SentryParcel): Send | unde
 function buildHangEvent(detection: Detection, parcel: SentryParcel): ErrorEvent {
   const parseLine = (line: string): object[] =>
     parcel.framesByLine.get(line)?.map((frame) => ({ ...frame })) ?? [];
-  const event = buildEvent(detection, parcel.level, parseLine);
+  const event = buildEvent(detection, parseLine);
   const top = event.exception?.values?.[0]?.stacktrace?.frames?.at(-1);
   const { file = '', line, sourceLine } = detection.callSite ?? {};
   if (parcel.showsSource && top && top.lineno === line && top.filename?.endsWith(file))
@@ -88,13 +65,19 @@ export const sendHangToSentry: HangSender = async (
   const send = transports.get(key);
   if (!send) return undefined;
   if (parcel.needsReview) {
-    const reviewed = await review(event);
+    const reviewed = await review({ event, stack: detection.stack });
     if (typeof reviewed !== 'string') return undefined;
     event = JSON.parse(reviewed) as ErrorEvent | null;
     if (!event) return dropped;
   }
   const sentAt = new Date(epochMs()).toISOString();
-  const header = { event_id: event.event_id, sent_at: sentAt, sdk: parcel.base.sdk, dsn: parcel.tunnelDsn };
+  const header = {
+    event_id: event.event_id,
+    sent_at: sentAt,
+    sdk: parcel.base.sdk,
+    dsn: parcel.tunnelDsn,
+    trace: parcel.traceHeader,
+  };
   const envelope = [header, [[{ type: 'event' }, event]]] as Envelope;
   return async () => ((await send(envelope)).statusCode ?? 0) < 500;
 };

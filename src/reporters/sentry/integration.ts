@@ -1,5 +1,6 @@
 import type { Client } from '@sentry/core';
-import { type BlockingDetectionOptions, resolveOptions, type Settings } from '../../options';
+import { resolveOptions } from '../../options';
+import type { BlockingDetectionOptions, Settings } from '../../policy/settings';
 import { describeError } from '../../util/text';
 import { attach, INTEGRATION_NAME, print } from './attach';
 

@@ -1,11 +1,25 @@
-import { type Client, type Event, type EventHint, uuid4 } from '@sentry/core';
+import {
+  type Client,
+  type Event,
+  type EventHint,
+  isRateLimited,
+  type RateLimits,
+  updateRateLimits,
+} from '@sentry/core';
 import { engine } from '../../engine';
-import { clearTimeout, now, setTimeout } from '../../util/runtime';
+import { now, setTimeout } from '../../util/runtime';
 import { describeError } from '../../util/text';
+import { patchProcessors } from './client-patches';
+import { endpointOf } from './endpoint';
+import { intendedFields } from './hint';
 import { runInContext, type ScopeContext, type Scopes } from './scopes';
+import { giveUpUnanswered } from './unanswered';
 
-const INTENDED = Symbol('intended fingerprint and level');
-type OwnHint = EventHint & { [INTENDED]?: Pick<Event, 'fingerprint' | 'level'> };
+interface Letter {
+  event: Event;
+  hint: EventHint;
+  context: ScopeContext;
+}
 
 // The client and its transport each have room for 64 events, and the app's errors need most of it.
 const MAX_IN_FLIGHT = 8;
@@ -13,17 +27,17 @@ const MAX_QUEUED = 1000;
 const MAX_WAIT_MS = 60_000;
 const RETRY_MS = 10;
 const HOLD_PROCESS_MS = 1000;
-
-export function isOwnHint(hint: OwnHint | undefined): boolean {
-  return hint?.[INTENDED] !== undefined;
-}
+const REST_AFTER_SILENCE_MS = 10_000;
 
 /** Sends events through the client, a few at a time. */
 export class Outbox {
-  #queue: { event: Event; context: ScopeContext; queuedAt: number }[] = [];
+  #queue: (Letter & { queuedAt: number })[] = [];
   readonly #inTransport = new Set<Event>();
   readonly #unsubscribe: (() => void)[];
-  #capturedAt = 0;
+  #stopGivingUp: (() => void) | undefined;
+  #rateLimits: RateLimits = {};
+  #capturedAt = -Infinity;
+  #restsUntil = 0;
   #retry: NodeJS.Timeout | undefined;
 
   constructor(
@@ -32,47 +46,65 @@ export class Outbox {
     private readonly scopes: Scopes | undefined,
     private readonly explain: (message: string) => void,
   ) {
-    // Runs after Dedupe, and after a scope's fingerprint and level were applied.
-    client.addEventProcessor((event, hint: OwnHint) => Object.assign(event, hint[INTENDED]));
     this.#unsubscribe = [
-      client.on('beforeSendEvent', (event, hint) => void (isOwnHint(hint) && this.#inTransport.add(event))),
-      client.on('afterSendEvent', (event) => void (this.#inTransport.delete(event) && this.#pump())),
+      client.on(
+        'beforeSendEvent',
+        (event, hint) => void (intendedFields(hint) && this.#inTransport.add(event)),
+      ),
+      client.on('afterSendEvent', (event, response) => {
+        if (response) this.#rateLimits = updateRateLimits(this.#rateLimits, response);
+        if (this.#inTransport.delete(event)) this.#pump();
+      }),
     ];
   }
 
-  get isEmpty(): boolean {
-    return this.#queue.length === 0;
+  /** Events that wait for a silent endpoint to recover are not worth anyone's wait. */
+  get isDrained(): boolean {
+    return this.#queue.length === 0 || now() < this.#restsUntil;
   }
 
-  add(event: Event, context: ScopeContext): void {
-    if (this.#queue.length < MAX_QUEUED) this.#queue.push({ event, context, queuedAt: now() });
+  /** The client may still be preparing or sending one of our events. */
+  get isSending(): boolean {
+    return this.#inTransport.size > 0 || now() - this.#capturedAt < HOLD_PROCESS_MS;
+  }
+
+  /** Sentry has told the client to send no errors for now. */
+  get isRateLimited(): boolean {
+    return isRateLimited(this.#rateLimits, 'error');
+  }
+
+  add(letter: Letter): void {
+    if (this.#queue.length < MAX_QUEUED) this.#queue.push({ ...letter, queuedAt: now() });
     else this.explain(`${MAX_QUEUED} events are waiting for Sentry; dropped one more.`);
     this.#pump();
   }
 
+  close(): void {
+    this.#retry?.close();
+    this.#queue = [];
+    this.#unsubscribe.forEach((unsubscribe) => unsubscribe());
+    this.#stopGivingUp?.();
+  }
+
   readonly #pump = (): void => {
-    clearTimeout(this.#retry);
-    engine().runAsOwnWork(() => {
-      for (let [next] = this.#queue; next; [next] = this.#queue) {
+    this.#retry?.close();
+    engine().suppression.runOwnWork(() => {
+      const isResting = now() < this.#restsUntil;
+      for (let [next] = this.#queue; next && !isResting; [next] = this.#queue) {
         const isStale = now() - next.queuedAt > MAX_WAIT_MS;
         if (!isStale && this.#inFlight() >= MAX_IN_FLIGHT) break;
         this.#queue.shift();
         if (isStale) this.explain(`Dropped an event that waited ${MAX_WAIT_MS / 1000} s for Sentry.`);
-        else this.#capture(next.event, next.context);
+        else this.#capture(next);
       }
       // The client says when it has sent an event, but not when it has dropped one.
-      if (this.isEmpty) return;
-      this.#retry = setTimeout(this.#pump, this.#inTransport.size >= MAX_IN_FLIGHT ? 1000 : RETRY_MS);
+      if (this.#queue.length === 0) return;
+      const isStuck = isResting || this.#inTransport.size >= MAX_IN_FLIGHT;
+      this.#retry = setTimeout(this.#pump, isStuck ? 1000 : RETRY_MS);
       // A script waits a little for its events, but not for a client that is stuck.
       if (now() - this.#capturedAt > HOLD_PROCESS_MS) this.#retry.unref();
     });
   };
-
-  close(): void {
-    clearTimeout(this.#retry);
-    this.#queue = [];
-    this.#unsubscribe.forEach((unsubscribe) => unsubscribe());
-  }
 
   #inFlight(): number {
     return (
@@ -80,15 +112,19 @@ export class Outbox {
     );
   }
 
-  #capture(event: Event, context: ScopeContext): void {
+  #capture({ event, hint, context }: Letter): void {
+    const { client, scopes } = this;
     this.#capturedAt = now();
-    const { fingerprint = [], level } = event;
-    const hint: OwnHint = { [INTENDED]: { fingerprint, level } };
-    // Dedupe would drop a site's repeat, so it gets to see a fingerprint that is like no other.
-    const unique = { ...event, fingerprint: [...fingerprint, uuid4()] };
     try {
-      if (!this.scopes) this.client.captureEvent(unique, hint);
-      else runInContext(this.scopes, context, () => this.client.captureEvent(unique, hint, context.scope));
+      const endpoint = endpointOf(client);
+      if (endpoint && URL.canParse(endpoint))
+        this.#stopGivingUp ??= giveUpUnanswered(
+          endpoint,
+          () => (this.#restsUntil = now() + REST_AFTER_SILENCE_MS),
+        );
+      patchProcessors(client);
+      if (!scopes) client.captureEvent(event, hint);
+      else runInContext(scopes, context, () => client.captureEvent(event, hint, context.scope));
     } catch (error) {
       this.explain(`Capturing an event failed: ${describeError(error)}`);
     }

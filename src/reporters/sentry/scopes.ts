@@ -2,6 +2,8 @@ import {
   type Client,
   getActiveSpan,
   getCurrentScope,
+  getDefaultIsolationScope,
+  getGlobalScope,
   getIsolationScope,
   type Scope,
   SDK_VERSION,
@@ -24,8 +26,23 @@ export interface ScopeContext {
   scope: Scope;
   isolationScope: Scope;
   span: Span | undefined;
-  isCopy?: true;
 }
+
+type Carriers = Record<
+  string,
+  { acs?: Scopes; globalScope?: Scope; defaultIsolationScope?: Scope } | undefined
+>;
+
+const carriers = (): Carriers => (Reflect.get(globalThis, '__SENTRY__') ?? {}) as Carriers;
+const CHANGED_IN_PLACE = new Set<PropertyKey>([
+  '_tags',
+  '_extra',
+  '_contexts',
+  '_attributes',
+  '_sdkProcessingMetadata',
+  '_propagationContext',
+  'refs',
+]);
 
 export const IMPORTED_SCOPES: Scopes = {
   getCurrentScope,
@@ -41,29 +58,42 @@ export const IMPORTED_SCOPES: Scopes = {
  */
 export function findScopes(client: Client): Scopes | undefined {
   if (getCurrentScope().getClient() === client) return IMPORTED_SCOPES;
-  const carriers = (Reflect.get(globalThis, '__SENTRY__') ?? {}) as Record<
-    string,
-    { acs?: Scopes } | undefined
-  >;
-  const bound = Object.values(carriers).find(
+  const bound = Object.values(carriers()).find(
     (carrier) => carrier?.acs?.getCurrentScope().getClient() === client,
   );
   if (bound) return bound.acs;
   const version = client.getSdkMetadata()?.sdk?.version ?? SDK_VERSION;
-  return version === SDK_VERSION ? IMPORTED_SCOPES : carriers[version]?.acs;
+  return version === SDK_VERSION ? IMPORTED_SCOPES : carriers()[version]?.acs;
+}
+
+/** `scope.clone()` runs a regular expression, which would overwrite the app's `RegExp.$1`. This runs no code. */
+function snapshotOf(scope: Scope): Scope {
+  const copy = Object.create(Object.getPrototypeOf(scope) as object) as Record<PropertyKey, unknown>;
+  for (const key of Reflect.ownKeys(scope)) {
+    const value: unknown = Reflect.get(scope, key);
+    if (Array.isArray(value)) copy[key] = value.slice();
+    else copy[key] = CHANGED_IN_PLACE.has(key) ? { ...(value as object) } : value;
+  }
+  return copy as unknown as Scope;
+}
+
+/** Safe inside a wrapper. */
+export function snapshotContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
+  return { scope: snapshotOf(scope), isolationScope: snapshotOf(isolationScope), span };
 }
 
 /** Copies with no session, since any exception event would mark it as errored. */
-export function copyContext(context: ScopeContext): ScopeContext {
-  if (context.isCopy) return context;
-  const copy = (scope: Scope): Scope =>
-    scope.clone().setSession(undefined).setSDKProcessingMetadata({ requestSession: undefined });
-  return {
-    scope: copy(context.scope),
-    isolationScope: copy(context.isolationScope),
-    span: context.span,
-    isCopy: true,
-  };
+export function copyContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
+  const copy = (original: Scope): Scope =>
+    original.clone().setSession(undefined).setSDKProcessingMetadata({ requestSession: undefined });
+  return { scope: copy(scope), isolationScope: copy(isolationScope), span };
+}
+
+/** The global scope, and the isolation scope of code that is in no request. */
+export function sharedScopes(scopes: Scopes): Record<'global' | 'isolation', () => Scope | undefined> {
+  if (scopes === IMPORTED_SCOPES) return { global: getGlobalScope, isolation: getDefaultIsolationScope };
+  const carrier = Object.values(carriers()).find((each) => each?.acs === scopes);
+  return { global: () => carrier?.globalScope, isolation: () => carrier?.defaultIsolationScope };
 }
 
 /** `lastEventId()` lives on the isolation scope, so with a copy it stays the app's. */

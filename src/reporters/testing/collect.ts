@@ -1,17 +1,26 @@
 import { engine } from '../../engine';
 import type { Detection } from '../../policy/detection';
-import { type BlockingDetectionOptions, check, FUNCTION, resolveOptions, type Settings } from '../../options';
+import { check, FUNCTION, resolveOptions } from '../../options';
+import type { BlockingDetectionOptions, Settings } from '../../policy/settings';
 import { nextTurn, waitUntil } from '../../util/runtime';
 import { isOwnedBy, runOwnedBy } from './ownership';
 
 const ACCEPTED = ['ignore', 'allow', 'minDurationMs', 'stallThresholdMs', 'appRoot'] as const;
 export type CollectOptions = Pick<BlockingDetectionOptions, (typeof ACCEPTED)[number]>;
 
+// These rules rank the issues of a live server. A test asks whether anything blocks at all.
+const OFF_IN_TESTS = ['shutdown', 'backgroundOneOffs', 'randomIds', 'sameCause'] as const;
+
 function settingsFor(options: CollectOptions | undefined): Settings {
   const settings = resolveOptions(options, ACCEPTED);
   return {
     ...settings,
-    allow: { ...settings.allow, startup: false },
+    allow: {
+      ...settings.allow,
+      ...Object.fromEntries(OFF_IN_TESTS.map((name) => [name, options?.allow?.[name] ?? false])),
+      startup: false,
+    },
+    repeatedStallMs: false,
     cooldownMs: 0,
     maxEventsPerHour: Infinity,
     hangThresholdMs: false,

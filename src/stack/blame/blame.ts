@@ -21,8 +21,8 @@ export interface Blame {
   callSite?: CallSite;
   /** From the call site outwards. */
   frames: readonly Frame[];
-  /** For a call: how many of its stack's frames decide the call site. */
-  depth?: number;
+  /** For a call: the call site is in a dependency, since no frame of the app's is to blame. */
+  isInDependency?: boolean;
   /** The dependencies between the blocking and the call site, innermost first. */
   packages: readonly string[];
   /** Where the innermost of them blocked. */
@@ -71,19 +71,28 @@ export function packagesOf(kept: Trace['kept']): Pick<Blame, 'packages' | 'packa
   };
 }
 
-/** A call is charged to the innermost app frame or, with none, the innermost dependency frame. */
-export function* blameCall(sites: CallSites, frames: readonly Frame[], api: string): Task<Blame | Blameless> {
+/**
+ * A call is charged to the innermost app frame or, with none, the innermost dependency frame. A package in
+ * `answerForThemselves` is charged with its own calls, whoever called it.
+ */
+export function* blameCall(
+  sites: CallSites,
+  frames: readonly Frame[],
+  api: string,
+  answerForThemselves?: ReadonlySet<string>,
+): Task<Blame | Blameless> {
   const { kept, startsInSdk, underTestRunner } = yield* trace(sites, frames, true);
   if (startsInSdk) return 'sdk';
   if (underTestRunner) return 'test-runner';
-  const site = kept.find(({ origin }) => origin.role === 'app');
+  const isOwnDoing = answerForThemselves?.has(kept[0]?.origin.package ?? '');
+  const site = isOwnDoing ? undefined : kept.find(({ origin }) => origin.role === 'app');
   const culprit = site ?? kept[0];
   if (!culprit) return { fingerprint: unattributedFingerprint('call'), frames: [], packages: [], api };
   return {
     ...(yield* sites.siteOf('call', culprit.frame)),
     ...packagesOf(site ? kept : [culprit]),
     frames: frames.slice(culprit.index),
-    depth: site ? site.index + 1 : Infinity,
+    isInDependency: !site,
     api,
   };
 }

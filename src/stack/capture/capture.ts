@@ -1,6 +1,8 @@
 import vm from 'node:vm';
 import { BoundedMap } from '../../util/bounded-map';
-import type { AnyFunction } from '../../util/patch';
+import { hashText, mix } from '../../util/hash';
+import { keepingRegExpState } from '../../util/regexp-state';
+import type { AnyFunction } from '../../util/wrapper';
 import { atFunctionStart, formatCallSite } from './format';
 import type { Frame } from '../frame';
 import { parseStack } from './parse';
@@ -9,6 +11,7 @@ import { toPath } from '../../util/paths';
 type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | string | undefined;
 
 export const MAX_FRAMES = 200;
+const HASHED_FRAMES = 40;
 
 // A realm of its own has its own `Error`, so the app's settings are never touched, frozen or not.
 const CAPTURE_SOURCE = `{
@@ -23,6 +26,7 @@ const CAPTURE_SOURCE = `{
 }`;
 
 let capture: Capture | undefined;
+const hashes = new BoundedMap<string, number>(5000);
 const paths = new BoundedMap<string, string>(5000);
 
 /** Reads each field when it is asked for: most frames of most stacks are never looked at. */
@@ -81,6 +85,22 @@ class LiveFrame implements Frame {
   }
 }
 
+function hashOf(text: string): number {
+  let hash = hashes.get(text);
+  if (hash === undefined) hashes.set(text, (hash = hashText(text)));
+  return hash;
+}
+
+/** Equal for equal stacks. It reads offsets, since a line number makes V8 index the whole script. */
+export function hashStack(frames: readonly Frame[], seed: string): number {
+  let hash = hashOf(seed);
+  for (const frame of frames.slice(0, HASHED_FRAMES)) {
+    const offset = frame.callSite?.getPosition?.() ?? mix(frame.line, frame.column);
+    hash = mix(mix(hash, hashOf(frame.file)), offset);
+  }
+  return hash;
+}
+
 /** Making the realm takes milliseconds and cannot be done inside a probe, so it is done at start. */
 export function prepareCapture(): Capture {
   return (capture ??= vm.runInNewContext(CAPTURE_SOURCE) as Capture);
@@ -90,7 +110,7 @@ export function prepareCapture(): Capture {
 export function captureStack(below: AnyFunction, limit = MAX_FRAMES, parseText = true): Frame[] {
   const stack = prepareCapture()(below, limit) ?? [];
   // V8 gives text while it is in the middle of formatting another stack.
-  if (typeof stack === 'string') return parseText ? parseStack(stack) : [];
+  if (typeof stack === 'string') return parseText ? keepingRegExpState(() => parseStack(stack)) : [];
   const frames: Frame[] = [];
   for (let index = 0; index < stack.length; index++) {
     frames.push(new LiveFrame(stack[index] as NodeJS.CallSite, stack[index + 1]));

@@ -9,7 +9,7 @@ import type { Frame } from '../frame';
 import type { LoadedMap, SourceFiles } from '../../source/source-files';
 import type { MappedPosition } from '../../source/source-map';
 
-const LARGE_SCRIPT_BYTES = 128 * 1024;
+export const LARGE_SCRIPT_BYTES = 128 * 1024;
 const FIRST_NODE_TO_KEEP_TYPE_NAME = 22;
 
 function find(map: LoadedMap, line: number | null, column: number | null): Task<MappedPosition | undefined> {

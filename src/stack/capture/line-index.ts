@@ -1,4 +1,4 @@
-import type { AnyFunction } from '../../util/patch';
+import type { AnyFunction } from '../../util/wrapper';
 import { captureStack } from './capture';
 import { isRuntimeFile } from '../frame-filter';
 

@@ -1,6 +1,7 @@
 import { BoundedMap } from '../../util/bounded-map';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
+import { parseFrame } from '../capture/parse';
 import { excerptAt } from './excerpt';
 import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
 import { type Frame, isTopLevel, positionKey } from '../frame';
@@ -83,8 +84,11 @@ export class CallSites {
     const lines: string[] = [];
     for (const [index, frame] of frames.entries()) {
       yield;
-      if (index === 0 || isNamelessEval(frame) || isKept(yield* this.origins.ofFrame(frame)))
-        lines.push(yield* this.origins.textOf(frame));
+      if (index > 0 && !isNamelessEval(frame) && !isKept(yield* this.origins.ofFrame(frame))) continue;
+      const text = yield* this.origins.textOf(frame);
+      // The SDK opens each frame's file for its source lines, and would wait for ever on a pipe.
+      const path = parseFrame(text)?.file ?? '';
+      if (!isAbsolute(path) || !(yield { path, start: 0, length: 0 })?.isSpecial) lines.push(text);
     }
     return lines;
   }

@@ -94,6 +94,7 @@ export function fingerprintOf(cause: Cause, file: string, identity: string): str
   return [`blocking:${cause};`, `file:${escapeEntry(file.normalize('NFC'))};`, `${identity};`];
 }
 
-export function unattributedFingerprint(cause: Cause): string[] {
-  return [`blocking:${cause};`, 'unattributed;'];
+/** For an issue with no call site. `name` is what held the loop, where that is known. */
+export function unattributedFingerprint(cause: Cause, name = 'unattributed'): string[] {
+  return [`blocking:${cause};`, `${name};`];
 }

@@ -11,7 +11,7 @@ import { App, ROOT, temporaryFolder } from '../../support/app.js';
 
 const QUICK = {
   stallThresholdMs: false,
-  allow: { startup: false },
+  allow: { startup: false, sameCause: false, randomIds: false },
   cooldownMs: 0,
   maxEventsPerHour: Infinity,
 };

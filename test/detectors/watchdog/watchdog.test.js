@@ -190,9 +190,10 @@ describe('beside', () => {
         const { init, spin, watchdog } = require('harness');
         const Sentry = init({ stallThresholdMs: 100 });
         require('fs').statSync('.');
-        require('net').createServer().listen(0, '127.0.0.1', async function stall() {
+        require('net').createServer().listen(0, '127.0.0.1', async () => {
           await watchdog();
-          spin(400);
+          await new Promise(setImmediate);
+          Sentry.withIsolationScope(function stall() { spin(400); });
           await Sentry.flush();
           cluster.worker.disconnect();
         });

@@ -24,13 +24,13 @@ test.each(['--import', '--require'])(
     const { stdout, stderr, code } = await createApp(SCRIPT).run([flag, REGISTER[1], 'app.js']);
     expect([stdout, code]).toEqual(['done\n', 0]);
     const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
-    expect(text).toBe(`[blocking] fs.existsSync at app.js:2 blocked for N ms
+    expect(text).toBe(`[blocking] warning: fs.existsSync at app.js:2 blocked for N ms in 5 calls
   2 | function often() { fs.existsSync('.'); } // @often
     at often (2)
     at Object.<anonymous> (4)
   Fix: Use await fs.promises.access() instead.
 
-[blocking] child_process.execSync at app.js:3 blocked for N ms
+[blocking] error: child_process.execSync at app.js:3 blocked for N ms
   3 | function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
     at slow (3)
     at Object.<anonymous> (5)
@@ -158,7 +158,7 @@ test('names with line breaks, terminal escapes or {{ default }} stay plain text'
       const Sentry = require('harness').init({}, { debug: true });
       const addon = { run() {} };
       Sentry.markAsBlocking(addon, 'run', { name: 'addon\\n\\u001b[2J' });
-      run(), run(), addon.run();`,
+      run(), addon.run(), setTimeout(run, 5);`,
   });
   const { stdout, stderr, events } = await app.run([...REGISTER, 'app.js']);
   expect(stderr).toContain('{{ default }}\\u000a\\u001b[31m.js:1');

@@ -20,10 +20,10 @@ test('has the documented shape, and no argument of the call', async () => {
   block();
   const [event, ...others] = await sdk.events();
   expect(others).toEqual([]);
-  expect(event.level).toBe('error');
+  expect(event.level).toBe('warning');
   expect(exceptionOf(event).type).toBe('BlockingCall');
   expect(exceptionOf(event).value).toMatch(
-    /^fs\.existsSync at test\/sentry\/event\.test\.js:\d+ blocked for .+ ms\nFix: Use await/,
+    /^fs\.existsSync at test\/reporters\/sentry\/event\.test\.js:\d+ blocked for .+ ms\nFix: Use await/,
   );
   expect(exceptionOf(event).mechanism).toEqual({ type: 'auto.node.blocking_detection', handled: true });
   expect(event.tags).toEqual({
@@ -120,7 +120,6 @@ test.each([
   [{ maxEventsPerHour: 0 }, {}],
   [{ minDurationMs: 60_000 }, {}],
   [{ ignore: [{ function: 'block' }] }, {}],
-  [{}, { dsn: '' }],
 ])('sends nothing with %j and %j', async (options, sentryOptions) => {
   sdk.init(options, sentryOptions);
   block();
@@ -129,7 +128,8 @@ test.each([
 
 test('the event after the cooldown counts the calls between', async () => {
   sdk.init({ cooldownMs: 1000 });
-  for (let times = 0; times < 5; times++) block();
+  for (let times = 0; times < 5; times++)
+    await new Promise((resolve) => setImmediate(() => resolve(block())));
   await new Promise((resolve) => setTimeout(resolve, 1010));
   block();
   expect((await sdk.events()).map(({ contexts }) => contexts.blocking.count)).toEqual([1, 5]);

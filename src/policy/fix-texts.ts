@@ -1,0 +1,87 @@
+/** A text for blocking inside a dependency. It is used only when both a package and the API match. */
+export type PackageFix = readonly [packages: string, api: RegExp, text: string, position?: Position];
+
+/**
+ * Where the package must stand between the blocking and the call site; anywhere by default. `outermost` is for
+ * a text that says to call another function, which the app cannot do when a second dependency makes the call.
+ * `innermost` is for frameworks, which have other packages' blocking inside them.
+ */
+export type Position = 'innermost' | 'outermost';
+
+/** Loggers and destinations that can write each line to a file synchronously. */
+export const LOGGER_PACKAGES: ReadonlySet<string> = new Set(['pino', 'sonic-boom', 'log4js', 'electron-log']);
+
+export const OWN_STALL = 'Move this work to a worker thread, or split it up with await setImmediate().';
+export const UNSEEN_STALL = 'The event loop was held, and no sample showed by what.';
+export const LAZY_LOAD = 'Load this module at start-up, so that no request waits for it.';
+export const REUSE_FORMATTER =
+  'Build one Intl formatter for each locale and set of options, and reuse it. toLocaleString() and its kin can build one on every call.';
+const LARGE_JSON = 'Limit the size of the data, or process it as a stream or in a worker thread.';
+
+/** Texts for a stall in a built-in that the app called itself. The first match is used. */
+// prettier-ignore
+export const API_FIXES: readonly (readonly [api: RegExp, text: string])[] = [
+  [/^(JSON\.|Response\.json$)/, LARGE_JSON],
+  [/^(structuredClone|v8\.(de)?serialize)$/, 'Copy less data at a time, or share it instead of copying it.'],
+  [/^RegExp\./, 'Limit the length of the input, and rewrite the pattern so that it cannot backtrack.'],
+  [/^(fs|zlib|crypto|child_process)\..*Sync$/, 'Use the asynchronous form of this call.'],
+  [/^Intl\.|\.toLocale\w*String$/, REUSE_FORMATTER],
+  [/^(require|import)$/, LAZY_LOAD],
+  [/^garbageCollection$/, 'Garbage collection keeps holding the event loop. Check how close the heap is to its limit, and what allocates most.'],
+  [/^cpuWait$/, "The process keeps waiting for a CPU. Check its CPU limit and the machine's other load."],
+  [/^crypto\.createDiffieHellman$/, 'Create the parameters once at start-up, or use a predefined group from crypto.getDiffieHellman().'],
+  [/^crypto\.(Hash|Hmac|Cipher|Decipher|Sign|Verify)(iv)?\.update$/, 'Pass the data in smaller pieces, for example by piping a stream into it.'],
+  [/^crypto\.(randomBytes|sign|verify)$/, 'Pass a callback, so that this runs in the thread pool.'],
+  [/^Buffer\.(concat|toString)$/, 'Limit the size of the data, or process it as a stream.'],
+  [/^v8\.(write|get)HeapSnapshot$/, 'A heap snapshot stops the thread until it is done. Take it on an instance that serves no traffic.'],
+  [/^child_process\.spawn$/, 'Starting a process holds the event loop. Start fewer, or keep one running and send it the work.'],
+  [/^(MessagePort|Worker)\.postMessage$/, 'The message is copied on this thread. Send less at a time, or put its ArrayBuffers in the transfer list.'],
+  [/^(Array\.|vm\.run)/, OWN_STALL],
+];
+
+/** A stall in plain JavaScript, which has no API. */
+const NO_API = /^$/;
+const FILE_READ = /^fs\.readFileSync$/;
+const FILE_LOOKUP_OR_READ = /^fs\.(exists|stat|readFile)Sync$/;
+const FILE_WRITE = /^fs\.(write|writeFile|appendFile)Sync$/;
+const ANY_FS = /^fs\./;
+const SPAWN = /^child_process\.\w+Sync$/;
+
+/** Package names are separated by spaces. For each package, the first match is used. */
+// prettier-ignore
+export const PACKAGE_FIXES: readonly PackageFix[] = [
+  // Templates. ejs looks for each include even when its cache is on, so only its reads have a fix.
+  ['ejs pug', FILE_READ, "Turn on the template cache: pass cache: true, or in Express set NODE_ENV=production or enable 'view cache'."],
+  ['eta', FILE_READ, 'Create one Eta instance with cache: true, and reuse it.'],
+  ['nunjucks', FILE_LOOKUP_OR_READ, 'Create one nunjucks Environment and reuse it, with noCache off, so that each template is read once.'],
+  ['liquidjs', FILE_LOOKUP_OR_READ, 'Create one Liquid engine with cache: true, and use await engine.renderFile().'],
+  ['express', /^fs\.statSync$/, "Set NODE_ENV=production or enable 'view cache', so that Express looks for each view once.", 'innermost'],
+  ['handlebars pug', NO_API, 'If the template is compiled on each request, call compile() once and reuse the function that it returns.'],
+  // Loggers
+  ['pino sonic-boom', FILE_WRITE, 'Give the log destination sync: false, as in pino.destination({ sync: false }). A crash can then lose the last lines.'],
+  ['log4js', FILE_WRITE, "Use log4js's 'file' appender instead of 'fileSync'."],
+  ['electron-log', FILE_WRITE, 'Set log.transports.file.sync = false before the first line is logged.'],
+  // Passwords, keys and IDs
+  ['bcrypt', /^$|^bcrypt\./, 'Use await bcrypt.hash() and bcrypt.compare() instead of their Sync forms. They run in the thread pool.'],
+  ['bcryptjs', NO_API, 'bcryptjs hashes on the event loop, for up to 100 ms at a time even when awaited. Use await hash() and compare() of the native bcrypt package.'],
+  ['node-forge', /^crypto\.(generateKeyPair|pbkdf2)Sync$/, "Pass a callback to forge's generateKeyPair() or pbkdf2(), so that it runs in the thread pool.", 'outermost'],
+  ['uuid nanoid', /^crypto\.randomFillSync$/, 'The ID generator is refilling its pool of random bytes, which is normally brief. If it is brief here, add an ignore rule for the package.'],
+  // Schemas and JSON
+  ['ajv', NO_API, 'If the schema is compiled on each request, keep one Ajv instance, call compile() once and reuse the function that it returns.'],
+  ['fast-json-stringify', NO_API, 'If the serializer is built on each request, build it once for each schema and reuse it.'],
+  ['express body-parser fastify secure-json-parse', /^JSON\./, LARGE_JSON, 'innermost'],
+  // Spreadsheets, archives and databases
+  ['xlsx', /^$|^fs\.(read|write)FileSync$/, 'xlsx parses and builds a workbook in one synchronous step. Do it in a worker thread.'],
+  ['exceljs', NO_API, 'Process large workbooks row by row, with stream.xlsx.WorkbookReader or WorkbookWriter.'],
+  ['csv-parse csv-stringify', NO_API, 'Use the stream API and feed it small pieces, instead of all the data in one call.', 'outermost'],
+  ['adm-zip', /^zlib\./, "Use adm-zip's readFileAsync(), extractAllToAsync(), toBufferPromise() or writeZipPromise().", 'outermost'],
+  ['fflate', NO_API, "For large data use fflate's callback functions, such as gzip() for gzipSync(). They run in another thread.", 'outermost'],
+  ['better-sqlite3', /^$|^better-sqlite3\./, 'better-sqlite3 runs each query synchronously. Make the query faster, or run it in a worker thread.'],
+  // Files and processes
+  ['fs-extra', ANY_FS, "Await the fs-extra function of the same name without 'Sync'.", 'outermost'],
+  ['glob tinyglobby', ANY_FS, 'Use await glob() instead of its synchronous form.', 'outermost'],
+  ['rimraf', ANY_FS, 'Use await rimraf() (version 4 or later) instead of its synchronous form.', 'outermost'],
+  ['execa', SPAWN, 'Use await execa() instead of its synchronous form.', 'outermost'],
+  ['cross-spawn', SPAWN, "Use spawn() instead of spawn.sync(), and wait for its 'close' event.", 'outermost'],
+  ['esbuild', /^(Atomics\.wait|child_process\.execFileSync)$/, 'Use await esbuild.build() or esbuild.transform() instead of their Sync forms.', 'outermost'],
+];

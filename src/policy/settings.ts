@@ -1,0 +1,73 @@
+import type { Detection } from './detection';
+import type { Level } from './harm';
+
+/** Every field that a rule has must match. */
+export interface IgnoreRule {
+  /** Such as `'fs.readFileSync'`. */
+  api?: string | RegExp;
+  /** A dependency between the blocking and the call site. */
+  package?: string | RegExp;
+  /** The call site's file, or a folder that it is in. */
+  file?: string | RegExp;
+  /** The function that holds the call site. */
+  function?: string | RegExp;
+}
+
+/** The rules that keep harmless blocking quiet. Each is `true` by default. */
+export interface Allow {
+  /** Work outside a request while the process boots: for `startupWindowMs` after `init` or a `listen`. */
+  startup?: boolean;
+  /** Work outside a request while a server shuts down. */
+  shutdown?: boolean;
+  /** The module loader's reads and imported modules' top-level code, unless that holds a request for 1 s. */
+  moduleLoading?: boolean;
+  /** Writes to stdout and stderr that end before the stall threshold. */
+  stdio?: boolean;
+  /** A dependency's calls under 10 ms, until they come again. */
+  dependencyOneOffs?: boolean;
+  /** A server's own calls under 10 ms outside a request, until they come again. */
+  backgroundOneOffs?: boolean;
+  /** `crypto.randomFillSync` under 10 ms, which is how ID generators refill their pools. */
+  randomIds?: boolean;
+  /** Calls that one change would fix, such as an open, a read and a close, are one issue. */
+  sameCause?: boolean;
+}
+
+export interface BlockingDetectionOptions {
+  /** One level for all events. Default: `'warning'` for calls that add up to under 10 ms, or else `'error'`. */
+  level?: Level;
+  /** Shorter calls are not reported. Default: `0`. */
+  minDurationMs?: number;
+  /** A longer stall is reported; `false` starts no watchdog thread. Default: `200`. */
+  stallThresholdMs?: number | false;
+  /**
+   * A function that holds the loop this long five times in a minute is a stall; `false` for never.
+   * Default: `80`, or `false` when `stallThresholdMs` is given.
+   */
+  repeatedStallMs?: number | false;
+  /** A block still running by then is sent from the watchdog; `false` for never. Default: `5000`. */
+  hangThresholdMs?: number | false;
+  /** The wait after a call site's event, which doubles up to an hour; `0` for none. Default: `60000`. */
+  cooldownMs?: number;
+  /** New call sites go before repeats; `0` means no events. Default: `100`. */
+  maxEventsPerHour?: number;
+  /** Detections that match any rule are not reported. Default: `[]`. */
+  ignore?: readonly IgnoreRule[];
+  allow?: Allow;
+  /** How long boot may last, after `init` and after a `listen`. Default: `10000`. */
+  startupWindowMs?: number;
+  /** What call sites are relative to. Default: the nearest package.json above the entry script. */
+  appRoot?: string;
+  /** Also report calls made in a worker thread. Default: `false`. */
+  workerThreads?: boolean;
+  /** Called with each detection that passes the throttle. */
+  onDetection?: (detection: Detection) => unknown;
+}
+
+type WithoutDefault = 'level' | 'appRoot' | 'onDetection';
+
+/** The options with their defaults filled in. */
+export type Settings = Required<Omit<BlockingDetectionOptions, 'allow' | WithoutDefault>> &
+  Pick<BlockingDetectionOptions, WithoutDefault> & { allow: Required<Allow> };
+
+export const DEFAULT_STALL_THRESHOLD_MS = 200;

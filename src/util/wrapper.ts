@@ -1,0 +1,83 @@
+// Makes the functions that stand in for Node's and the app's own. An error thrown through one has the
+// wrapper's frame in its stack, so wrappers are compiled under a file name of their own: it stays the same
+// in a bundle, and the frame can be taken out again. They also make room for it in `Error.stackTraceLimit`.
+import vm from 'node:vm';
+
+export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
+
+/** What `before` gives to `after`. The wrapper closes it, even when too little stack is left to run `after`. */
+export interface Token {
+  isOpen: boolean;
+}
+
+/** They run on the app's stack, so they use no regular expression and none of the SDK's or the app's code. */
+export interface Hooks<Point> {
+  /** `SKIP` returns false without calling the original. */
+  before?: (point: Point, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
+  /** What it throws is dropped. */
+  after?: (point: Point, token: Token | undefined, first: unknown) => void;
+}
+
+/** `point` is handed to the hooks. Its `name` is the API's, where time spent in it should be known as such. */
+export type Wrap<Point> = (original: AnyFunction, point: Point) => AnyFunction;
+
+/** With this prefix, tools that hide Node's frames hide the wrapper's as well. */
+export const WRAPPER_FILE = 'node:sentry-blocking-detection';
+export const SKIP: Token = { isOpen: false };
+
+const BODY = `(first, second) {
+  'use strict';
+  const token = before?.(point, first, second, new.target !== undefined);
+  if (token === SKIP) return false;
+  const limit = Error.stackTraceLimit;
+  try {
+    if (limit > 0) setLimit(+limit + 1);
+    if (new.target === undefined) return apply(original, this, arguments);
+    return construct(original, arguments, new.target === wrapper ? original : new.target);
+  } finally {
+    returning.wrapper = wrapper;
+    returning.name = point.name;
+    try {
+      if (limit > 0 && Error.stackTraceLimit === written.limit) setLimit(limit);
+      after?.(point, token, first);
+    } catch {}
+    returning.wrapper = undefined;
+    if (token !== undefined) token.isOpen = false;
+  }
+}`;
+
+// `setLimit` is not strict, so a frozen `Error` ignores it. A limit that the app sets during the call is kept.
+// The wrapper of a method is a method: it has no `prototype` and refuses `new`.
+const SOURCE = `({ before, after }, SKIP, written, returning) => {
+  const { apply, construct } = Reflect;
+  function setLimit(limit) { Error.stackTraceLimit = written.limit = limit; }
+  return (original, point) => {
+    const wrapper = 'prototype' in original ? function ${BODY} : { wrapper${BODY} }.wrapper;
+    return wrapper;
+  };
+}`;
+
+const written = { limit: 0 };
+
+/**
+ * The wrapper whose original has just ended. A probe that had to wait for native code lands in the next
+ * function that is entered, so this is set before the wrapper calls any.
+ */
+export const returning: { wrapper?: AnyFunction; name?: string } = { wrapper: undefined, name: undefined };
+
+/** Each set of hooks gets code of its own, so that V8 can inline them. */
+export function compileWrapper<Point extends { name?: string }>(hooks: Hooks<Point>): Wrap<Point> {
+  const factory = vm.runInThisContext(SOURCE, { filename: WRAPPER_FILE }) as (...args: unknown[]) => unknown;
+  return factory(hooks, SKIP, written, returning) as Wrap<Point>;
+}
+
+/** The stack as it would read with no wrapper on it. */
+export function withoutWrapperFrames(stack: string): string {
+  if (!stack.includes(WRAPPER_FILE)) return stack;
+  const isWrapper = (line: string): boolean =>
+    line.includes(`${WRAPPER_FILE}:`) && line.trimStart().startsWith('at ');
+  return stack
+    .split('\n')
+    .filter((line) => !isWrapper(line))
+    .join('\n');
+}
