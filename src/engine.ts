@@ -7,6 +7,7 @@ import { mark, type MarkOptions } from './detectors/calls/mark';
 import { HangWatch } from './detectors/hangs/hang-watch';
 import { Landing } from './detectors/landing';
 import { ProcessEvents } from './detectors/process-events';
+import { wrapAddons } from './detectors/stalls/addons';
 import { wrapNativeWork } from './detectors/stalls/native-work';
 import { StallDetector, type StallParts } from './detectors/stalls/stall-detector';
 import { guardVmTimeouts } from './detectors/stalls/vm-timeouts';
@@ -26,7 +27,9 @@ export interface RunningMonitor {
   ready(): Promise<unknown>;
   /** Releases what is held as possible boot, and says whether all that was seen so far has been reported. */
   drain(): boolean;
-  /** The same with synchronous reads, for a process that is exiting. */
+  /** Whether a block that is not cheap may have been seen, and has not reached the reporter yet. */
+  isJudging(): boolean;
+  /** Like `drain`, with synchronous reads, for a process that is exiting. */
   drainAtOnce(): void;
   stop(): void;
 }
@@ -36,6 +39,7 @@ const HOUSEKEEPING_MS = 1000;
 const INACTIVE: RunningMonitor = {
   ready: () => Promise.resolve(),
   drain: () => true,
+  isJudging: () => false,
   drainAtOnce: () => undefined,
   stop: () => undefined,
 };
@@ -90,6 +94,7 @@ class Engine {
         monitor.bootHold.release(true);
         return (this.#stalls?.isIdle ?? true) && monitor.isIdle;
       },
+      isJudging: () => monitor.isJudging || !(this.#stalls?.isIdle ?? true),
       drainAtOnce: () => {
         this.#host.callbacks.end();
         this.#stalls?.finishAtOnce();
@@ -162,7 +167,7 @@ class Engine {
       this.#stalls = void this.#stalls?.stop();
     else if (this.#stalls) this.#stalls.updateThreshold();
     else {
-      const inspector = isMainThread ? findInspector() : 'this is a worker thread';
+      const inspector = findInspector();
       if (typeof inspector === 'string') this.#monitors.explain(`Stalls are not detected: ${inspector}.`);
       else this.#stalls = new StallDetector(this.#parts, inspector);
     }
@@ -174,6 +179,7 @@ class Engine {
     if (changesCalls) this.#callWrappers[forCalls ? 'install' : 'remove']();
     if (changesStalls && forStalls) {
       wrapNativeWork(this.#stallWrappers, this.#parts.landing);
+      wrapAddons(this.#stallWrappers, this.#parts.landing);
       guardVmTimeouts(this.#stallWrappers, this.#parts.landing);
     } else if (changesStalls) this.#stallWrappers.removeAll();
     // Only when needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.

@@ -26,6 +26,8 @@ const DEFAULTS: Settings = {
   allow: eachSwitch(true),
   startupWindowMs: 10_000,
   workerThreads: false,
+  spans: true,
+  metrics: false,
 };
 
 export interface Check {
@@ -72,6 +74,8 @@ export const OPTION_CHECKS: Record<OptionName, Check> = {
   startupWindowMs: DURATION,
   appRoot: TEXT,
   workerThreads: FLAG,
+  spans: FLAG,
+  metrics: FLAG,
   onDetection: FUNCTION,
 };
 const RULE_CHECKS = { api: PATTERN, package: PATTERN, file: PATTERN, function: PATTERN };

@@ -7,6 +7,8 @@ export interface Situation {
   /** The reporter's. */
   context: unknown;
   isInRequest: boolean;
+  /** How many other requests are in flight. */
+  othersInFlight: number;
 }
 
 /** A sample with what the monitors need to know of its moment. */
@@ -48,9 +50,9 @@ export function splitByRequest(
     // Between two steps of an `await` loop, Node's own code runs outside every request.
     const isBetweenSteps = !sample.isLate && !sample.frames.some(isRunningUserCode);
     if (!current || !isBetweenSteps) {
-      const { context, isInRequest = false } = sample.situations.get(monitor) ?? {};
+      const { context, isInRequest = false, othersInFlight = 0 } = sample.situations.get(monitor) ?? {};
       const request = context === undefined ? undefined : requestOf(context);
-      current = shares.get(request) ?? { context, isInRequest, samples: [] };
+      current = shares.get(request) ?? { context, isInRequest, othersInFlight, samples: [] };
       current.context = context;
       current.isInRequest ||= isInRequest;
       shares.set(request, current);

@@ -1,12 +1,10 @@
-import { isCheap, tallyOf } from '../policy/harm';
-import { findModuleLoad, framesOfRequester } from '../policy/module-loading';
+import { isCheap } from '../policy/harm';
 import type { BlockingApi, Evidence, Occurrence } from '../policy/occurrence';
 import { Policy } from '../policy/policy';
 import type { Settings } from '../policy/settings';
 import { findAppLayout } from '../stack/app-root';
 import type { Frame } from '../stack/frame';
 import { mix } from '../util/hash';
-import { durationOf } from './backlog';
 import { BootHold } from './boot-hold';
 import { CallLog } from './call-log';
 import { Explainer } from './explainer';
@@ -14,6 +12,7 @@ import { type LoopSample, type Share, type Situation, splitByRequest, sum } from
 import type { Host } from './host';
 import { ENTRIES_WITHOUT_COOLDOWN, Pipeline } from './pipeline';
 import type { Reporter } from './reporter';
+import { stallsOf, withoutQuietSamples } from './stall-judge';
 
 /** A wrapped call that has ended, with those that it stands for as a sample. */
 export interface Call extends Pick<
@@ -47,6 +46,9 @@ export class Monitor {
   readonly bootHold: BootHold;
   readonly #calls: CallLog;
   readonly #knownStacks = new Set<number>();
+  /** What the running callback's calls have added up to. */
+  #callbackMs = 0;
+  #hasLongBlock = false;
 
   constructor(
     private readonly host: Host,
@@ -70,6 +72,12 @@ export class Monitor {
     return this.#calls.isEmpty && this.pipeline.isIdle;
   }
 
+  /** A block that is not cheap has been seen, and may not have reached the reporter yet. */
+  get isJudging(): boolean {
+    this.#hasLongBlock &&= !this.isIdle;
+    return this.#hasLongBlock;
+  }
+
   /** The shortest hold of the loop that can count towards a stall. */
   get shortestStallMs(): number {
     const { stallThresholdMs, repeatedStallMs } = this.settings;
@@ -87,7 +95,16 @@ export class Monitor {
       hasOwnScope ||
       requests.hasStreams ||
       (requests.hasAny && (hasOwnScope === undefined || isBodyListener(frames)));
-    return { context, isInRequest };
+    const isOneOfThem = hasOwnScope ? this.reporter.isAnswering?.(context) : isInRequest;
+    return {
+      context,
+      isInRequest,
+      othersInFlight: Math.max(0, requests.countInFlight() - Number(!!isOneOfThem)),
+    };
+  }
+
+  routeOf(context: unknown): string | undefined {
+    return this.reporter.routeOf?.(context, this.host.requests.isRoute);
   }
 
   /** Runs inside the call's wrapper. Says whether its stack is one not seen before. */
@@ -117,6 +134,7 @@ export class Monitor {
       };
       if (this.#calls.add(mix(stack, Number(isInRequest)), occurrence))
         occurrence.context = this.reporter.keepContext?.(situation.context) ?? situation.context;
+      this.#hasLongBlock ||= !isCheap((this.#callbackMs += call.durationMs));
     }
     const known = this.#knownStacks;
     return !this.pipeline.isFull && !known.has(stack) && known.size < MAX_KNOWN_STACKS && !!known.add(stack);
@@ -124,91 +142,54 @@ export class Monitor {
 
   onCallbackEnd(): void {
     const calls = this.#calls.take();
-    if (calls) {
-      const { cpuWait } = this.host;
-      const batch = { ...calls, waitedMs: 0 };
-      if (!isCheap(durationOf(batch))) batch.waitedMs = cpuWait.read() - cpuWait.beforeCallbackMs;
-      this.bootHold.take(batch);
+    const { cpuWait, requests } = this.host;
+    if (calls && isCheap(this.#callbackMs)) this.bootHold.take({ ...calls, waitedMs: 0 });
+    else if (calls) {
+      const latecomers = requests.countLatecomers();
+      // With no signature, since each such callback has requests and spans of its own.
+      const occurrences = calls.occurrences.map((call) => ({ ...call, latecomers }));
+      this.bootHold.take({ occurrences, waitedMs: cpuWait.read() - cpuWait.beforeCallbackMs });
     }
+    this.#callbackMs = 0;
     this.log.print();
   }
 
   /** Takes the samples of a callback that has ended. Says whether it may be a stall that keeps coming. */
-  onHeldLoop(samples: readonly LoopSample[], wasSentEarly: Occurrence['wasSentEarly']): boolean {
-    const { stallThresholdMs, hangThresholdMs } = this.settings;
+  onHeldLoop(
+    samples: readonly LoopSample[],
+    { wasSentEarly, latecomers }: Pick<Occurrence, 'wasSentEarly' | 'latecomers'>,
+  ): boolean {
+    const thresholdMs = this.settings.stallThresholdMs || Infinity;
+    const take = (stall: Occurrence, fromMs: number): boolean => {
+      if (stall.durationMs < fromMs) return false;
+      this.bootHold.take({ occurrences: [{ ...stall, latecomers }], waitedMs: 0 });
+      return (this.#hasLongBlock = true);
+    };
     let mayRepeat = false;
-    for (const { samples: all, context, isInRequest } of this.sharesOf(samples, false)) {
-      const own = all.map((sample) => ({
-        ...sample,
-        weightMs: Math.max(0, sample.weightMs - sample.gcMs - sample.waitMs),
-      }));
-      const [ownMs, gcMs, waitMs] = [
-        sum(own, (s) => s.weightMs),
-        sum(all, (s) => s.gcMs),
-        sum(all, (s) => s.waitMs),
-      ];
-      const moment = { startedAt: all[0]?.postedAt ?? 0, endedAt: all.at(-1)?.at ?? 0, context, isInRequest };
-      const record = (evidence: Evidence, durationMs: number, sent?: typeof wasSentEarly): void => {
-        const size = { durationMs, calls: 1, tally: tallyOf(durationMs), paths: [], callbackId: 0 };
-        this.bootHold.take({
-          occurrences: [{ evidence, ...moment, ...size, wasSentEarly: sent }],
-          waitedMs: 0,
-        });
-      };
-      if (ownMs >= this.shortestStallMs) {
-        // Only the request that hung, where several shared the callback.
-        const hasHung = sum(all, (sample) => sample.heldMs) >= (hangThresholdMs || 0);
-        record({ cause: 'stall', samples: own }, ownMs, hasHung ? wasSentEarly : undefined);
-        mayRepeat ||= ownMs < (stallThresholdMs || 0) && (isInRequest || !this.policy.isBooting());
-      }
+    for (const share of this.sharesOf(samples, false)) {
+      const { own, garbageCollection, cpuWait } = stallsOf(share);
+      // Only the request that hung, where several shared the callback.
+      if (sum(share.samples, ({ heldMs }) => heldMs) >= (this.settings.hangThresholdMs || 0))
+        own.wasSentEarly = wasSentEarly;
+      if (take(own, this.shortestStallMs) && own.durationMs < thresholdMs)
+        mayRepeat ||= own.isInRequest || !this.policy.isBooting();
       if (this.reporter.exhaustive) continue;
-      if (gcMs >= this.shortestStallMs)
-        record({ cause: 'stall', samples: [], outsideCause: 'garbageCollection' }, gcMs);
-      if (waitMs >= (stallThresholdMs || Infinity))
-        record({ cause: 'stall', samples: [], outsideCause: 'cpuWait' }, waitMs);
+      take(garbageCollection, this.shortestStallMs);
+      take(cpuWait, thresholdMs);
     }
     this.log.print();
     return mayRepeat;
   }
 
-  /** The samples that no rule keeps quiet, by request. Safe inside a probe. */
+  /** The samples that no rule keeps quiet, by request. With `isHang` it is safe inside a probe. */
   sharesOf(samples: readonly LoopSample[], isHang: boolean): Share[] {
-    const { settings, entryScript } = this.policy.known;
+    const onQuiet = isHang
+      ? undefined
+      : (rule: string): void => this.log.say(`A stall was not reported: ${rule}.`);
     const counted = samples.filter(({ excuse }) => excuse !== 'own');
-    const shares = splitByRequest(counted, this, (context) => this.reporter.requestOf?.(context) ?? context);
-    for (const share of shares) {
-      const loads = new Map(
-        share.samples.map((sample) => [sample, findModuleLoad(sample.frames, entryScript)]),
-      );
-      const loadingMs = sum(share.samples, (sample) =>
-        loads.get(sample) === -1 ? 0 : sample.heldMs - sample.waitMs,
-      );
-      share.samples = share.samples.flatMap((sample) => {
-        const { frames, at, excuse } = sample;
-        const seen = {
-          frames,
-          at,
-          isInRequest: share.isInRequest,
-          isSuppressed: !!excuse,
-          isHang,
-          loadingMs,
-        };
-        const rule = this.policy.quietBy('seen', seen);
-        if (rule && !isHang) this.log.say(`A stall was not reported: ${rule}.`);
-        const load = loads.get(sample) ?? -1;
-        if (rule || load < 0 || !settings.allow.moduleLoading) return rule ? [] : sample;
-        // The loader's own calls were not reported, so their time counts here.
-        const api = frames[load]?.isEsModule ? 'import' : 'require';
-        return {
-          ...sample,
-          frames: framesOfRequester(frames, load),
-          weightMs: sample.heldMs,
-          isLate: false,
-          api,
-        };
-      });
-    }
-    return shares;
+    return splitByRequest(counted, this, (context) => this.reporter.requestOf?.(context) ?? context).map(
+      (share) => withoutQuietSamples(share, this.policy, isHang, onQuiet),
+    );
   }
 
   close(): void {

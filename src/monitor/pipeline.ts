@@ -1,5 +1,6 @@
-import { type Detection, toDetection } from '../policy/detection';
-import { isCheap } from '../policy/harm';
+import { threadId } from 'node:worker_threads';
+import { type Described, type Detection, toDetection } from '../policy/detection';
+import { isCheap, levelByHarm } from '../policy/harm';
 import { blame, type Finding, framesOf } from '../policy/occurrence';
 import type { Policy, Verdict } from '../policy/policy';
 import { CallSites } from '../stack/sites/call-site';
@@ -12,10 +13,16 @@ import type { Reporter } from './reporter';
 
 const MAX_WAITING = 1000;
 const MAX_WAITING_EXHAUSTIVE = 10_000;
+const MAX_COUNT_WAITS = 500;
 const HANG_SEND_WAIT_MS = 2000;
 // A site's first callback can be an event, its second can show that it recurs, and the third counts the rest.
 const ENTRIES_PER_SIGNATURE = 3;
 export const ENTRIES_WITHOUT_COOLDOWN = 200;
+
+function describe(verdict: Verdict): Described {
+  const waiting = isCheap(verdict.durationMs) ? 0 : (verdict.latecomers?.requests ?? 0);
+  return { ...verdict, requestsDelayed: verdict.othersInFlight + waiting, thread: threadId || undefined };
+}
 
 /** Finds each batch's call sites, asks the policy, and hands what passes to the reporter. It works in slices. */
 export class Pipeline {
@@ -102,14 +109,21 @@ export class Pipeline {
     const { policy, log } = this;
     const findings: Finding[] = [];
     for (const occurrence of batch.occurrences) {
-      const blamed = yield* blame(this.#sites, occurrence.evidence, policy.known.settings.allow.sameCause);
-      if (typeof blamed === 'string')
-        log.skipped(framesOf(occurrence.evidence), `it is the ${blamed}'s own work`);
-      else findings.push({ ...occurrence, blame: blamed, key: blamed.fingerprint.join(''), heldMs: 0 });
+      const { evidence, context } = occurrence;
+      const route = this.reporter.routeOf?.(context, this.host.requests.isRoute);
+      const blamed = yield* blame(this.#sites, evidence, {
+        joinsLoggers: policy.known.settings.allow.sameCause,
+        route,
+      });
+      if (typeof blamed === 'string') log.skipped(framesOf(evidence), `it is the ${blamed}'s own work`);
+      else
+        findings.push({ ...occurrence, route, blame: blamed, key: blamed.fingerprint.join(''), heldMs: 0 });
       yield;
     }
     // Node tells of a garbage collection a turn of the loop after it.
     if (!isCheap(durationOf(batch))) for (let turn = 0; turn < 2; turn++) yield 'wait';
+    const latecomers = batch.occurrences[0]?.latecomers;
+    for (let turn = 0; latecomers && !latecomers.readUntil && turn < MAX_COUNT_WAITS; turn++) yield 'wait';
     if (batch !== this.#current) return;
 
     const outsideMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
@@ -119,11 +133,26 @@ export class Pipeline {
     const skip = ({ blame: { callSite } }: Finding, reason: string): void =>
       log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
     for (const verdict of policy.judge(findings, outsideMsOf, skip)) {
-      this.reporter.observe?.(toDetection(verdict, [], false));
+      this.#observe(verdict);
       const tally = policy.throttle.admit(verdict.key, verdict.tally, verdict.startedAt, verdict.heldMs);
       if (typeof tally === 'string') skip(verdict, tally);
       else this.#admitted.push({ ...verdict, tally });
     }
+  }
+
+  #observe(verdict: Verdict): void {
+    const { reporter } = this;
+    const { evidence, heldMs, startedAt, beganAt = startedAt, endedAt, latecomers, context } = verdict;
+    const isBlock = reporter.observeBlock && levelByHarm(evidence.cause, heldMs) === 'error';
+    if (!isBlock && !reporter.observe) return;
+    const detection = toDetection(describe(verdict), [], false);
+    reporter.observe?.(detection);
+    if (isBlock)
+      reporter.observeBlock?.(
+        detection,
+        { beganAt, endedAt, readUntil: latecomers?.readUntil ?? endedAt },
+        context,
+      );
   }
 
   *#report(verdict: Verdict): Task<void> {
@@ -131,7 +160,11 @@ export class Pipeline {
     for (const deadline = now() + HANG_SEND_WAIT_MS; wasSentEarly() === undefined && now() < deadline;)
       yield 'wait';
     const isHang = wasSentEarly() ?? true;
-    const detection = toDetection(verdict, yield* this.#sites.keptLines(verdict.blame.frames), isHang);
+    const detection = toDetection(
+      describe(verdict),
+      yield* this.#sites.keptLines(verdict.blame.frames),
+      isHang,
+    );
     if (verdict !== this.#admitted[0]) return;
     this.host.suppression.runOwnWork(() => {
       if (!isHang) this.reporter.report(detection, verdict.context);

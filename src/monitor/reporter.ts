@@ -10,9 +10,15 @@ export interface Reporter<Context = unknown> {
   requestOf?(context: Context): unknown;
   /** Whether the context is a request's own. Undefined, or left out, where requests get none. */
   isInRequest?(context: Context): boolean | undefined;
+  /** For a request's own context: whether that request is still in flight. Runs in wrappers and probes. */
+  isAnswering?(context: Context): boolean;
+  /** The request's route pattern, never its raw URL. `isRoute` knows some patterns that have no parameter. */
+  routeOf?(context: Context, isRoute: (path: string) => boolean): string | undefined;
   report(detection: Detection, context: Context): void;
   /** Sees every detection, throttled or not, without its stack. */
   observe?(detection: Detection): void;
+  /** The same, for those that are at level `error` by harm. */
+  observeBlock?(detection: Detection, block: Block, context: Context): void;
   /** How the watchdog is to send a hang; undefined when it cannot. `canReview` is false if no probe can land. */
   prepareHang?(context: Context, stackLines: readonly string[], canReview: boolean): HangDelivery | undefined;
   /** The debug log. */
@@ -21,6 +27,14 @@ export interface Reporter<Context = unknown> {
   exhaustive?: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
   expectsSdkPause?: boolean;
+}
+
+/** When a block held the loop, on the clock of `now()`. */
+export interface Block {
+  beganAt: number;
+  endedAt: number;
+  /** A request that came in by then had been waiting on its socket. */
+  readUntil: number;
 }
 
 export interface HangDelivery {

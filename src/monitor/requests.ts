@@ -1,13 +1,31 @@
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
+import type { Latecomers } from '../policy/occurrence';
+import { BoundedMap } from '../util/bounded-map';
+import { now, runDetached, setImmediate } from '../util/runtime';
+
+// A block in the poll phase is followed by one turn's end, and then by the turn that reads what was waiting.
+const TURNS_TO_READ = 2;
+// Node accepts one connection a turn, and reads its request in the next.
+const TURNS_TO_CONNECT = 3;
+const MAX_TURNS = 200;
+const MAX_ROUTES = 1000;
+
+interface Count extends Latecomers {
+  turn: number;
+  lastTurn: number;
+}
 
 /** The requests that this thread's servers are handling. */
 export class Requests {
   readonly #responses = new Set<ServerResponse>();
   readonly #streams = new Set<ServerHttp2Stream>();
+  readonly #counts = new Set<Count>();
+  readonly #routes = new BoundedMap<string, true>(MAX_ROUTES);
 
   start(response: ServerResponse): void {
     this.#responses.add(response);
+    if (this.#counts.size > 0) this.#countLatecomer(response.req.socket.bytesWritten === 0);
   }
 
   finish(response: ServerResponse): void {
@@ -16,10 +34,11 @@ export class Requests {
 
   startStream(stream: ServerHttp2Stream): void {
     this.#streams.add(stream.once('close', () => this.#streams.delete(stream)));
+    this.#countLatecomer(stream.id === 1);
   }
 
   get hasAny(): boolean {
-    for (const response of this.#responses) if (!response.req.socket.destroyed) return true;
+    for (const { req } of this.#responses) if (isInFlight(req)) return true;
     return this.hasStreams;
   }
 
@@ -27,13 +46,52 @@ export class Requests {
     return this.#streams.size > 0;
   }
 
+  /** Safe inside a wrapper or a probe. */
+  countInFlight(): number {
+    let count = this.#streams.size;
+    for (const { req } of this.#responses) {
+      if (isInFlight(req)) count++;
+      const path = (req as { route?: { path?: unknown } }).route?.path;
+      if (typeof path === 'string') this.#routes.set(path, true);
+    }
+    return count;
+  }
+
+  /** Whether Express had matched a request to this very pattern during some block. */
+  readonly isRoute = (path: string): boolean => this.#routes.has(path);
+
+  /** For the end of a long callback: counts the requests that were waiting on their sockets meanwhile. */
+  countLatecomers(): Latecomers {
+    const count: Count = { requests: 0, readUntil: undefined, turn: 0, lastTurn: TURNS_TO_CONNECT };
+    this.#counts.add(count);
+    const onTurn = (): void => {
+      if (++count.turn < Math.min(count.lastTurn, MAX_TURNS)) return void setImmediate(onTurn);
+      this.#counts.delete(count);
+      count.readUntil = now();
+    };
+    runDetached(() => setImmediate(onTurn));
+    return count;
+  }
+
   /** Node does not tell of a request that was aborted. */
   prune(): void {
-    for (const response of this.#responses) if (response.req.socket.destroyed) this.finish(response);
+    for (const response of this.#responses) if (!isInFlight(response.req)) this.finish(response);
   }
 
   clear(): void {
     this.#responses.clear();
     this.#streams.clear();
   }
+
+  #countLatecomer(isOnNewConnection: boolean): void {
+    for (const count of this.#counts) {
+      if (isOnNewConnection || count.turn < TURNS_TO_READ) count.requests++;
+      if (isOnNewConnection) count.lastTurn = count.turn + TURNS_TO_CONNECT;
+    }
+  }
+}
+
+/** A handler can take over the socket for a WebSocket, and its response then never finishes. */
+function isInFlight(request: IncomingMessage): boolean {
+  return request.socket?.destroyed === false && request.headers.upgrade?.toLowerCase() !== 'websocket';
 }

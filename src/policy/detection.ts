@@ -1,4 +1,5 @@
 import type { HotFunction } from '../stack/blame/blame';
+import { isTopLevel } from '../stack/frame';
 import type { CallSite } from '../stack/sites/call-site';
 import { epochMs, now } from '../util/runtime';
 import { formatDuration, plainText } from '../util/text';
@@ -39,6 +40,10 @@ export interface Detection {
   maxMs: number;
   /** `count` and `totalMs` come from a sample of the calls. */
   estimated: boolean;
+  /** The other requests that were in flight during the block, or waiting on their sockets. */
+  requestsDelayed: number;
+  /** The `threadId` of the worker thread that blocked. */
+  thread?: number;
   /** The call site is a best guess. */
   approximate: boolean;
   /** For a stall: where its time went. */
@@ -48,10 +53,12 @@ export interface Detection {
 /** What a detection is made from. */
 export type Described = Pick<
   Finding,
-  'evidence' | 'blame' | 'startedAt' | 'durationMs' | 'calls' | 'tally'
+  'evidence' | 'blame' | 'route' | 'startedAt' | 'durationMs' | 'calls' | 'tally'
 > & {
   level: Level;
   isRepeated?: boolean;
+  requestsDelayed: number;
+  thread: number | undefined;
 };
 
 const OUTSIDE_NAMES: Record<keyof typeof OUTSIDE_CAUSES, string> = {
@@ -59,20 +66,44 @@ const OUTSIDE_NAMES: Record<keyof typeof OUTSIDE_CAUSES, string> = {
   cpuWait: 'Waiting for a CPU',
 };
 
+/** What a stall's title calls the code that stalled. */
+function nameOfCode({
+  blame: {
+    callSite,
+    namedCaller,
+    frames: [frame],
+  },
+  route,
+}: Described): string {
+  const inRoute = route && plainText(route);
+  if (!callSite) return inRoute ? `${inRoute}: code that could not be seen` : 'Code that could not be seen';
+  if (callSite.function) return callSite.function;
+  if (frame && isTopLevel(frame)) return 'Top-level code';
+  if (namedCaller) return `${namedCaller} callback`;
+  return inRoute ? `${inRoute} handler` : 'Anonymous function';
+}
+
 // What and where come first, because issue lists cut titles short.
-function messageFor(detection: Omit<Detection, 'message'>, { evidence, isRepeated }: Described): string {
-  const { kind, api, callSite, durationMs, calls, estimated } = detection;
+function messageFor(detection: Omit<Detection, 'message'>, described: Described): string {
+  const { kind, api, callSite, durationMs, calls, estimated, requestsDelayed } = detection;
+  const { evidence, isRepeated } = described;
   const isCall = evidence.cause === 'call';
-  const length = `${kind === 'hang' ? 'at least ' : ''}${formatDuration(durationMs)}`;
-  const often = isRepeated ? `, ${STALL_REPEATS} or more times a minute` : '';
+  const harm = [
+    `${kind === 'hang' ? 'at least ' : ''}${formatDuration(durationMs)}`,
+    calls > 1 ? ` in ${estimated ? 'about ' : ''}${calls} calls` : '',
+    isRepeated ? `, ${STALL_REPEATS} or more times a minute` : '',
+    requestsDelayed > 0 ? `, delaying ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}` : '',
+  ].join('');
   if (!isCall && evidence.outsideCause)
-    return `${OUTSIDE_NAMES[evidence.outsideCause]} held the event loop for ${length}${often}`;
-  const what = isCall ? api : callSite ? (callSite.function ?? 'Code') : 'Code that could not be seen';
+    return `${OUTSIDE_NAMES[evidence.outsideCause]} held the event loop for ${harm}`;
   const where = callSite ? ` ${detection.approximate ? 'near' : 'at'} ${callSite.file}:${callSite.line}` : '';
   const verb = kind === 'hang' ? 'hung' : isCall ? 'blocked' : 'stalled';
-  const many = calls > 1 ? ` in ${estimated ? 'about ' : ''}${calls} calls` : '';
-  const inside = [isCall ? undefined : api, detection.package].filter(Boolean).join(' in ');
-  return `${what}${where} ${verb} for ${length}${many}${often}${inside && ` (in ${inside})`}`;
+  const builtIn = isCall ? undefined : api;
+  // An addon's function is named after its package already.
+  const inside = [builtIn, !builtIn?.startsWith(`${detection.package}.`) && detection.package]
+    .filter(Boolean)
+    .join(' in ');
+  return `${isCall ? api : nameOfCode(described)}${where} ${verb} for ${harm}${inside && ` (in ${inside})`}`;
 }
 
 export function toDetection(described: Described, stackLines: readonly string[], isHang: boolean): Detection {
@@ -106,6 +137,8 @@ export function toDetection(described: Described, stackLines: readonly string[],
     durationMs: described.durationMs,
     calls: described.calls,
     ...described.tally,
+    requestsDelayed: described.requestsDelayed,
+    thread: described.thread,
     approximate: blame.approximate ?? false,
     hotFunctions: blame.hotFunctions,
   };

@@ -26,10 +26,19 @@ export type Evidence =
   | { cause: 'call'; api: BlockingApi; frames: readonly Frame[] }
   | { cause: 'stall'; samples: readonly StackSample[]; outsideCause?: keyof typeof OUTSIDE_CAUSES };
 
+/** The requests that were waiting on their sockets during a block. They are counted as the loop reads them. */
+export interface Latecomers {
+  requests: number;
+  /** Undefined until the count is complete. */
+  readUntil: number | undefined;
+}
+
 /** A stall, or the calls with one stack in one callback. */
 export interface Occurrence {
   evidence: Evidence;
   startedAt: number;
+  /** For a stall, which begins some time before the watchdog first sees it at `startedAt`. */
+  beganAt?: number;
   endedAt: number;
   durationMs: number;
   /** How many calls `durationMs` is the sum of. */
@@ -38,6 +47,10 @@ export interface Occurrence {
   tally: Tally;
   callbackId: number;
   isInRequest: boolean;
+  /** How many other requests were in flight. */
+  othersInFlight: number;
+  /** Only for a callback that was not cheap. */
+  latecomers?: Latecomers | undefined;
   /** Hashes of the first few paths that the calls were given. */
   paths: readonly number[];
   /** The reporter's. */
@@ -49,6 +62,8 @@ export interface Occurrence {
 /** An occurrence that has been charged to its call site. */
 export interface Finding extends Occurrence {
   blame: Blame;
+  /** The request's route pattern, where known. */
+  route: string | undefined;
   /** The fingerprint as one string. */
   key: string;
   /** The site's time in the callback, less what went on garbage collection and waiting for a CPU. */
@@ -76,14 +91,21 @@ export function framesOf(evidence: Evidence): readonly Frame[] {
   return seen[seen.length >> 1]?.frames ?? [];
 }
 
-/** With `joinsLoggers`, a logger's synchronous file is charged to the logger, not to each log statement. */
-export function* blame(sites: CallSites, evidence: Evidence, joinsLoggers: boolean): Task<Blame | Blameless> {
+/**
+ * With `joinsLoggers`, a logger's synchronous file is charged to the logger, not to each log statement. A stall
+ * with no call site is an issue of its `route`'s.
+ */
+export function* blame(
+  sites: CallSites,
+  evidence: Evidence,
+  { joinsLoggers, route }: { joinsLoggers: boolean; route: string | undefined },
+): Task<Blame | Blameless> {
   if (evidence.cause === 'call') {
     const loggers = joinsLoggers && evidence.api.name.startsWith('fs.') ? LOGGER_PACKAGES : undefined;
     return yield* blameCall(sites, evidence.frames, evidence.api.name, loggers);
   }
   const api = evidence.outsideCause;
-  if (!api) return yield* blameStall(sites, evidence.samples);
+  if (!api) return yield* blameStall(sites, evidence.samples, route);
   return {
     fingerprint: unattributedFingerprint('stall', OUTSIDE_CAUSES[api]),
     frames: [],

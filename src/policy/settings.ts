@@ -58,8 +58,12 @@ export interface BlockingDetectionOptions {
   startupWindowMs?: number;
   /** What call sites are relative to. Default: the nearest package.json above the entry script. */
   appRoot?: string;
-  /** Also report calls made in a worker thread. Default: `false`. */
+  /** Also watch a worker thread that runs `Sentry.init` itself. Default: `false`. */
   workerThreads?: boolean;
+  /** With tracing on, show blocks in their own request's trace and in those that they delayed. Default: `true`. */
+  spans?: boolean;
+  /** Send the time blocked as a metric, by kind and call site. Default: `false`. */
+  metrics?: boolean;
   /** Called with each detection that passes the throttle. */
   onDetection?: (detection: Detection) => unknown;
 }

@@ -16,6 +16,7 @@ export class Ranking {
       this.#sites.set(key, {
         ...(detection.level === 'error' && first.level !== 'error' ? detection : first),
         ...addTallies(first, detection),
+        requestsDelayed: first.requestsDelayed + detection.requestsDelayed,
       });
     else if (this.#sites.size < this.maxSites) this.#sites.set(key, detection);
     else this.leftOut += detection.count;

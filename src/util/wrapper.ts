@@ -18,7 +18,14 @@ export interface Hooks<Point> {
   after?: (point: Point, token: Token | undefined, first: unknown) => void;
 }
 
-/** `point` is handed to the hooks. Its `name` is the API's, where time spent in it should be known as such. */
+/** The API that a wrapper stands for, where time spent in it should be known as such. */
+export interface Named {
+  name?: string;
+  /** For an addon's function. */
+  package?: string | undefined;
+}
+
+/** `point` is handed to the hooks. */
 export type Wrap<Point> = (original: AnyFunction, point: Point) => AnyFunction;
 
 /** With this prefix, tools that hide Node's frames hide the wrapper's as well. */
@@ -36,7 +43,7 @@ const BODY = `(first, second) {
     return construct(original, arguments, new.target === wrapper ? original : new.target);
   } finally {
     returning.wrapper = wrapper;
-    returning.name = point.name;
+    returning.point = point;
     try {
       if (limit > 0 && Error.stackTraceLimit === written.limit) setLimit(limit);
       after?.(point, token, first);
@@ -63,10 +70,10 @@ const written = { limit: 0 };
  * The wrapper whose original has just ended. A probe that had to wait for native code lands in the next
  * function that is entered, so this is set before the wrapper calls any.
  */
-export const returning: { wrapper?: AnyFunction; name?: string } = { wrapper: undefined, name: undefined };
+export const returning: { wrapper?: AnyFunction; point?: Named } = { wrapper: undefined, point: undefined };
 
 /** Each set of hooks gets code of its own, so that V8 can inline them. */
-export function compileWrapper<Point extends { name?: string }>(hooks: Hooks<Point>): Wrap<Point> {
+export function compileWrapper<Point extends Named>(hooks: Hooks<Point>): Wrap<Point> {
   const factory = vm.runInThisContext(SOURCE, { filename: WRAPPER_FILE }) as (...args: unknown[]) => unknown;
   return factory(hooks, SKIP, written, returning) as Wrap<Point>;
 }

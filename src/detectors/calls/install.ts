@@ -1,5 +1,6 @@
 import diagnosticsChannel from 'node:diagnostics_channel';
 import Module from 'node:module';
+import { isMainThread } from 'node:worker_threads';
 import { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { type ApiGroup, CATALOGUE, FS_GROUP, SQLITE_CATALOGUE } from './catalogue';
@@ -59,6 +60,7 @@ export class CallWrappers {
       const interception = {
         api,
         isWriter: group.writers?.includes(method),
+        mayBeIdle: target === Atomics && !isMainThread,
         mayHangUnseen: group.mayHangUnseen,
       };
       this.#slots.install(target, method, (original, slot) => this.intercept(original, slot, interception));

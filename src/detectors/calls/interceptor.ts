@@ -7,6 +7,7 @@ import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
 import type { HangWatch } from '../hangs/hang-watch';
 import type { Landing } from '../landing';
+import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
 import { callerFrames, isStdio, type Point, record } from './record';
 import { Sampler } from './sampler';
 
@@ -17,7 +18,9 @@ export interface CallParts {
   landing: Landing;
 }
 
-export type Interception = { api: BlockingApi } & Partial<Pick<Point, 'isWriter' | 'mayHangUnseen'>>;
+export type Interception = { api: BlockingApi } & Partial<
+  Pick<Point, 'isWriter' | 'mayHangUnseen' | 'mayBeIdle'>
+>;
 export type Intercept = (original: AnyFunction, slot: Slot, interception: Interception) => AnyFunction;
 
 const ALWAYS_CAPTURED_MS = 1;
@@ -32,6 +35,7 @@ export function createInterceptor(parts: CallParts): Intercept {
 
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || call.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
+    if (point.mayBeIdle && isIdleWait(callerFrames(point))) return beginIdleWait(host, landing.flags);
     const excuse = suppression.current();
     if (excuse !== undefined && (excuse === 'own' || !monitors.isExplaining)) return undefined;
     if (point.mayHangUnseen && hangs.post && !excuse) hangs.announceCall(point.api, callerFrames(point));
@@ -43,6 +47,7 @@ export function createInterceptor(parts: CallParts): Intercept {
   }
 
   function after(point: Point, token: Token | undefined, first: unknown): void {
+    if (token === IDLE) return endIdleWait(host, landing.flags);
     landing.offer();
     if (token === undefined) return;
     const { startedAt } = call;
@@ -69,12 +74,13 @@ export function createInterceptor(parts: CallParts): Intercept {
   }
 
   const wrap = compileWrapper({ before, after });
-  return (original, slot, { api, isWriter = false, mayHangUnseen = false }) => {
+  return (original, slot, { api, isWriter = false, mayHangUnseen = false, mayBeIdle = false }) => {
     const point = {
       name: api.name,
       api,
       isWriter,
       mayHangUnseen,
+      mayBeIdle,
       slot,
       sampler: new Sampler(),
       wrapper: original,

@@ -21,6 +21,8 @@ export interface Point {
   isWriter: boolean;
   /** No probe can land in it and it may never return, so the watchdog is told before it starts. */
   mayHangUnseen: boolean;
+  /** A pool's worker may be waiting in it for its next task. */
+  mayBeIdle: boolean;
   slot: Slot;
   sampler: Sampler;
   wrapper: AnyFunction;

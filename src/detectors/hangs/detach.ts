@@ -53,11 +53,12 @@ export function detachEvidence(evidence: Evidence): { evidence: Evidence; frames
       ? { ...evidence, frames: evidence.frames.map(detach) }
       : {
           cause: 'stall',
-          samples: evidence.samples.map(({ frames, weightMs, isLate, api }) => ({
+          samples: evidence.samples.map(({ frames, weightMs, isLate, api, apiPackage }) => ({
             frames: frames.map(detach),
             weightMs,
             isLate,
             api,
+            apiPackage,
           })),
         };
   return { evidence: detached, frames: [...copies.values()] };

@@ -1,3 +1,4 @@
+import { threadId } from 'node:worker_threads';
 import { type LoopSample, type Situation, sum } from '../../monitor/held-loop';
 import type { Host } from '../../monitor/host';
 import type { Monitor } from '../../monitor/monitor';
@@ -111,9 +112,16 @@ export class HangWatch {
       const bootEndsAt =
         allow.startup && !situation.isInRequest ? startup.endOfWindowAround(at - elapsedMs) : at;
       const remainingMs = Math.max(thresholdMs - elapsedMs, (bootEndsAt ?? at) - at);
-      const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot, level, joinsLoggers: allow.sameCause };
+      const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot, joinsLoggers: allow.sameCause };
+      const route = monitor.routeOf(situation.context);
+      const facts = {
+        level,
+        route,
+        requestsDelayed: situation.othersInFlight,
+        thread: threadId || undefined,
+      };
       const { parcel, review } = delivery;
-      post({ monitorId: claims.id, claim, evidence, elapsedMs, remainingMs, rules, parcel }, review);
+      post({ monitorId: claims.id, claim, evidence, elapsedMs, remainingMs, rules, facts, parcel }, review);
     });
   }
 }

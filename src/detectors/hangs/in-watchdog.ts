@@ -1,4 +1,4 @@
-import { receiveMessageOnPort } from 'node:worker_threads';
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { toDetection } from '../../policy/detection';
 import type { HangSender, HangTools } from '../../monitor/reporter';
 import { CLAIM, type HangNotice } from './notice';
@@ -10,9 +10,9 @@ import { CallSites } from '../../stack/sites/call-site';
 import { BoundedMap } from '../../util/bounded-map';
 import { now, waitUntil } from '../../util/runtime';
 import { runInSlices } from '../../util/task';
-import type { ReviewRequest, ToWatchdog, WatchdogData } from '../watchdog/protocol';
+import type { Port, ReviewRequest, ToWatchdog, WatchedThread } from '../watchdog/protocol';
 import { FLAG, TIME, timeOf } from '../watchdog/shared-state';
-import { mainThreadClock } from '../watchdog/watch';
+import { clockOf } from '../watchdog/thread-watch';
 
 interface Watched {
   notice: HangNotice;
@@ -25,7 +25,7 @@ const REVIEW_WAIT_MS = 5000;
 
 const isRunning = ({ claim }: HangNotice): boolean => Atomics.load(claim, 0) === CLAIM.running;
 
-/** Runs in the watchdog thread. Reports the calls and stalls that the main thread told of and has not come back from. */
+/** Runs in the watchdog. Reports the calls and stalls that one thread told of and has not come back from. */
 export class HangTimers {
   readonly #clock: () => number;
   readonly #throttles = new BoundedMap<number, Throttle>(MAX_MONITORS);
@@ -35,24 +35,26 @@ export class HangTimers {
   #sending = 0;
 
   constructor(
-    private readonly data: WatchdogData,
+    private readonly thread: WatchedThread,
+    private readonly port: Port,
     private readonly senders: Record<string, HangSender>,
+    private readonly whileBusy: HangTools['whileBusy'],
   ) {
-    this.#clock = mainThreadClock(data);
+    this.#clock = clockOf(thread);
+    // A broadcast channel does not keep its messages once the event loop turns.
+    if (port instanceof BroadcastChannel)
+      port.onmessage = (event): void => this.#take((event as { data: ToWatchdog }).data);
   }
 
   get isSending(): boolean {
     return this.#sending > 0;
   }
 
-  /** Takes the main thread's messages, and sends the hangs that are due. */
+  /** Takes the thread's messages, and sends the hangs that are due. */
   attend(): void {
-    const { port, shared } = this.data;
-    for (let mail = receiveMessageOnPort(port); mail; mail = receiveMessageOnPort(port)) {
-      const message = mail.message as ToWatchdog;
-      if ('reviewOf' in message) this.#reviews.set(message.reviewOf, message.result);
-      else this.#watched.push({ ...message, frozenAtPostMs: timeOf(shared, TIME.frozenTotal) });
-    }
+    const { shared } = this.thread;
+    for (let mail; (mail = receiveMessageOnPort(this.port as MessagePort));)
+      this.#take(mail.message as ToWatchdog);
     if (this.#watched.length === 0) return;
     this.#watched = this.#watched.filter((watched) => {
       const { notice, postedAt, frozenAtPostMs } = watched;
@@ -68,15 +70,15 @@ export class HangTimers {
     });
   }
 
-  #whileBusy = <Result>(work: () => Result): Result => {
-    this.data.shared.times[TIME.watchdogDue] = Infinity;
-    return work();
-  };
+  #take(message: ToWatchdog): void {
+    if ('reviewOf' in message) this.#reviews.set(message.reviewOf, message.result);
+    else this.#watched.push({ ...message, frozenAtPostMs: timeOf(this.thread.shared, TIME.frozenTotal) });
+  }
 
   async #review(notice: HangNotice, draft: unknown): Promise<unknown> {
     const request: ReviewRequest = { id: this.#nextReviewId++, monitorId: notice.monitorId, draft };
-    this.data.port.postMessage(request);
-    Atomics.store(this.data.shared.flags, FLAG.reviewWanted, 1);
+    this.port.postMessage(request);
+    Atomics.store(this.thread.shared.flags, FLAG.reviewWanted, 1);
     await waitUntil(() => this.#reviews.has(request.id) || !isRunning(notice), REVIEW_WAIT_MS);
     const result = this.#reviews.get(request.id);
     this.#reviews.delete(request.id);
@@ -87,7 +89,9 @@ export class HangTimers {
     const { monitorId, evidence, rules, parcel, claim } = notice;
     const startedAt = now() - durationMs;
     const sites = new CallSites(rules.appRoot, () => undefined);
-    const blamed = await runInSlices(blame(sites, evidence, rules.joinsLoggers));
+    const blamed = await runInSlices(
+      blame(sites, evidence, { joinsLoggers: rules.joinsLoggers, route: notice.facts.route }),
+    );
     if (typeof blamed === 'string' || isIgnored(rules.ignore, blamed, rules.appRoot)) return;
     const throttle = this.#throttles.get(monitorId) ?? new Throttle(rules);
     this.#throttles.set(monitorId, throttle);
@@ -95,9 +99,9 @@ export class HangTimers {
     if (typeof throttle.admit(blamed.fingerprint.join(''), tally, startedAt, durationMs) === 'string') return;
 
     const stackLines = await runInSlices(sites.keptLines(blamed.frames));
-    const described = { evidence, blame: blamed, startedAt, durationMs, calls: 1, tally, level: rules.level };
+    const described = { evidence, blame: blamed, startedAt, durationMs, calls: 1, tally, ...notice.facts };
     const detection = toDetection(described, stackLines, true);
-    const tools: HangTools = { review: (draft) => this.#review(notice, draft), whileBusy: this.#whileBusy };
+    const tools: HangTools = { review: (draft) => this.#review(notice, draft), whileBusy: this.whileBusy };
     const send = await this.senders[parcel.sender]?.(detection, parcel as never, tools);
     if (!send || Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.sending) !== CLAIM.running) return;
     Atomics.store(claim, 0, (await send()) ? CLAIM.sent : CLAIM.released);

@@ -1,6 +1,6 @@
 // What the watched thread tells the watchdog of a block that may become a hang.
 import type { HangDelivery } from '../../monitor/reporter';
-import type { Level } from '../../policy/harm';
+import type { Described } from '../../policy/detection';
 import type { Evidence, Occurrence } from '../../policy/occurrence';
 import type { Settings } from '../../policy/settings';
 
@@ -18,9 +18,9 @@ export interface HangNotice {
   remainingMs: number;
   rules: Pick<Settings, 'ignore' | 'cooldownMs' | 'maxEventsPerHour'> & {
     appRoot: string;
-    level: Level;
     joinsLoggers: boolean;
   };
+  facts: Pick<Described, 'level' | 'requestsDelayed' | 'route' | 'thread'>;
   parcel: HangDelivery['parcel'];
 }
 

@@ -1,19 +1,23 @@
 import type Inspector from 'node:inspector';
+import { isMainThread } from 'node:worker_threads';
 import { LongCollections } from '../../monitor/garbage-collection';
 import { type LoopSample, sum } from '../../monitor/held-loop';
 import type { Host } from '../../monitor/host';
 import type { Monitor } from '../../monitor/monitor';
 import type { Monitors } from '../../monitor/monitors';
-import type { Occurrence } from '../../policy/occurrence';
+import type { Latecomers, Occurrence } from '../../policy/occurrence';
 import { captureStack, MAX_FRAMES } from '../../stack/capture/capture';
 import { now, runDetached, setImmediate } from '../../util/runtime';
 import { returning } from '../../util/wrapper';
 import type { HangWatch } from '../hangs/hang-watch';
 import type { Landing } from '../landing';
 import { FLAG, type SharedState, TIME, timeOf } from '../watchdog/shared-state';
+import type { Link } from '../watchdog/link';
 import { Watchdog } from '../watchdog/watchdog';
+import { WorkerLink } from '../watchdog/worker-link';
 import { Heartbeat } from './heartbeat';
 import { LocalInspector } from './local-inspector';
+import { NestedLoop } from './nested-loop';
 import { PromiseLoop } from './promise-loop';
 import { Recording } from './recording';
 import { Stopwatch } from './stopwatch';
@@ -29,6 +33,7 @@ export interface StallParts {
 interface HeldLoop {
   samples: LoopSample[];
   hangs: Map<Monitor, Occurrence['wasSentEarly']>;
+  latecomers: Latecomers;
 }
 
 // A probe that can interrupt lands well within this.
@@ -39,7 +44,8 @@ const CLOSE_LOOK_MS = 60_000;
 export class StallDetector {
   readonly #stopwatch: Stopwatch;
   readonly #heartbeat: Heartbeat;
-  readonly #watchdog: Watchdog;
+  readonly #watchdog: Link;
+  readonly #nestedLoop: NestedLoop;
   readonly #inspector: LocalInspector;
   readonly #collections = new LongCollections();
   readonly #promiseLoop = new PromiseLoop();
@@ -64,7 +70,10 @@ export class StallDetector {
     this.#heartbeat = new Heartbeat(shared, this.#onTimer, () => this.#watchdog.rouse());
     this.onCallbackEnd();
     this.updateThreshold();
-    this.#watchdog = new Watchdog(shared, this.#probe, monitors.explain);
+    this.#watchdog = isMainThread
+      ? new Watchdog(shared, this.#probe, monitors.explain)
+      : new WorkerLink(shared, this.#probe);
+    this.#nestedLoop = new NestedLoop(parts);
     host.collections = this.#collections;
     hangs.post = this.#watchdog.postHang;
     landing.takeProbe = (): void => {
@@ -91,7 +100,8 @@ export class StallDetector {
   /** For about once a second. */
   keepHouse(): void {
     this.updateThreshold();
-    if (this.parts.shared.flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
+    this.#nestedLoop.look();
+    if (!isMainThread || this.parts.shared.flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
   }
 
   /** The heartbeat's timer slows down in an idle process. This is for a sign that it no longer is. */
@@ -138,6 +148,10 @@ export class StallDetector {
   readonly #onTimer = (): number => {
     this.parts.host.callbacks.end();
     this.parts.host.cpuWait.mark();
+    if (this.#nestedLoop.isRunning) {
+      this.#nestedLoop.look();
+      this.#reviewIfAsked();
+    }
     return this.#workedMs;
   };
 
@@ -156,6 +170,11 @@ export class StallDetector {
     }
   };
 
+  #reviewIfAsked(): void {
+    const { shared, hangs } = this.parts;
+    if (Atomics.exchange(shared.flags, FLAG.reviewWanted, 0)) hangs.guarded(() => this.#watchdog.review());
+  }
+
   #takeWaitMs(): number {
     const { cpuWait } = this.parts.host;
     const beforeMs = this.#recording ? this.#waitedMs : cpuWait.beforeCallbackMs;
@@ -167,7 +186,9 @@ export class StallDetector {
     const { call } = host.timeline;
     const at = now();
     const postedAt = timeOf(shared, TIME.probePosted);
-    const { wrapper, name } = call.isOpen ? { wrapper: call.wrapper, name: call.api?.name } : returning;
+    const { wrapper, point }: typeof returning = call.isOpen
+      ? { wrapper: call.wrapper, point: call.api }
+      : returning;
     // Text would need a regex to parse. Without a wrapper, the inspector's own frame is on top.
     const frames = captureStack(wrapper ?? this.#probe, MAX_FRAMES, false).slice(wrapper ? 0 : 1);
     const sample: LoopSample = {
@@ -177,7 +198,8 @@ export class StallDetector {
       gcMs: 0,
       frames,
       isLate: at - postedAt > LATE_MS,
-      api: wrapper && name,
+      api: wrapper && point?.name,
+      apiPackage: wrapper && point?.package,
       excuse: host.suppression.current(),
       situations: new Map(monitors.running.map((monitor) => [monitor, monitor.readSituation(frames)])),
     };
@@ -188,7 +210,7 @@ export class StallDetector {
     recording.add(sample, () => mayMatter && this.#inspector.isPaused());
     if (!sample.excuse) {
       hangs.lookAt(recording.samples, sample);
-      if (Atomics.exchange(shared.flags, FLAG.reviewWanted, 0)) hangs.guarded(() => this.#watchdog.review());
+      this.#reviewIfAsked();
     }
     // Last, or a promise made for a hang would be taken for the app's.
     this.#promiseLoop.see(sample, mayMatter);
@@ -199,16 +221,17 @@ export class StallDetector {
     const hangs = new Map(running.map((monitor) => [monitor, this.parts.hangs.end(monitor, 'stall')]));
     const heldMs = sum(samples, (sample) => (sample.excuse === 'own' ? 0 : sample.heldMs));
     if (running.every(({ shortestStallMs }) => heldMs < shortestStallMs)) return;
-    this.#unjudged.push({ samples, hangs });
+    this.#unjudged.push({ samples, hangs, latecomers: this.parts.host.requests.countLatecomers() });
     // By then Node has told of any garbage collection that was part of it.
     runDetached(() => setImmediate(() => setImmediate(() => this.#judge(1))));
   }
 
   #judge(count: number): void {
-    for (const { samples, hangs } of this.#unjudged.splice(0, count)) {
+    for (const { samples, hangs, latecomers } of this.#unjudged.splice(0, count)) {
       this.#collections.mark(samples);
       this.parts.monitors.forEach((monitor) => {
-        if (!monitor.onHeldLoop(samples, hangs.get(monitor)) || this.#isStopped) return;
+        if (!monitor.onHeldLoop(samples, { wasSentEarly: hangs.get(monitor), latecomers }) || this.#isStopped)
+          return;
         this.#looksCloselyUntil = now() + CLOSE_LOOK_MS;
         this.updateThreshold();
       });

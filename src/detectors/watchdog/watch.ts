@@ -1,75 +1,68 @@
-// The watchdog thread's main loop.
-import { clockOffsetMs, now, setTimeout } from '../../util/runtime';
-import { LIFE, type WatchdogData } from './protocol';
+// The watchdog thread's main loop. It serves the main thread and every worker that asks.
+import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import type { HangSender } from '../../monitor/reporter';
+import { setTimeout } from '../../util/runtime';
+import { HangTimers } from '../hangs/in-watchdog';
 import { ProbeSession } from './probe-session';
-import { FLAG, frozenMs, TIME, timeOf } from './shared-state';
+import { LIFE, type Port, type WatchdogData, type WatchedThread, WORKERS_CHANNEL } from './protocol';
+import { TIME } from './shared-state';
+import { ThreadWatch } from './thread-watch';
 
-// Enough for a stall at the threshold to show which function is in most of them.
-const SAMPLES_PER_THRESHOLD = 40;
-const MIN_PROBE_GAP_MS = 2;
-const MAX_PROBE_GAP_MS = 1000;
-const FIRST_REARM_MS = 250;
 const MAX_PLAIN_WAITS = 20;
 
-export function mainThreadClock({ mainClockOffsetMs }: WatchdogData): () => number {
-  const offsetMs = clockOffsetMs() - mainClockOffsetMs;
-  return () => now() + offsetMs;
-}
+export function watch(main: WatchdogData, senders: Record<string, HangSender>): void {
+  const threads = new Map<number, { watch: ThreadWatch; hangs: HangTimers; port: Port }>();
+  const session = new ProbeSession(main, forget);
+  const workers = new BroadcastChannel(WORKERS_CHANNEL);
+  workers.onmessage = (event): void => adopt((event as { data: WatchedThread }).data);
 
-/** Sleeps while the heartbeat goes on, and posts probes when it stops. */
-export function watch(data: WatchdogData, hangs: { attend(): void; isSending: boolean }): void {
-  const { shared, life } = data;
-  const { times, flags } = shared;
-  const clock = mainThreadClock(data);
-  const session = new ProbeSession(data);
-  let nextProbeAt = 0;
-  let rearmAt = 0;
+  function whileBusy<Result>(work: () => Result): Result {
+    threads.forEach((each) => each.watch.expectWakeIn(Infinity));
+    return work();
+  }
 
-  function probe(at: number, silentMs: number, thresholdMs: number): void {
-    // A probe can be lost, to a stack overflow for one. It can also wait long, so each retry waits longer.
-    const isPending = Atomics.load(flags, FLAG.probePending) === 1;
-    if (isPending && at < rearmAt) return;
-    if (!isPending) times[TIME.probePosted] = at;
-    const waitedMs = Math.min(silentMs, at - timeOf(shared, TIME.probePosted));
-    rearmAt = at + Math.max(FIRST_REARM_MS, waitedMs);
-    const gapMs = Math.max(thresholdMs, silentMs) / SAMPLES_PER_THRESHOLD;
-    nextProbeAt = at + Math.min(MAX_PROBE_GAP_MS, gapMs);
-    if (!session.post()) rearmAt = 0;
+  function adopt(thread: WatchedThread, mainPort?: MessagePort): void {
+    if (threads.get(thread.threadId)?.watch.thread.probeName === thread.probeName) return;
+    forget(thread.threadId);
+    const port = mainPort ?? new BroadcastChannel(thread.probeName);
+    const hangs = new HangTimers(thread, port, senders, whileBusy);
+    thread.shared.times[TIME.watchdogDue] = Infinity;
+    threads.set(thread.threadId, { watch: new ThreadWatch(thread, session), hangs, port });
+    Atomics.compareExchange(thread.life, 0, LIFE.starting, LIFE.running);
+  }
+
+  function forget(threadId: number): void {
+    threads.get(threadId)?.port.close();
+    threads.delete(threadId);
   }
 
   /** Gives how long to sleep. */
   function wake(): number {
-    const at = clock();
-    times[TIME.frozenTotal] = frozenMs(shared, at);
-    times[TIME.watchdogDue] = at;
-    const thresholdMs = timeOf(shared, TIME.stallThreshold);
-    const patienceMs = timeOf(shared, TIME.patience);
-    const silentMs = at - timeOf(shared, TIME.lastBeat);
-    let sleepMs = patienceMs - silentMs;
-    if (sleepMs > 0) nextProbeAt = rearmAt = 0;
-    else {
-      if (at + 1 >= nextProbeAt) probe(at, silentMs, thresholdMs);
-      const whileWaitingMs = Math.min(patienceMs, Math.max(thresholdMs, silentMs) / SAMPLES_PER_THRESHOLD);
-      sleepMs = Math.max(MIN_PROBE_GAP_MS, whileWaitingMs);
+    for (let mail; (mail = receiveMessageOnPort(workers as unknown as MessagePort));)
+      adopt(mail.message as WatchedThread);
+    let sleepMs = Infinity;
+    for (const [threadId, each] of threads) {
+      const isGone = each.watch.isLost || Atomics.load(each.watch.thread.life, 0) === LIFE.stopped;
+      if (isGone && threadId !== 0) forget(threadId);
+      else sleepMs = Math.min(sleepMs, Math.ceil(each.watch.wake()));
     }
-    sleepMs = Math.ceil(sleepMs);
-    times[TIME.watchdogDue] = clock() + sleepMs;
-    hangs.attend();
+    threads.forEach((each) => each.watch.expectWakeIn(sleepMs));
+    threads.forEach((each) => each.hangs.attend());
     return sleepMs;
   }
 
   /** A plain wait costs far less than a timer, but probes and hangs need this thread's event loop to turn. */
   function run(): void {
-    for (let wakes = 1; Atomics.load(life, 0) === LIFE.running; wakes++) {
+    for (let wakes = 1; Atomics.load(main.life, 0) === LIFE.running; wakes++) {
       const sleepMs = wake();
-      if (nextProbeAt > 0 || hangs.isSending || wakes === MAX_PLAIN_WAITS)
-        return void setTimeout(run, sleepMs);
+      const needsLoop = [...threads.values()].some((each) => each.watch.isProbing || each.hangs.isSending);
+      if (needsLoop || wakes === MAX_PLAIN_WAITS) return void setTimeout(run, sleepMs);
       session.closeIfAsked();
-      Atomics.wait(life, 0, LIFE.running, sleepMs);
+      Atomics.wait(main.life, 0, LIFE.running, sleepMs);
     }
     session.closeIfAsked();
   }
 
-  Atomics.compareExchange(life, 0, LIFE.starting, LIFE.running);
+  adopt(main, main.port);
   run();
 }

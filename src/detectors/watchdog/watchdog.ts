@@ -1,13 +1,11 @@
 import type Inspector from 'node:inspector';
-import vm from 'node:vm';
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { MessageChannel, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
-import type { HangDelivery } from '../../monitor/reporter';
-import type { PostHang } from '../hangs/notice';
-import { clockOffsetMs, now, runDetached } from '../../util/runtime';
+import { now, runDetached } from '../../util/runtime';
 import { describeError } from '../../util/text';
-import { LIFE, type ReviewRequest, type ToWatchdog, type WatchdogData } from './protocol';
 import { beforeAbruptExit } from './abrupt-exit';
+import { Link } from './link';
+import { LIFE, type WatchdogData } from './protocol';
 import { FLAG, type SharedState, TIME, waitUntilClear } from './shared-state';
 
 const MAX_RESTARTS = 3;
@@ -27,13 +25,9 @@ export function findInspector(): typeof Inspector | string {
   }
 }
 
-/** Starts, restarts and ends the watchdog thread. */
-export class Watchdog {
-  // The inspector evaluates in the main realm, which under Jest is not ours.
-  readonly #mainGlobal = vm.runInThisContext('globalThis') as object;
-  readonly #probeName = `sentry-blocking-detection.probe.${clockOffsetMs()}`;
-  readonly #reviews = new Map<number, HangDelivery['review']>();
-  #thread: { worker: Worker; port: MessagePort; life: Int32Array } | undefined;
+/** The main thread's link, which also starts, restarts and ends the watchdog thread. */
+export class Watchdog extends Link {
+  #worker: Worker | undefined;
   #restarts = 0;
   readonly #stopWatchingExits = beforeAbruptExit(
     () => this.#closeSession(),
@@ -41,55 +35,28 @@ export class Watchdog {
   );
 
   constructor(
-    private readonly shared: SharedState,
+    shared: SharedState,
     probe: () => void,
     private readonly explain: (message: string) => void,
   ) {
-    Reflect.defineProperty(this.#mainGlobal, Symbol.for(this.#probeName), {
-      value: probe,
-      configurable: true,
-    });
+    super(shared, probe);
     this.#start();
   }
 
-  /** It is running, or never will. */
   get isSettled(): boolean {
-    return !this.#thread || Atomics.load(this.#thread.life, 0) !== LIFE.starting;
+    return !this.#worker || Atomics.load(this.life, 0) !== LIFE.starting;
   }
 
-  readonly postHang: PostHang = (notice, review) => {
-    if (review) this.#reviews.set(notice.monitorId, review);
-    this.#post({ notice, postedAt: now() });
-  };
-
-  /** Has it look at the shared times again. */
-  rouse(): void {
-    if (this.#thread) Atomics.notify(this.#thread.life, 0);
-  }
-
-  /** Answers the watchdog's requests, from inside a probe. */
-  review(): void {
-    const port = this.#thread?.port;
-    for (let mail = port && receiveMessageOnPort(port); port && mail; mail = receiveMessageOnPort(port)) {
-      const { id, monitorId, draft } = mail.message as ReviewRequest;
-      const review = this.#reviews.get(monitorId);
-      this.#reviews.delete(monitorId);
-      this.#post({ reviewOf: id, result: review?.(draft) });
-    }
-  }
-
-  stopProbing(): void {
-    if (this.#thread) Atomics.store(this.#thread.life, 0, LIFE.stopped);
+  override stopProbing(): void {
+    super.stopProbing();
     this.#closeSession();
   }
 
-  stop(): void {
-    this.stopProbing();
+  override stop(): void {
+    super.stop();
     this.#stopWatchingExits();
-    const thread = this.#thread;
+    void this.#worker?.terminate();
     this.#forgetThread();
-    void thread?.worker.terminate();
-    Reflect.deleteProperty(this.#mainGlobal, Symbol.for(this.#probeName));
   }
 
   /** Node prints "Waiting for the debugger to disconnect" if it exits while the watchdog has a session. */
@@ -99,18 +66,14 @@ export class Watchdog {
     waitUntilClear(flags, FLAG.posting);
     if (!Atomics.load(flags, FLAG.hasSession)) return;
     // It sleeps either on its event loop or on `life`.
-    this.#thread?.worker.postMessage(undefined);
-    for (const deadline = now() + CLOSE_WAIT_MS; Atomics.load(flags, FLAG.hasSession) && now() < deadline;)
-      this.rouse();
-  }
-
-  #post(message: ToWatchdog): void {
-    this.#thread?.port.postMessage(message);
+    this.#worker?.postMessage(undefined);
+    const deadline = now() + CLOSE_WAIT_MS;
+    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline) this.rouse();
   }
 
   #forgetThread(): void {
-    this.#thread?.port.close();
-    this.#thread = undefined;
+    this.port = void this.port?.close();
+    this.#worker = undefined;
     this.shared.times[TIME.watchdogDue] = Infinity;
     this.shared.flags.fill(0);
   }
@@ -125,13 +88,8 @@ export class Watchdog {
 
   #spawn(): void {
     const { port1, port2 } = new MessageChannel();
-    const workerData: WatchdogData = {
-      shared: this.shared,
-      life: new Int32Array(new SharedArrayBuffer(4)),
-      port: port2,
-      probeExpression: `globalThis[Symbol.for('${this.#probeName}')]?.()`,
-      mainClockOffsetMs: clockOffsetMs(),
-    };
+    this.life = new Int32Array(new SharedArrayBuffer(4));
+    const workerData: WatchdogData = { ...this.describeThread(), port: port2 };
     const worker = new Worker(source, {
       eval: true,
       name: 'sentry-blocking-detection',
@@ -149,11 +107,12 @@ export class Watchdog {
     worker.on('error', (error) => this.explain(`The watchdog thread failed: ${describeError(error)}`));
     worker.on('exit', () => this.#onExit(worker));
     worker.unref();
-    this.#thread = { worker, port: port1, life: workerData.life };
+    this.#worker = worker;
+    this.port = port1;
   }
 
   #onExit(worker: Worker): void {
-    if (worker !== this.#thread?.worker) return;
+    if (worker !== this.#worker) return;
     this.#forgetThread();
     if (this.#restarts++ < MAX_RESTARTS) this.#start();
     else this.explain(`Stalls are not detected: the watchdog thread died ${this.#restarts} times.`);

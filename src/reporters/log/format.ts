@@ -31,17 +31,19 @@ export function formatWarning(detection: Detection, style: LogStyle): string {
 export function formatSummary(sites: readonly Detection[], leftOut: number, style: LogStyle): string {
   if (style.format === 'json') {
     const rows = sites.map(
-      ({ kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated }) => {
-        return { kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated };
+      ({ kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated, requestsDelayed }) => {
+        return { kind, level, api, callSite, fingerprint, count, totalMs, maxMs, estimated, requestsDelayed };
       },
     );
     return `${JSON.stringify({ record: 'summary', sites: rows, leftOut })}\n`;
   }
-  const rows = sites.map(({ type, api, callSite, count, totalMs, estimated }) => {
+  const rows = sites.map(({ type, api, callSite, count, totalMs, estimated, requestsDelayed }) => {
     const about = estimated ? '~' : '';
+    const delayed =
+      requestsDelayed > 0 ? `, delayed ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}` : '';
     const place = callSite ? `${callSite.file}:${callSite.line}` : '(not seen)';
     const what = type === 'BlockingCall' ? api : `stall in ${callSite?.function ?? api ?? 'unnamed code'}`;
-    return `${(about + formatDuration(totalMs)).padStart(10)} ${`${about}${count}×`.padStart(9)}  ${place}  ${what}`;
+    return `${(about + formatDuration(totalMs)).padStart(10)} ${`${about}${count}×`.padStart(9)}  ${place}  ${what}${delayed}`;
   });
   const title = `${sites.length} call site${sites.length === 1 ? '' : 's'}, by time blocked:`;
   const lines = [`${paint(style, 'yellow', '[blocking]')} ${paint(style, 'bold', title)}`, ...rows];

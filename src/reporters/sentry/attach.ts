@@ -9,7 +9,9 @@ import { buildEvent } from './event-builder';
 import { prepareHang } from './hang-parcel';
 import { HangReview } from './hang-review';
 import { hintFor } from './hint';
+import { Metrics } from './metrics';
 import { Outbox } from './outbox';
+import { isAnswering, routeOf } from './request-facts';
 import {
   copyContext,
   findScopes,
@@ -18,6 +20,7 @@ import {
   sharedScopes,
   snapshotContext,
 } from './scopes';
+import { Traces } from './traces';
 
 export const INTEGRATION_NAME = 'BlockingDetection';
 const MAX_CLIENTS = 10;
@@ -66,6 +69,13 @@ export function attach(client: Client, settings: Settings): void {
   const outbox = new Outbox(client, clientScopes, new Explainer(explain).say);
   const sdkLookupPaths = [process.argv[1], ownFile()].flatMap((path) => path ?? []);
   const hangSetup = { client, review: new HangReview(client, shared.global), sdkLookupPaths };
+  const isTracing = options.tracesSampleRate !== undefined || options.tracesSampler !== undefined;
+  const traces =
+    settings.spans && isTracing
+      ? new Traces(client, () => attached.has(client) && monitor.isJudging())
+      : undefined;
+  const metrics = settings.metrics ? Metrics.for(client) : undefined;
+  if (settings.metrics && !metrics) explain?.(`No metrics are sent: @sentry/core ${SDK_VERSION} has none.`);
   const reporter: Reporter<ScopeContext> = {
     explain,
     expectsSdkPause: (options as { includeLocalVariables?: boolean }).includeLocalVariables,
@@ -78,6 +88,10 @@ export function attach(client: Client, settings: Settings): void {
     requestOf: ({ isolationScope }) => isolationScope,
     isInRequest: ({ isolationScope }) =>
       isolationScope !== shared.isolation() || (requestsHaveScopes ? false : undefined),
+    isAnswering,
+    routeOf,
+    observe: metrics && ((detection): void => metrics.add(detection)),
+    observeBlock: traces && ((...block): void => traces.add(...block)),
     report(detection, context) {
       const event = buildEvent(detection, (line) => options.stackParser(line));
       outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
@@ -98,7 +112,7 @@ export function attach(client: Client, settings: Settings): void {
   hideWrapperFrames(client);
   extendFlush(
     client,
-    () => !attached.has(client) || (monitor.drain() && outbox.isDrained),
+    () => !attached.has(client) || (monitor.drain() && outbox.isDrained && (traces?.isDrained ?? true)),
     () => outbox.isSending,
   );
   if (attached.size > MAX_CLIENTS) {

@@ -53,6 +53,7 @@ export function buildEvent(
       'blocking.kind': detection.kind,
       'blocking.api': detection.api,
       'blocking.package': detection.package,
+      'blocking.thread': detection.thread?.toString(),
       // For dashboards that cut the value short and show contexts on another tab.
       'blocking.fix': plainText(detection.suggestion),
     }),
@@ -63,6 +64,7 @@ export function buildEvent(
         count: detection.count,
         total_ms: round(detection.totalMs),
         max_ms: round(detection.maxMs),
+        requests_delayed: detection.requestsDelayed,
         estimated: detection.estimated,
         approximate: detection.approximate,
         suggestion: detection.suggestion,

@@ -5,6 +5,7 @@ import type { Client, ErrorEvent, EventProcessor, Scope } from '@sentry/core';
 import { OWN_PROCESSOR } from './client-patches';
 import { hintFor } from './hint';
 import type { ScopeContext } from './scopes';
+import { TRACES_PROCESSOR } from './traces';
 
 export interface Draft {
   event: ErrorEvent;
@@ -16,6 +17,7 @@ const ONLY_ADD = new Set([
   ...'Dedupe RequestData NodeSystemError Http Http.ServerSpans ContextLines Context Modules'.split(' '),
   ...'LocalVariables LocalVariablesAsync SpanStreaming Spotlight'.split(' '),
   OWN_PROCESSOR,
+  TRACES_PROCESSOR,
 ]);
 const FILTERS = new Set(['EventFilters', 'InboundFilters']);
 const HOOKS = ['preprocessEvent', 'postprocessEvent', 'beforeSendEvent', 'beforeEnvelope'] as const;

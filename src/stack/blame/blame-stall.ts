@@ -3,8 +3,8 @@ import { plainText } from '../../util/text';
 import { type Blame, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
 import type { CallSites } from '../sites/call-site';
 import { commonFunction } from './common-function';
-import { unattributedFingerprint } from '../sites/fingerprint';
-import { type Frame, functionKey, positionKey } from '../frame';
+import { routeFingerprint, unattributedFingerprint } from '../sites/fingerprint';
+import { type Frame, functionKey, isTopLevel, positionKey } from '../frame';
 import { isRuntimeFile } from '../frame-filter';
 import { trustDelayedSamples } from './late-samples';
 import type { StackSample } from './sample';
@@ -13,6 +13,7 @@ interface Traced extends Trace {
   frames: readonly Frame[];
   weightMs: number;
   api: string | undefined;
+  apiPackage: string | undefined;
   isGuess: boolean;
 }
 
@@ -20,6 +21,7 @@ const MAJORITY = 0.5;
 // App code is preferred even where only some samples show it, as with a dependency that awaits.
 const APP_SHARE = 0.2;
 const HOT_FUNCTIONS = 5;
+const MAX_NAMED_CALLERS = 20;
 const LONGEST_KEYWORDS = 'async function* '.length;
 
 const totalWeight = (samples: readonly Traced[]): number => samples.reduce((sum, s) => sum + s.weightMs, 0);
@@ -65,7 +67,14 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
   const frames = isGuess && top && wasJustEntered(top) ? sample.frames.slice(1) : stack;
-  return { ...(yield* trace(sites, frames, false)), frames, weightMs: sample.weightMs, api, isGuess };
+  return {
+    ...(yield* trace(sites, frames, false)),
+    frames,
+    weightMs: sample.weightMs,
+    api,
+    apiPackage: sample.apiPackage,
+    isGuess,
+  };
 }
 
 function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<HotFunction[]> {
@@ -84,7 +93,20 @@ function* hottestFunctions(sites: CallSites, samples: readonly Traced[]): Task<H
   return hottest;
 }
 
-export function* blameStall(sites: CallSites, stackSamples: readonly StackSample[]): Task<Blame | Blameless> {
+function* namedCallerIn(sites: CallSites, callers: Trace['kept']): Task<string | undefined> {
+  for (const { frame, origin } of callers.slice(0, MAX_NAMED_CALLERS)) {
+    if (origin.role !== 'app' || isTopLevel(frame)) continue;
+    const { callSite } = yield* sites.siteOf('stall', frame);
+    if (callSite.function) return callSite.function;
+  }
+  return undefined;
+}
+
+export function* blameStall(
+  sites: CallSites,
+  stackSamples: readonly StackSample[],
+  route?: string,
+): Task<Blame | Blameless> {
   const all: Traced[] = [];
   for (const sample of yield* trustDelayedSamples(stackSamples)) {
     yield;
@@ -102,9 +124,15 @@ export function* blameStall(sites: CallSites, stackSamples: readonly StackSample
   const inDependency = all.filter((sample) => !hasApp(sample) && sample.kept.length > 0 && !sample.isGuess);
   const role = totalWeight(inApp) >= totalWeight(inDependency) * APP_SHARE ? 'app' : 'dependency';
   const samples = role === 'app' ? inApp : inDependency;
-  const isUnseen = isMajority(all.filter((sample) => sample.isGuess && !hasApp(sample)));
-  if (samples.length === 0 || isUnseen) {
-    return { fingerprint: unattributedFingerprint('stall'), frames: [], packages: [], approximate: true };
+  // Node's own code can spend the time too, as `response.json()` does, and what runs next is then innocent.
+  const unseen = all.filter((sample) =>
+    sample.isGuess ? !hasApp(sample) : !!sample.api && sample.kept.length === 0,
+  );
+  if (samples.length === 0 || isMajority(unseen)) {
+    const [inOneApi] = rank(all, (sample) => sample.api);
+    const { api, apiPackage } = (isMajority(inOneApi) && inOneApi?.[0]) || {};
+    const fingerprint = route ? routeFingerprint(route) : unattributedFingerprint('stall');
+    return { fingerprint, frames: [], packages: apiPackage ? [apiPackage] : [], api, approximate: true };
   }
 
   const { key, isInMost } = commonFunction(
@@ -126,12 +154,21 @@ export function* blameStall(sites: CallSites, stackSamples: readonly StackSample
   const [inOnePackage] = rank(samples, ({ kept }) => kept[0]?.origin.package);
   const [inOneApi] = rank(samples, (sample) => sample.api);
   const inPackage = isMajority(inOnePackage) ? inOnePackage?.[0] : undefined;
+  const { api, apiPackage } = (isMajority(inOneApi) && inOneApi?.[0]) || {};
+  const { packages, packageSite } = packagesOf(
+    inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
+  );
+  const { callSite, fingerprint } = yield* sites.siteOf('stall', site.frame);
+  const callers = callSite.function ? [] : typical.kept.filter(({ index }) => index > site.index);
   return {
-    ...(yield* sites.siteOf('stall', site.frame)),
-    ...packagesOf(inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? []),
+    callSite,
+    fingerprint,
+    packages: packages.length === 0 && apiPackage ? [apiPackage] : packages,
+    packageSite,
     frames: typical.frames.slice(site.index),
-    api: isMajority(inOneApi) ? inOneApi?.[0]?.api : undefined,
-    approximate: !isInMost || isMajority(all.filter((sample) => sample.isGuess)),
+    api,
+    namedCaller: yield* namedCallerIn(sites, callers),
+    approximate: !isInMost || isMajority(all.filter((sample) => sample.isGuess || sample.kept.length === 0)),
     hotFunctions: yield* hottestFunctions(sites, samples),
   };
 }

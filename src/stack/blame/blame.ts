@@ -29,6 +29,8 @@ export interface Blame {
   packageSite?: string;
   api?: string;
   approximate?: boolean;
+  /** For a stall in an anonymous function: the nearest of the app's callers that has a name. */
+  namedCaller?: string | undefined;
   hotFunctions?: HotFunction[];
 }
 

@@ -9,4 +9,6 @@ export interface StackSample {
   isLate: boolean;
   /** The wrapped API that the sample was taken in. */
   api?: string;
+  /** Its package, where it is an addon's function. */
+  apiPackage?: string;
 }

@@ -94,6 +94,10 @@ export function fingerprintOf(cause: Cause, file: string, identity: string): str
   return [`blocking:${cause};`, `file:${escapeEntry(file.normalize('NFC'))};`, `${identity};`];
 }
 
+export function routeFingerprint(route: string): string[] {
+  return [...unattributedFingerprint('stall'), `route:${escapeEntry(route)};`];
+}
+
 /** For an issue with no call site. `name` is what held the loop, where that is known. */
 export function unattributedFingerprint(cause: Cause, name = 'unattributed'): string[] {
   return [`blocking:${cause};`, `${name};`];

@@ -1,0 +1,76 @@
+import { clockOffsetMs, now } from '../../util/runtime';
+import type { ProbeSession } from './probe-session';
+import type { WatchedThread } from './protocol';
+import { FLAG, frozenMs, TIME, timeOf } from './shared-state';
+
+// Enough for a stall at the threshold to show which function is in most of them.
+const SAMPLES_PER_THRESHOLD = 40;
+const MIN_PROBE_GAP_MS = 2;
+const MAX_PROBE_GAP_MS = 1000;
+const FIRST_REARM_MS = 250;
+const LOST_AFTER_MS = 5000;
+
+export function clockOf(thread: WatchedThread): () => number {
+  const offsetMs = clockOffsetMs() - thread.clockOffsetMs;
+  return () => now() + offsetMs;
+}
+
+/** Runs in the watchdog. Follows one thread's heartbeat, and posts probes when it stops. */
+export class ThreadWatch {
+  readonly #clock: () => number;
+  #nextProbeAt = 0;
+  #rearmAt = 0;
+  #unreachableSince = Infinity;
+
+  constructor(
+    readonly thread: WatchedThread,
+    private readonly session: ProbeSession,
+  ) {
+    this.#clock = clockOf(thread);
+  }
+
+  get isProbing(): boolean {
+    return this.#nextProbeAt > 0;
+  }
+
+  /** It is silent and cannot be reached: a worker that was terminated. */
+  get isLost(): boolean {
+    return this.#clock() - this.#unreachableSince > LOST_AFTER_MS;
+  }
+
+  /** Gives how long the watchdog may sleep. */
+  wake(): number {
+    const { shared } = this.thread;
+    const at = this.#clock();
+    shared.times[TIME.frozenTotal] = frozenMs(shared, at);
+    shared.times[TIME.watchdogDue] = at;
+    const patienceMs = timeOf(shared, TIME.patience);
+    const silentMs = at - timeOf(shared, TIME.lastBeat);
+    if (silentMs < patienceMs) {
+      this.#nextProbeAt = this.#rearmAt = 0;
+      this.#unreachableSince = Infinity;
+      return patienceMs - silentMs;
+    }
+    const gapMs = Math.max(timeOf(shared, TIME.stallThreshold), silentMs) / SAMPLES_PER_THRESHOLD;
+    if (at + 1 >= this.#nextProbeAt) this.#probe(at, silentMs, gapMs);
+    return Math.max(MIN_PROBE_GAP_MS, Math.min(patienceMs, gapMs));
+  }
+
+  /** If the watchdog wakes much later than this, the whole process stood still. */
+  expectWakeIn(sleepMs: number): void {
+    this.thread.shared.times[TIME.watchdogDue] = this.#clock() + sleepMs;
+  }
+
+  #probe(at: number, silentMs: number, gapMs: number): void {
+    const { shared } = this.thread;
+    // A probe can be lost, to a stack overflow for one. It can also wait long, so each retry waits longer.
+    const isPending = Atomics.load(shared.flags, FLAG.probePending) === 1;
+    if (isPending && at < this.#rearmAt) return;
+    if (!isPending || this.#unreachableSince < Infinity) shared.times[TIME.probePosted] = at;
+    const waitedMs = Math.min(silentMs, at - timeOf(shared, TIME.probePosted));
+    this.#nextProbeAt = at + Math.min(MAX_PROBE_GAP_MS, gapMs);
+    const outcome = this.session.post(this.thread);
+    this.#rearmAt = outcome === 'posted' ? at + Math.max(FIRST_REARM_MS, waitedMs) : 0;
+    this.#unreachableSince = outcome === 'unreachable' ? Math.min(at, this.#unreachableSince) : Infinity;
+  }
+}

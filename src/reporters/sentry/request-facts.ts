@@ -1,0 +1,37 @@
+// What Sentry's scopes and spans say of the request that blocked.
+import { getRootSpan, type Span, spanToJSON } from '@sentry/core';
+import type { ScopeContext } from './scopes';
+
+const ROUTE_NAME = /^[A-Z]+ (\/.*)$/s;
+const PARAMETER = /\/:\w|\/\[.+\]|\/\{.+\}|\*/;
+
+/** SDK 11 calls them `attributes`, and the earlier ones `data`. */
+function attributesOf(span: Span): Record<string, unknown> {
+  const json = spanToJSON(span) as { attributes?: Record<string, unknown>; data?: Record<string, unknown> };
+  return json.attributes ?? json.data ?? {};
+}
+
+/** False for a job with a scope of its own, and for work that a request left behind. Safe inside a wrapper. */
+export function isAnswering({ isolationScope }: ScopeContext): boolean {
+  const { sdkProcessingMetadata, contexts } = isolationScope.getScopeData();
+  return sdkProcessingMetadata.normalizedRequest !== undefined && contexts.response === undefined;
+}
+
+/**
+ * Such as `GET /users/:id`. The SDK names a request by its raw URL until a framework gives it the pattern, so a
+ * name counts only if it has a parameter, or `isRoute` knows its path as a pattern.
+ */
+export function routeOf(
+  { scope, isolationScope, span }: ScopeContext,
+  isRoute: (path: string) => boolean,
+): string | undefined {
+  const { transactionName, sdkProcessingMetadata } = isolationScope.getScopeData();
+  const { method, url = '' } = sdkProcessingMetadata.normalizedRequest ?? {};
+  const traced = span && attributesOf(getRootSpan(span))['http.route'];
+  if (typeof traced === 'string' && method) return `${method} ${traced}`;
+  const name = scope.getScopeData().transactionName ?? transactionName ?? '';
+  const path = ROUTE_NAME.exec(name)?.[1];
+  if (path === undefined) return undefined;
+  // A client can put a colon in a URL too.
+  return isRoute(path) || (PARAMETER.test(path) && !url.includes(path)) ? name : undefined;
+}
