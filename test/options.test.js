@@ -25,6 +25,8 @@ test.each([
   [{ startupWindowMs: null }, /startupWindowMs/],
   [{ appRoot: '' }, /appRoot/],
   [{ workerThreads: 1 }, /workerThreads/],
+  [{ spans: 'no' }, /spans must be true or false/],
+  [{ metrics: 1 }, /metrics must be true or false/],
   [{ onDetection: {} }, /onDetection must be a function/],
   [{ threshold: 1 }, /unknown option threshold; use one of level, /],
   [{ toString: 1 }, /unknown option toString/],
@@ -55,6 +57,8 @@ test('has the documented defaults, also for undefined', () => {
     },
     startupWindowMs: 10_000,
     workerThreads: false,
+    spans: true,
+    metrics: false,
   });
 });
 

@@ -104,7 +104,7 @@ export class Monitor {
   }
 
   routeOf(context: unknown): string | undefined {
-    return this.reporter.routeOf?.(context, this.host.requests.isRoute);
+    return this.reporter.routeOf?.(context, this.host.requests.patternOf);
   }
 
   /** Runs inside the call's wrapper. Says whether its stack is one not seen before. */

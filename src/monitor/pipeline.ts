@@ -110,7 +110,10 @@ export class Pipeline {
     const findings: Finding[] = [];
     for (const occurrence of batch.occurrences) {
       const { evidence, context } = occurrence;
-      const route = this.reporter.routeOf?.(context, this.host.requests.isRoute);
+      const route =
+        evidence.cause === 'stall'
+          ? this.reporter.routeOf?.(context, this.host.requests.patternOf)
+          : undefined;
       const blamed = yield* blame(this.#sites, evidence, {
         joinsLoggers: policy.known.settings.allow.sameCause,
         route,

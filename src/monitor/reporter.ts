@@ -12,8 +12,8 @@ export interface Reporter<Context = unknown> {
   isInRequest?(context: Context): boolean | undefined;
   /** For a request's own context: whether that request is still in flight. Runs in wrappers and probes. */
   isAnswering?(context: Context): boolean;
-  /** The request's route pattern, never its raw URL. `isRoute` knows some patterns that have no parameter. */
-  routeOf?(context: Context, isRoute: (path: string) => boolean): string | undefined;
+  /** The request's route pattern, never its raw URL. `patternOf` knows those of some requests. */
+  routeOf?(context: Context, patternOf: (request: string) => string | undefined): string | undefined;
   report(detection: Detection, context: Context): void;
   /** Sees every detection, throttled or not, without its stack. */
   observe?(detection: Detection): void;

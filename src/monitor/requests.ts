@@ -11,6 +11,12 @@ const TURNS_TO_CONNECT = 3;
 const MAX_TURNS = 200;
 const MAX_ROUTES = 1000;
 
+type ExpressRequest = IncomingMessage & {
+  originalUrl?: string;
+  baseUrl?: string;
+  route?: { path?: unknown };
+};
+
 interface Count extends Latecomers {
   turn: number;
   lastTurn: number;
@@ -21,7 +27,7 @@ export class Requests {
   readonly #responses = new Set<ServerResponse>();
   readonly #streams = new Set<ServerHttp2Stream>();
   readonly #counts = new Set<Count>();
-  readonly #routes = new BoundedMap<string, true>(MAX_ROUTES);
+  readonly #routes = new BoundedMap<string, string>(MAX_ROUTES);
 
   start(response: ServerResponse): void {
     this.#responses.add(response);
@@ -49,16 +55,22 @@ export class Requests {
   /** Safe inside a wrapper or a probe. */
   countInFlight(): number {
     let count = this.#streams.size;
-    for (const { req } of this.#responses) {
-      if (isInFlight(req)) count++;
-      const path = (req as { route?: { path?: unknown } }).route?.path;
-      if (typeof path === 'string') this.#routes.set(path, true);
-    }
+    for (const { req } of this.#responses) if (isInFlight(req)) count++;
     return count;
   }
 
-  /** Whether Express had matched a request to this very pattern during some block. */
-  readonly isRoute = (path: string): boolean => this.#routes.has(path);
+  /** Remembers the routes that Express has matched, for after their requests have finished. Safe inside a probe. */
+  noteRoutes(): void {
+    for (const { req } of this.#responses) {
+      const { method, originalUrl, baseUrl, route } = req as ExpressRequest;
+      // Express keeps a router's mount point only as it stands in the URL.
+      if (typeof route?.path === 'string')
+        this.#routes.set(`${method} ${originalUrl}`, `${method} ${baseUrl ? '…' : ''}${route.path}`);
+    }
+  }
+
+  /** Turns `GET /users/7?a=b` into `GET /users/:id`, if that request was in flight during a recent stall. */
+  readonly patternOf = (request: string): string | undefined => this.#routes.get(request);
 
   /** For the end of a long callback: counts the requests that were waiting on their sockets meanwhile. */
   countLatecomers(): Latecomers {

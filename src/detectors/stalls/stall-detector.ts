@@ -205,6 +205,7 @@ export class StallDetector {
     };
     host.noteClosedServers(postedAt);
     host.callbacks.watch();
+    if (!this.#recording) host.requests.noteRoutes();
     const recording = (this.#recording ??= new Recording());
     const mayMatter = at - timeOf(shared, TIME.lastBeat) > timeOf(shared, TIME.stallThreshold) / 2;
     recording.add(sample, () => mayMatter && this.#inspector.isPaused());

@@ -3,6 +3,7 @@ import { getRootSpan, type Span, spanToJSON } from '@sentry/core';
 import type { ScopeContext } from './scopes';
 
 const ROUTE_NAME = /^[A-Z]+ (\/.*)$/s;
+const ORIGIN = /^\w+:\/\/[^/]*/;
 const PARAMETER = /\/:\w|\/\[.+\]|\/\{.+\}|\*/;
 
 /** SDK 11 calls them `attributes`, and the earlier ones `data`. */
@@ -19,19 +20,19 @@ export function isAnswering({ isolationScope }: ScopeContext): boolean {
 
 /**
  * Such as `GET /users/:id`. The SDK names a request by its raw URL until a framework gives it the pattern, so a
- * name counts only if it has a parameter, or `isRoute` knows its path as a pattern.
+ * name counts only if it has a parameter.
  */
 export function routeOf(
   { scope, isolationScope, span }: ScopeContext,
-  isRoute: (path: string) => boolean,
+  patternOf: (request: string) => string | undefined,
 ): string | undefined {
   const { transactionName, sdkProcessingMetadata } = isolationScope.getScopeData();
   const { method, url = '' } = sdkProcessingMetadata.normalizedRequest ?? {};
   const traced = span && attributesOf(getRootSpan(span))['http.route'];
   if (typeof traced === 'string' && method) return `${method} ${traced}`;
   const name = scope.getScopeData().transactionName ?? transactionName ?? '';
-  const path = ROUTE_NAME.exec(name)?.[1];
-  if (path === undefined) return undefined;
+  const path = ROUTE_NAME.exec(name)?.[1] ?? '';
   // A client can put a colon in a URL too.
-  return isRoute(path) || (PARAMETER.test(path) && !url.includes(path)) ? name : undefined;
+  if (PARAMETER.test(path) && !url.includes(path)) return name;
+  return patternOf(`${method} ${url.replace(ORIGIN, '')}`);
 }

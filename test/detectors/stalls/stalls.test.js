@@ -36,7 +36,7 @@ const APP = `
   const gate = new Promise((resolve) => (open = resolve));
   let waiting = 0;
   serve({
-    busy: function busy() { for (const end = Date.now() + 400; Date.now() < end; ); }, // @busy
+    busy: function busy() { spin(400); }, // @busy
     regex: sized((size) => 'a'.repeat(22 + Math.log2(size)) + '!', function regex(text) { return /^(a+)+$/.test(text); }),
     sort: sized((size) => Array.from({ length: size * 1e5 }, Math.random), function sort(list) { return list.toSorted((a, b) => a - b); }),
     parse: sized((size) => early.stringify(rows(size)), function parse(text) { return JSON.parse(text).length; }),
@@ -46,6 +46,7 @@ const APP = `
     hasher: sized((size) => 10 + Math.log2(size), function hasher(cost) { return bcryptjs.hashSync('a', cost); }),
     early: sized((size) => size * 1e5, function viaEarly(rounds) { early.pbkdf2Sync('a', 'b', rounds, 8, 'sha512'); }),
     addon: sized((size) => 10 + Math.log2(size), function addon(cost) { return helperA(native.hashSync('a', cost)); }),
+    unwrapped: sized((size) => early.stringify(rows(size)), function unwrapped(text) { return helperA(early.parse(text)); }),
     starve: async function starve() { for (const end = Date.now() + 400; Date.now() < end; ) await null; },
     stream: async function stream() {
       for (const end = Date.now() + 400; Date.now() < end; ) { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
@@ -112,14 +113,15 @@ describe('must report', () => {
     ['clone', 'clone', { 'blocking.api': 'structuredClone' }],
     ['hasher', 'hasher', { 'blocking.package': 'bcryptjs' }],
     ['early', 'viaEarly', { 'blocking.api': 'crypto.pbkdf2Sync' }],
-    ['addon', 'addon', {}],
+    ['addon', 'addon', { 'blocking.package': 'bcrypt' }],
+    ['unwrapped', 'unwrapped', {}],
   ])('%s, charged to %s', async (route, name, tags) => {
     expect(await server.eventsOf(route)).toEqual([]);
     const events = await server.eventsOf(`${route}?go`);
     expect(events.map(functionOf)).toEqual([name]);
     expect(events[0]).toMatchObject({ tags, request: { url: `${server.url}/${route}?go` } });
-    if (route === 'addon' || route === 'parse')
-      expect(events[0].contexts.blocking.approximate).toBe(route === 'addon');
+    if (route === 'unwrapped' || route === 'parse' || route === 'addon')
+      expect(events[0].contexts.blocking.approximate).toBe(route === 'unwrapped');
   });
 
   test.each(['starve', 'stream'])('an await loop that starves the event loop (%s)', async (route) => {
@@ -198,9 +200,10 @@ describe('must stay quiet', () => {
 
 test('a stall that no sample can see is charged to no one', async () => {
   const { events } = await createApp(`
+    const { parse } = JSON;
     const { init, watchdog } = require('harness');
     init({ stallThresholdMs: 50 });
-    const { hashSync } = require('bcrypt');
-    watchdog().then(() => setImmediate(() => hashSync('a', 12)));`).run();
+    const text = '[' + '{"id":1,"name":"row"},'.repeat(2e6) + '0]';
+    watchdog().then(() => setImmediate(() => parse(text)));`).run();
   expect(events.map(({ fingerprint }) => fingerprint)).toEqual([['blocking:stall;', 'unattributed;']]);
 });

@@ -37,6 +37,7 @@ test('has the documented shape, and no argument of the call', async () => {
     count: 1,
     total_ms: duration_ms,
     max_ms: duration_ms,
+    requests_delayed: 0,
     estimated: false,
     approximate: false,
     suggestion: 'Use await fs.promises.access() instead.',

@@ -1,0 +1,77 @@
+import { expect, test } from 'vitest';
+import { blocking, createApp, functionOf, siteOf } from '../../support/app.js';
+
+const OPTIONS = `{ stallThresholdMs: 100, hangThresholdMs: 1500, cooldownMs: 0, workerThreads: process.env.OFF === undefined }`;
+const FILES = {
+  'job.js': `
+    const { init, spin } = require('harness');
+    const Sentry = init(${OPTIONS}, process.env.REVIEW && { beforeSend: (event) => ({ ...event, dist: 'seen' }) });
+    const { parentPort } = require('worker_threads');
+    const jobs = {
+      ready() {},
+      resize() { spin(700); }, // @resize
+      excused: () => Sentry.withoutBlockingDetection(() => spin(700)),
+      forever() { for (;;); }, // @forever
+    };
+    parentPort.on('message', (name) => Sentry.withIsolationScope(async () => {
+      Sentry.setTag('job', name);
+      jobs[name]();
+      await Sentry.flush();
+      parentPort.postMessage(name);
+    }));`,
+  'app.js': `
+    const { init, serve, spin, watchdog, workers } = require('harness');
+    init(${OPTIONS});
+    const { once } = require('events');
+    watchdog().then(() => {
+      const pool = [0, 1].map(() => new (require('worker_threads').Worker)('./job.js'));
+      const run = async (worker, name) => (worker.postMessage(name), await once(worker, 'message'), worker.threadId);
+      const routes = ['ready', 'resize', 'excused', 'forever'].map((name) => [name, () => run(pool[0], name)]);
+      serve({
+        ...Object.fromEntries(routes),
+        both: () => Promise.all([run(pool[0], 'excused'), run(pool[1], 'resize')]),
+        stop: () => pool[0].terminate(),
+        main: function main() { spin(400); },
+      });
+    });`,
+};
+
+async function start(env) {
+  const app = createApp(FILES);
+  const server = await app.serve('app.js', { env });
+  await server.get('ready');
+  return { app, server };
+}
+
+test("a worker's stall has its function, its own scope and its thread, and another's suppression hides nothing", async () => {
+  const { app, server } = await start();
+  const [, threadId] = JSON.parse(await server.get('both'));
+  const [event, ...others] = await server.take();
+  expect([functionOf(event), siteOf(event), others]).toEqual(['resize', app.at('resize', 'job.js'), []]);
+  expect(event.tags).toMatchObject({ job: 'resize', 'blocking.thread': String(threadId) });
+  const [onMain] = await server.eventsOf('main');
+  expect([functionOf(onMain), onMain.tags['blocking.thread']]).toEqual(['main', undefined]);
+});
+
+test('by default a worker is left alone', async () => {
+  const { server } = await start({ OFF: '1' });
+  expect((await server.eventsOf('resize', 'main')).map(functionOf)).toEqual(['main']);
+});
+
+test.each([
+  [{}, undefined],
+  [{ REVIEW: '1' }, 'seen'],
+])("with %j, a worker's hang is sent, and ending the worker harms nothing", async (env, dist) => {
+  const { app, server } = await start(env);
+  server.get('forever').catch(() => {});
+  await expect.poll(() => blocking(server.receiver.events)).toHaveLength(1);
+  const [hang] = await server.take();
+  expect([siteOf(hang), hang.tags['blocking.kind'], hang.dist]).toEqual([
+    app.at('forever', 'job.js'),
+    'hang',
+    dist,
+  ]);
+  expect(hang.tags['blocking.thread']).toMatch(/^\d+$/);
+  await server.get('stop');
+  expect([(await server.eventsOf('main')).map(functionOf), server.stderr]).toEqual([['main'], '']);
+});

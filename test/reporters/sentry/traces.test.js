@@ -1,0 +1,59 @@
+import { describe, expect, test } from 'vitest';
+import { createApp } from '../../support/app.js';
+import {
+  blockSpansOf,
+  blockWhileWaiting,
+  checkTraces,
+  delayedOf,
+  spansOf,
+  TRACED_APP,
+} from '../../support/traces.js';
+
+async function start(sdk = {}, options = {}) {
+  const app = createApp(TRACED_APP);
+  const env = { SDK: JSON.stringify(sdk), OPTIONS: JSON.stringify(options) };
+  return { app, server: await app.serve('app.js', { env }) };
+}
+
+describe.each(['static', 'stream'])('with traceLifecycle: %s', (traceLifecycle) => {
+  test("a block is a span in its request's trace, and is named on each request that it delayed", async () => {
+    const { app, server } = await start({ traceLifecycle });
+    await checkTraces(app, server);
+  });
+
+  test("cheap, ignored and suppressed blocks leave no trace, and a request's spans are bounded", async () => {
+    const { server } = await start({ traceLifecycle });
+    for (const route of ['cheap', 'ignored', 'suppressed']) await blockWhileWaiting(server, route, 2);
+    expect(spansOf(server).length).toBeGreaterThan(9);
+    expect([blockSpansOf(server), delayedOf(server)]).toEqual([[], []]);
+    await server.eventsOf('many');
+    await expect.poll(async () => (await server.take(), blockSpansOf(server))).toHaveLength(20);
+  });
+});
+
+test.each([
+  ['spans: false', {}, { spans: false }],
+  ['tracing off', { tracesSampleRate: null }, {}],
+])('with %s, the event still counts the requests and no trace shows the block', async (_, sdk, options) => {
+  const { server } = await start(sdk, options);
+  const [event] = await blockWhileWaiting(server, 'call', 2);
+  expect([event.contexts.blocking.requests_delayed, blockSpansOf(server), delayedOf(server)]).toEqual([
+    2,
+    [],
+    [],
+  ]);
+});
+
+test.each([true, false])('with metrics: %s', async (metrics) => {
+  const { app, server } = await start({}, { metrics });
+  await server.eventsOf('call', 'call', 'suppressed', 'ignored');
+  const sent = server.receiver.itemsOf('trace_metric').flatMap(({ items }) => items);
+  expect(JSON.stringify(sent)).not.toContain('blocker');
+  const sites = sent.map(({ name, unit, attributes }) =>
+    [name, unit, attributes['blocking.kind'].value, attributes['blocking.site'].value].join(),
+  );
+  expect([...new Set(sites)]).toEqual(
+    metrics ? [`event_loop.blocked_time,millisecond,call,${app.at('call')}`] : [],
+  );
+  expect(sent.reduce((total, { value }) => total + value, 0) >= 600).toBe(metrics);
+});
