@@ -1,26 +1,34 @@
 import path from 'node:path';
 
-/** Groups events as Sentry does: by fingerprint. */
+/** Groups events by fingerprint, as Sentry does, and ranks the issues by harm. */
 export function groupIntoIssues(events) {
   const issues = new Map();
   for (const event of events.filter(({ contexts }) => contexts?.blocking)) {
+    const { total_ms, duration_ms, requests_delayed } = event.contexts.blocking;
     const key = event.fingerprint.join('');
-    const issue = issues.get(key) ?? { first: event, events: 0, blockedMs: 0 };
+    const issue = issues.get(key) ?? { worst: event, events: 0, blockedMs: 0, delayed: 0 };
+    if (duration_ms > issue.worst.contexts.blocking.duration_ms) issue.worst = event;
     issue.events++;
-    issue.blockedMs += event.contexts.blocking.total_ms;
+    issue.blockedMs += total_ms;
+    issue.delayed += requests_delayed;
     issues.set(key, issue);
   }
-  return [...issues.values()].sort((a, b) => b.blockedMs - a.blockedMs);
+  const isError = ({ worst }) => Number(worst.level === 'error');
+  return [...issues.values()].sort((a, b) => isError(b) - isError(a) || b.blockedMs - a.blockedMs);
 }
 
-export function formatIssue({ first, events, blockedMs }, appFolder) {
-  const [{ type, value, stacktrace }] = first.exception.values;
+export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
+  const [{ value, stacktrace }] = worst.exception.values;
   const frame = stacktrace?.frames.at(-1);
+  const place = frame && [
+    `  where    ${path.relative(appFolder, frame.filename)}:${frame.lineno}`,
+    `  source   ${frame.context_line?.trim() ?? 'not available'}`,
+  ];
   return [
-    `${type}: ${value.split('\n')[0]}`,
-    `  where    ${frame ? `${path.relative(appFolder, frame.filename)}:${frame.lineno}` : 'not seen'}`,
-    `  source   ${frame?.context_line?.trim() ?? 'not available'}`,
+    `${worst.level}: ${value.split('\n')[0]}`,
+    ...(place ?? []),
     `  events   ${events}, ${blockedMs.toFixed(1)} ms blocked in all`,
-    `  fix      ${first.contexts.blocking.suggestion}`,
+    `  delayed  ${delayed} requests`,
+    `  fix      ${worst.contexts.blocking.suggestion}`,
   ].join('\n');
 }

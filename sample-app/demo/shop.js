@@ -5,12 +5,14 @@ import { fileURLToPath } from 'node:url';
 
 export const SHOP_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 
+const SHOPPERS = 5;
 const TRAFFIC = [
   ['GET', '/products', 10],
   ['GET', '/cart', 4],
   ['GET', '/checkout', 4],
   ['GET', '/export', 3],
   ['POST', '/signup', 3],
+  ['POST', '/login', 2],
   ['POST', '/admin/reload', 3],
   ['GET', '/related', 2],
 ];
@@ -34,19 +36,28 @@ export async function startShop(env, folder = SHOP_FOLDER) {
   };
 }
 
+async function send(url, method = 'GET') {
+  const body = method === 'POST' ? '{"password":"correct horse"}' : undefined;
+  const response = await fetch(url, { method, body, headers: { 'content-type': 'application/json' } });
+  await response.arrayBuffer();
+  if (!response.ok) throw new Error(`${method} ${url} answered ${response.status}`);
+}
+
+/** Requests each route in turn, while other shoppers keep asking for a healthy one. */
 export async function driveTraffic(url, prefixes = ['', '/fixed']) {
-  for (const prefix of prefixes) {
-    for (const [method, route, times] of TRAFFIC) {
-      const body = method === 'POST' ? '{"password":"correct horse"}' : undefined;
-      for (let sent = 0; sent < times; sent++) {
-        const response = await fetch(url + prefix + route, {
-          method,
-          body,
-          headers: { 'content-type': 'application/json' },
-        });
-        await response.arrayBuffer();
-        if (!response.ok) throw new Error(`${method} ${prefix}${route} answered ${response.status}`);
+  let isDone = false;
+  async function browse() {
+    while (!isDone) await send(`${url}/stock`);
+  }
+  async function visitRoutes() {
+    for (const prefix of prefixes) {
+      for (const [method, route, times] of TRAFFIC) {
+        for (let sent = 0; sent < times; sent++) await send(url + prefix + route, method);
       }
     }
   }
+  await Promise.all([
+    ...Array.from({ length: SHOPPERS }, browse),
+    visitRoutes().finally(() => (isDone = true)),
+  ]);
 }

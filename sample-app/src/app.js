@@ -1,6 +1,7 @@
 import express from 'express';
 import { hashPassword, hashPasswordAsync } from './accounts.js';
 import { exportCatalog, exportCatalogAsync, listProducts, listProductsAsync } from './catalog.js';
+import { logIn, logInAsync } from './logins.js';
 import { findRelated, findRelatedInSteps } from './recommendations.js';
 import { loadSettings, loadSettingsAsync, reloadSettings } from './settings.js';
 
@@ -11,10 +12,13 @@ app.get('/export', (req, res) => res.type('application/gzip').send(exportCatalog
 app.post('/signup', express.json(), (req, res) =>
   res.json({ hash: hashPassword(String(req.body?.password)) }),
 );
+app.post('/login', express.json(), async (req, res) => res.json(await logIn(String(req.body?.password))));
 app.get('/cart', (req, res) => res.json({ items: [], currency: loadSettings().currency }));
 app.get('/checkout', (req, res) => setTimeout(() => res.json(loadSettings()), 1));
 app.post('/admin/reload', (req, res) => res.json(reloadSettings()));
 app.get('/related', (req, res) => res.json(findRelated()));
+// Healthy: it waits for a warehouse, and longer whenever another route blocks.
+app.get('/stock', (req, res) => setTimeout(() => res.json({ inStock: true }), 100));
 
 // The same routes, fixed. They give no events.
 const fixed = express.Router();
@@ -23,6 +27,9 @@ fixed.get('/export', async (req, res) => res.type('application/gzip').send(await
 fixed.post('/signup', express.json(), async (req, res) => {
   res.json({ hash: await hashPasswordAsync(String(req.body?.password)) });
 });
+fixed.post('/login', express.json(), async (req, res) =>
+  res.json(await logInAsync(String(req.body?.password))),
+);
 fixed.get('/cart', async (req, res) =>
   res.json({ items: [], currency: (await loadSettingsAsync()).currency }),
 );

@@ -3,12 +3,15 @@ import { setImmediate } from 'node:timers/promises';
 const SEARCH_MS = 350;
 const STEP_MS = 5;
 
-// Tries baskets until its time is up. No blocking API is involved: only the watchdog can see it.
+const cpuMs = () => process.cpuUsage().user / 1000;
+
+// Tries baskets until its CPU time is up. No blocking API is involved: only the watchdog can see it.
 function searchBaskets(best, timeMs) {
-  const deadline = performance.now() + timeMs;
-  while (performance.now() < deadline) {
-    const basket = Math.floor(Math.random() * 1e6);
-    if (Math.sin(basket) > best.score) best = { basket, score: Math.sin(basket) };
+  for (const deadline = cpuMs() + timeMs; cpuMs() < deadline;) {
+    for (let tries = 0; tries < 20_000; tries++) {
+      const basket = Math.floor(Math.random() * 1e6);
+      if (Math.sin(basket) > best.score) best = { basket, score: Math.sin(basket) };
+    }
   }
   return best;
 }

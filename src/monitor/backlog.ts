@@ -61,6 +61,6 @@ export class Backlog {
   }
 }
 
-export function durationOf({ occurrences }: Batch): number {
+function durationOf({ occurrences }: Batch): number {
   return occurrences.reduce((total, { durationMs }) => total + durationMs, 0);
 }

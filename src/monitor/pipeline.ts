@@ -6,7 +6,8 @@ import type { Policy, Verdict } from '../policy/policy';
 import { CallSites } from '../stack/sites/call-site';
 import { nextTurn, now, runDetached } from '../util/runtime';
 import { runAtOnce, runInSlices, type Task } from '../util/task';
-import { Backlog, type Batch, durationOf } from './backlog';
+import { Backlog, type Batch } from './backlog';
+import { lessWaiting } from './cpu-wait';
 import type { Explainer } from './explainer';
 import type { Host } from './host';
 import type { Reporter } from './reporter';
@@ -123,8 +124,7 @@ export class Pipeline {
         findings.push({ ...occurrence, route, blame: blamed, key: blamed.fingerprint.join(''), heldMs: 0 });
       yield;
     }
-    // Node tells of a garbage collection a turn of the loop after it.
-    if (!isCheap(durationOf(batch))) for (let turn = 0; turn < 2; turn++) yield 'wait';
+    // Counting latecomers takes a few turns of the loop, in which Node also tells of any garbage collection.
     const latecomers = batch.occurrences[0]?.latecomers;
     for (let turn = 0; latecomers && !latecomers.readUntil && turn < MAX_COUNT_WAITS; turn++) yield 'wait';
     if (batch !== this.#current) return;
@@ -132,7 +132,8 @@ export class Pipeline {
     const outsideMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
       evidence.cause === 'stall' || isCheap(durationMs)
         ? 0
-        : batch.waitedMs + (this.host.collections?.msBetween(startedAt, endedAt) ?? 0);
+        : batch.waitedMs +
+          lessWaiting(this.host.collections?.msBetween(startedAt, endedAt) ?? 0, batch.waitedMs, durationMs);
     const skip = ({ blame: { callSite } }: Finding, reason: string): void =>
       log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
     for (const verdict of policy.judge(findings, outsideMsOf, skip)) {

@@ -20,6 +20,8 @@ type ExpressRequest = IncomingMessage & {
 interface Count extends Latecomers {
   turn: number;
   lastTurn: number;
+  /** Connections that were answered after the block. Their next request was sent later still. */
+  answered: Set<unknown>;
 }
 
 /** The requests that this thread's servers are handling. */
@@ -31,11 +33,13 @@ export class Requests {
 
   start(response: ServerResponse): void {
     this.#responses.add(response);
-    if (this.#counts.size > 0) this.#countLatecomer(response.req.socket.bytesWritten === 0);
+    const { socket } = response.req;
+    if (this.#counts.size > 0) this.#countLatecomer(socket.bytesWritten === 0, socket);
   }
 
   finish(response: ServerResponse): void {
     this.#responses.delete(response);
+    if (this.#counts.size > 0) for (const { answered } of this.#counts) answered.add(response.req.socket);
   }
 
   startStream(stream: ServerHttp2Stream): void {
@@ -74,11 +78,18 @@ export class Requests {
 
   /** For the end of a long callback: counts the requests that were waiting on their sockets meanwhile. */
   countLatecomers(): Latecomers {
-    const count: Count = { requests: 0, readUntil: undefined, turn: 0, lastTurn: TURNS_TO_CONNECT };
+    const count: Count = {
+      requests: 0,
+      readUntil: undefined,
+      turn: 0,
+      lastTurn: TURNS_TO_CONNECT,
+      answered: new Set(),
+    };
     this.#counts.add(count);
     const onTurn = (): void => {
       if (++count.turn < Math.min(count.lastTurn, MAX_TURNS)) return void setImmediate(onTurn);
       this.#counts.delete(count);
+      count.answered.clear();
       count.readUntil = now();
     };
     runDetached(() => setImmediate(onTurn));
@@ -95,8 +106,9 @@ export class Requests {
     this.#streams.clear();
   }
 
-  #countLatecomer(isOnNewConnection: boolean): void {
+  #countLatecomer(isOnNewConnection: boolean, socket?: object): void {
     for (const count of this.#counts) {
+      if (socket && count.answered.has(socket)) continue;
       if (isOnNewConnection || count.turn < TURNS_TO_READ) count.requests++;
       if (isOnNewConnection) count.lastTurn = count.turn + TURNS_TO_CONNECT;
     }

@@ -3,6 +3,7 @@ import { tallyOf } from '../policy/harm';
 import { findModuleLoad, framesOfRequester } from '../policy/module-loading';
 import type { Evidence, Occurrence } from '../policy/occurrence';
 import type { Policy } from '../policy/policy';
+import { lessWaiting } from './cpu-wait';
 import { type LoopSample, type Share, sum } from './held-loop';
 
 /** Leaves out the samples that a rule keeps quiet. Safe inside a probe. */
@@ -63,13 +64,15 @@ export function stallsOf({
       callbackId: 0,
     };
   };
-  const ownMsOf = ({ weightMs, gcMs, waitMs }: LoopSample): number => Math.max(0, weightMs - gcMs - waitMs);
+  const collectingMsOf = ({ gcMs, waitMs, heldMs }: LoopSample): number => lessWaiting(gcMs, waitMs, heldMs);
+  const ownMsOf = (sample: LoopSample): number =>
+    Math.max(0, sample.weightMs - sample.waitMs - collectingMsOf(sample));
   const own = samples.map((sample) => ({ ...sample, weightMs: ownMsOf(sample) }));
   return {
     own: stall({ cause: 'stall', samples: own }, sum(samples, ownMsOf)),
     garbageCollection: stall(
       { cause: 'stall', samples: [], outsideCause: 'garbageCollection' },
-      sum(samples, ({ gcMs }) => gcMs),
+      sum(samples, collectingMsOf),
     ),
     cpuWait: stall(
       { cause: 'stall', samples: [], outsideCause: 'cpuWait' },

@@ -1,7 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { App, blocking, createApp, functionOf, ROOT, siteOf } from '../support/app.js';
+import { App, blocking, createApp, functionOf, installHarness, ROOT, siteOf } from '../support/app.js';
 import { install, installNode, pack } from '../support/install.js';
 import { bundledApp, checkMappedFrames } from '../support/large-bundle.js';
+import { checkTraces, TRACED_APP } from '../support/traces.js';
 import {
   appIn,
   checkHost,
@@ -53,6 +54,32 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
       .toContain('hang');
     host.child.kill();
   });
+
+  async function serveTraced(name, env) {
+    const app = appIn(installed, name, { 'package.json': '{}', 'app.js': TRACED_APP });
+    installHarness(app.folder);
+    return [app, await app.serve('app.js', { env })];
+  }
+
+  test('a block shows in its own trace and in those that it delayed', async () => {
+    await checkTraces(...(await serveTraced('traced')));
+  });
+
+  test.runIf(version === SDK[10])('and so it does with span streaming', async () => {
+    const [app, server] = await serveTraced('streamed', { SDK: '{"traceLifecycle":"stream"}' });
+    await checkTraces(app, server);
+    expect(server.receiver.itemsOf('transaction')).toEqual([]);
+  });
+
+  test('metrics are sent, or else the debug log says that the SDK has none', async () => {
+    const [, server] = await serveTraced('metrics', { OPTIONS: '{"metrics":true}', SDK: '{"debug":true}' });
+    await server.eventsOf('call');
+    const hasMetrics = !['9.0.0', SDK[9], '10.0.0'].includes(version);
+    expect(server.receiver.itemsOf('trace_metric').length > 0).toBe(hasMetrics);
+    await expect
+      .poll(() => /BlockingDetection.*metrics/.test(server.stdout + server.stderr))
+      .toBe(!hasMetrics);
+  });
 });
 
 describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
@@ -96,6 +123,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
 
   test('the suites that depend on V8 pass', async () => {
     const suites = [
+      'differential/',
       'detectors/stalls/',
       'detectors/watchdog/',
       'monitor/garbage-collection',

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import http2 from 'node:http2';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
+import { Requests } from '../../src/monitor/requests';
 import { createApp } from '../support/app.js';
 import { atEnd } from '../support/cleanup.js';
 import { blockWhileWaiting } from '../support/traces.js';
@@ -66,6 +67,15 @@ describe('requests_delayed', () => {
     fs.writeFileSync(`${app.folder}/open`, '');
     await answered;
     expect(delayedIn(await server.take())).toEqual([6]);
+  });
+
+  test("leaves out a connection's next request, sent once the last was answered", () => {
+    const requests = new Requests();
+    const [answered, idle] = [{ bytesWritten: 9 }, { bytesWritten: 9 }];
+    const latecomers = requests.countLatecomers();
+    requests.finish({ req: { socket: answered } });
+    for (const socket of [answered, idle]) requests.start({ req: { socket } });
+    expect(latecomers.requests).toBe(1);
   });
 
   test('counts HTTP/2 streams', async () => {

@@ -4,21 +4,29 @@ import { App, blocking, issuesOf, newReceiver, ROOT } from '../support/app.js';
 
 const DEMO = 'sample-app/demo/run.js';
 
-test('the demo prints one issue for each blocking site', async () => {
+test('the demo prints one issue for each blocking site, the harmful ones first', async () => {
   const { stdout, code } = await new App(ROOT).run(DEMO, { env: { SENTRY_DSN: '' } });
-  const rows = [...stdout.matchAll(/where +(\S+):\d+\n +source .+\n +events +(\d+)/g)].map(
-    ([, file, events]) => `${file} ${events}`,
-  );
-  expect([code, rows.sort()]).toEqual([
+  const ISSUE = /^(\w+): .*\n +where +(\S+):\d+\n +source .+\n +events +(\d+).*\n +delayed +(\d+)/gm;
+  const issues = [...stdout.matchAll(ISSUE)].map(([, level, file, events, delayed]) => ({
+    level,
+    file,
+    events,
+    delayed,
+  }));
+  expect([code, issues.map(({ file, events }) => `${file} ${events}`).sort()]).toEqual([
     0,
     [
       'src/accounts.js 3',
       'src/catalog.js 10',
       'src/catalog.js 3',
+      'src/logins.js 2',
       'src/recommendations.js 2',
       'src/settings.js 8',
     ],
   ]);
+  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){3,}(warning,?)+$/);
+  expect(Math.min(...issues.slice(0, 3).map(({ delayed }) => delayed))).toBeGreaterThan(0);
+  expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt\.compare_sync\)$/m);
 });
 
 test('with SENTRY_DSN it sends there, and with --serve it stays up until interrupted', async () => {
@@ -27,7 +35,7 @@ test('with SENTRY_DSN it sends there, and with --serve it stays up until interru
   expect((await fetch(/http\S+/.exec(demo.stdout)[0])).status).toBe(200);
   demo.child.kill('SIGINT');
   const { code, events } = await demo.ended;
-  expect([code, issuesOf(events).length]).toEqual([0, 5]);
+  expect([code, issuesOf(events).length]).toEqual([0, 6]);
 });
 
 test('the fixed routes give no event', async () => {

@@ -16,6 +16,12 @@ import {
   temporaryFolder,
 } from '../support/app.js';
 import { atEnd } from '../support/cleanup.js';
+import { checkTraces, TRACED_APP } from '../support/traces.js';
+
+const throughRelay = (events) =>
+  JSON.parse(
+    execFileSync(python(), [path.join(SERVERS_FOLDER, 'relay_check.py')], { input: JSON.stringify(events) }),
+  );
 
 describe('Bugsink', () => {
   let bugsink;
@@ -24,13 +30,19 @@ describe('Bugsink', () => {
     atEnd(bugsink.stop);
   });
 
+  // A busy machine can add "Waiting for a CPU".
+  const issuesWithSite = async () =>
+    (await bugsink.issues()).filter((issue) => !issue.calculated_value.startsWith('Waiting for a CPU'));
+
   async function countsAfterRelease(release, folder) {
     const shop = await startShop({ SENTRY_DSN: bugsink.dsn, SENTRY_RELEASE: release }, folder);
     await driveTraffic(shop.url);
     expect(await shop.stop()).toBe(true);
-    const issues = await bugsink.issues();
     return Object.fromEntries(
-      issues.map((issue) => [issue.calculated_value.split(':')[0], issue.digested_event_count]),
+      (await issuesWithSite()).map((issue) => [
+        issue.calculated_value.split(':')[0],
+        issue.digested_event_count,
+      ]),
     );
   }
 
@@ -39,10 +51,11 @@ describe('Bugsink', () => {
     'fs.readFileSync at src/settings.js': 8 * releases,
     'zlib.gzipSync at src/catalog.js': 3 * releases,
     'crypto.pbkdf2Sync at src/accounts.js': 3 * releases,
+    'logIn at src/logins.js': 2 * releases,
     'searchBaskets at src/recommendations.js': 2 * releases,
   });
 
-  test('five call sites are five issues, and a release from another folder with shifted lines adds none', async () => {
+  test('six call sites are six issues, and a release from another folder with shifted lines adds none', async () => {
     expect(await countsAfterRelease('1', SHOP_FOLDER)).toEqual(countsOf(1));
 
     const { folder } = createApp({}, 'release 2');
@@ -52,7 +65,7 @@ describe('Bugsink', () => {
       fs.writeFileSync(file, `// Three\n// more\n// lines.\n${fs.readFileSync(file, 'utf8')}`);
     }
     expect(await countsAfterRelease('2', folder)).toEqual(countsOf(2));
-    expect(await bugsink.issues()).toHaveLength(5);
+    expect(await issuesWithSite()).toHaveLength(6);
   });
 });
 
@@ -75,10 +88,7 @@ test('Relay takes each kind of event whole, also from a file whose name its scru
 
   const sent = blocking(server.receiver.events);
   const control = { message: 'control', level: 'loud', extra: { password: 'hunter2' } };
-  const input = JSON.stringify([control, ...sent]);
-  const [checked, ...stored] = JSON.parse(
-    execFileSync(python(), [path.join(SERVERS_FOLDER, 'relay_check.py')], { input }),
-  );
+  const [checked, ...stored] = throughRelay([control, ...sent]);
   expect([checked.extra.password, checked._meta.level[''].err]).toEqual(['[Filtered]', [expect.anything()]]);
 
   expect(stored.map(siteOf)).toEqual(routes.map((route) => app.at(route, file)));
@@ -91,6 +101,35 @@ test('Relay takes each kind of event whole, also from a file whose name its scru
     expect(Object.fromEntries(event.tags)).toMatchObject(sent[index].tags);
     expect(event.contexts.blocking).toMatchObject(sent[index].contexts.blocking);
   });
+});
+
+test("Relay takes a block's span and a delayed request's attributes whole", async () => {
+  const app = createApp(TRACED_APP);
+  const server = await app.serve('app.js', { env: { SDK: '{"traceLifecycle":"static"}' } });
+  await checkTraces(app, server);
+  const sent = server.receiver
+    .itemsOf('transaction')
+    .filter((event) => /"blocking\./.test(JSON.stringify(event)));
+  const stored = throughRelay(sent);
+  const blocksOf = (events) =>
+    events.flatMap(({ spans }) => spans).filter(({ op }) => op === 'event_loop.block');
+  const delaysOf = (events) =>
+    events.map(({ contexts: { trace } }) => [
+      trace.data['blocking.delayed_ms'],
+      trace.data['blocking.delayed_by'],
+    ]);
+  const essentials = ({ description, data, span_id, parent_span_id, origin }) => ({
+    description,
+    data,
+    span_id,
+    parent_span_id,
+    origin,
+  });
+
+  expect(blocksOf(stored)).toHaveLength(3);
+  expect(blocksOf(stored).map(essentials)).toEqual(blocksOf(sent).map(essentials));
+  expect(delaysOf(stored)).toEqual(delaysOf(sent));
+  expect(JSON.stringify(stored.map(({ _meta }) => _meta))).not.toMatch(/"spans"|blocking|"err"/);
 });
 
 test('without Python, the dashboard says what to install', async () => {

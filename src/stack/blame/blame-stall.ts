@@ -8,6 +8,7 @@ import { type Frame, functionKey, isTopLevel, positionKey } from '../frame';
 import { isRuntimeFile } from '../frame-filter';
 import { trustDelayedSamples } from './late-samples';
 import type { StackSample } from './sample';
+import { MAX_SHORT_FUNCTION_CHARS, shapeOf } from './trivial-function';
 
 interface Traced extends Trace {
   frames: readonly Frame[];
@@ -15,6 +16,8 @@ interface Traced extends Trace {
   api: string | undefined;
   apiPackage: string | undefined;
   isGuess: boolean;
+  /** It was taken as a function with no loop began, so the time may have gone on its caller's native calls. */
+  mayBeCallers: boolean;
 }
 
 const MAJORITY = 0.5;
@@ -42,6 +45,10 @@ function wasJustEntered(frame: Frame): boolean {
   return frame.line === frame.functionLine && frame.column - frame.functionColumn <= head;
 }
 
+function isRecursive([top, ...callers]: readonly Frame[]): boolean {
+  return callers.some((caller) => top && functionKey(caller) === functionKey(top));
+}
+
 function isSort(frame: Frame): boolean {
   return frame.file === '' && /Array\.(sort|toSorted)$/.test(frame.functionName);
 }
@@ -66,7 +73,12 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   if (sample.isLate && !sample.api && !api?.endsWith('Sync')) api = undefined;
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
-  const frames = isGuess && top && wasJustEntered(top) ? sample.frames.slice(1) : stack;
+  const isAtEntry = api === undefined && top !== undefined && wasJustEntered(top);
+  // An optimised loop reports its function's start too, so the position alone does not tell.
+  const isAppEntry =
+    isAtEntry && !isGuess && top === stack[0] && (yield* sites.origins.ofFrame(top)).role === 'app';
+  const shape = isAppEntry ? shapeOf(yield* sites.codeOfFunction(top, MAX_SHORT_FUNCTION_CHARS)) : 'unknown';
+  const frames = (isAtEntry && isGuess) || shape === 'trivial' ? sample.frames.slice(1) : stack;
   return {
     ...(yield* trace(sites, frames, false)),
     frames,
@@ -74,6 +86,7 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
     api,
     apiPackage: sample.apiPackage,
     isGuess,
+    mayBeCallers: shape === 'straight' && !isRecursive(frames),
   };
 }
 
@@ -160,6 +173,8 @@ export function* blameStall(
   );
   const { callSite, fingerprint } = yield* sites.siteOf('stall', site.frame);
   const callers = callSite.function ? [] : typical.kept.filter(({ index }) => index > site.index);
+  const isDoubtful = (sample: Traced): boolean =>
+    sample.isGuess || sample.kept.length === 0 || (sample.mayBeCallers && siteIn(sample) === sample.kept[0]);
   return {
     callSite,
     fingerprint,
@@ -168,7 +183,7 @@ export function* blameStall(
     frames: typical.frames.slice(site.index),
     api,
     namedCaller: yield* namedCallerIn(sites, callers),
-    approximate: !isInMost || isMajority(all.filter((sample) => sample.isGuess || sample.kept.length === 0)),
+    approximate: !isInMost || isMajority(all.filter(isDoubtful)),
     hotFunctions: yield* hottestFunctions(sites, samples),
   };
 }

@@ -108,6 +108,14 @@ export class CallSites {
     return name;
   }
 
+  /** The source from the start of the frame's function on. Empty where it cannot be read. */
+  *codeOfFunction(frame: Frame, length: number): Task<string> {
+    const { built, file, line, column } = yield* this.origins.ofFunction(frame);
+    const source = (built && (yield* this.#files.embeddedText(built))) || (yield* this.#files.text(file));
+    const offset = source?.offsetOf(line, column);
+    return source && offset !== undefined ? source.slice(offset, offset + length) : '';
+  }
+
   close(): void {
     this.#files.close();
   }

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../../support/app.js';
+import { createApp, exceptionOf, functionOf, siteOf } from '../../support/app.js';
 
 // Each input is grown until its work is slow enough on this machine.
 const APP = `
@@ -103,7 +103,7 @@ describe('an Express app', () => {
       const parse = JSON.parse;
       const { init, announce, spin } = require('harness');
       init({ stallThresholdMs: 50, cooldownMs: 0 });
-      const text = '[' + '{"id":1,"name":"row"},'.repeat(2e6) + '0]';
+      const text = '[' + '1.2345678901234567e-300,'.repeat(3e6) + '0]';
       const unseen = (request, response) => void Promise.resolve(text).then(parse).then(response.end.bind(response, '', 'utf8', undefined));
       function report() { [1].forEach(() => spin(300)); }
       const app = require('express')()
@@ -126,7 +126,9 @@ describe('an Express app', () => {
 
   test('gets one issue for each route whose stall cannot be seen, and none for a raw URL', async () => {
     const events = await server.eventsOf('users/1', 'users/2', 'export', 'other/:7');
-    expect(issuesOf(events.filter(({ tags }) => !tags['blocking.api']))).toEqual([
+    const unseen = events.filter(({ tags, request }) => request && !tags['blocking.api']);
+    expect(unseen.map(({ fingerprint }) => fingerprint.join(''))).toEqual([
+      'blocking:stall;unattributed;route:GET /users/:id;',
       'blocking:stall;unattributed;route:GET /users/:id;',
       'blocking:stall;unattributed;route:GET /export;',
       'blocking:stall;unattributed;',
