@@ -18,6 +18,8 @@ const PACKAGES = [
   `@sentry/node-native@${SDK}`,
   'blocked-at@1.2.0',
   'express@5.3.0',
+  'bcrypt@6.0.0',
+  'libsql@0.5.29',
 ];
 
 export function prepareLab() {

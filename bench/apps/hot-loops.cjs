@@ -3,11 +3,27 @@ const fs = require('node:fs');
 // They stay on their objects, since finding a method of `fs` is a twentieth of the cost of `existsSync`.
 fs.bareExistsSync = fs.existsSync;
 JSON.bareParse = JSON.parse;
+Buffer.prototype.bareToString = Buffer.prototype.toString;
+Buffer.bareConcat = Buffer.concat;
+
+/** Loads the driver afresh. It keeps the addon's functions that it finds as it loads. */
+function prepareRead() {
+  for (const file of Object.keys(require.cache)) if (file.includes('libsql')) delete require.cache[file];
+  const database = new (require('libsql'))(':memory:');
+  database.exec(
+    "create table products (id integer primary key, name); insert into products values (7, 'Mug')",
+  );
+  return database.prepare('select * from products where id = ?');
+}
+const bareRead = prepareRead();
 require('./tool.cjs');
+const read = prepareRead();
 const { withoutBlockingDetection } = require('sentry-blocking-detection');
 
 const SMALL_JSON = '{"id":7,"name":"Enamel mug","tags":["kitchen","gift"],"cents":1400}';
 const CALLS = 5000;
+const BYTES = Buffer.from(SMALL_JSON);
+const FIRST_TURNS = 80;
 const TURNS = 300;
 // Each is long enough to have its share of the work that is done only now and then.
 const GROUPS = 10;
@@ -53,24 +69,44 @@ function bareParse() {
 function parse() {
   for (let call = 0; call < CALLS; call++) JSON.parse(SMALL_JSON);
 }
+function bareDecode() {
+  for (let call = 0; call < CALLS; call++) BYTES.bareToString();
+}
+function decode() {
+  for (let call = 0; call < CALLS; call++) BYTES.toString();
+}
+function bareConcat() {
+  for (let call = 0; call < CALLS; call++) Buffer.bareConcat([BYTES, BYTES]);
+}
+function concat() {
+  for (let call = 0; call < CALLS; call++) Buffer.concat([BYTES, BYTES]);
+}
+function bareQuery() {
+  for (let call = 0; call < CALLS / 10; call++) bareRead.get(7);
+}
+function query() {
+  for (let call = 0; call < CALLS / 10; call++) read.get(7);
+}
 
 const PAIRS = {
   existsSync: [bareExists, exists],
   timed: [bareExists, timedExists],
   suppressed: [bareExists, () => withoutBlockingDetection(exists)],
   parse: [bareParse, parse],
+  decode: [bareDecode, decode],
+  concat: [bareConcat, concat],
+  query: [bareQuery, query],
 };
 
-require('node:net')
-  .createServer()
-  .listen(0, '127.0.0.1', async () => {
-    const ratios = {};
-    for (const [name, [baseline, measured]] of Object.entries(PAIRS)) {
-      // At first the site is new, and the sampler is still looking for others in the loop.
-      ratios[`${name}AtFirst`] = await ratioOver(TURNS, measured, baseline);
-      const groups = [];
-      while (groups.length < GROUPS) groups.push(await ratioOver(TURNS / GROUPS, measured, baseline));
-      ratios[name] = median(groups);
-    }
-    process.send({ ...ratios, bareMicroseconds: (timeOf(bareExists) / CALLS) * 1000 });
-  });
+// As a job with a scope of its own. Otherwise it would be taken for boot, which costs less.
+require('@sentry/node').withIsolationScope(async () => {
+  const ratios = {};
+  for (const [name, [baseline, measured]] of Object.entries(PAIRS)) {
+    // At first the site is new, and V8 has not optimised the wrapper.
+    ratios[`${name}AtFirst`] = await ratioOver(FIRST_TURNS, measured, baseline);
+    const groups = [];
+    while (groups.length < GROUPS) groups.push(await ratioOver(TURNS / GROUPS, measured, baseline));
+    ratios[name] = median(groups);
+  }
+  process.send({ ...ratios, bareMicroseconds: (timeOf(bareExists) / CALLS) * 1000 });
+});

@@ -3,6 +3,9 @@ const childProcess = require('node:child_process');
 const crypto = require('node:crypto');
 const fs = require('node:fs');
 const http = require('node:http');
+const { once } = require('node:events');
+const { Worker } = require('node:worker_threads');
+const bcrypt = require('bcrypt');
 
 const spin = (ms) => {
   for (const end = Date.now() + ms; Date.now() < end;);
@@ -19,6 +22,16 @@ const routes = {
   async awaitLoop() {
     for (const end = Date.now() + 700; Date.now() < end;) await spin(1);
   },
+  async addonCall() {
+    await fs.promises.stat(__filename);
+    return bcrypt.hashSync('a', 13);
+  },
+  async bigDigest() {
+    await fs.promises.stat(__filename);
+    return crypto.createHash('sha3-512').update(Buffer.alloc(2e8)).digest();
+  },
+  workerStall: () => once(new Worker('./worker.cjs'), 'message'),
+  shortStall: () => spin(120),
   endlessLoop: () => spin(Infinity),
   asyncRead: () => fs.promises.readFile(__filename),
   logging: () => console.log('request'),

@@ -11,7 +11,13 @@ const TOOLS = {
   sentry() {},
   ours() {
     const { blockingDetectionIntegration } = require('sentry-blocking-detection');
-    Sentry.addIntegration(blockingDetectionIntegration({ stallThresholdMs: threshold }));
+    Sentry.addIntegration(
+      blockingDetectionIntegration({
+        stallThresholdMs: threshold,
+        repeatedStallMs: threshold * 0.4,
+        workerThreads: true,
+      }),
+    );
   },
   'node-native'() {
     const { eventLoopBlockIntegration } = require('@sentry/node-native');

@@ -16,6 +16,16 @@ const BLOCKING = [
   ['regex backtracking', 'backtracking'],
   ['a big `JSON.parse`', 'bigParse'],
   ['an `await` loop', 'awaitLoop'],
+  ["an addon's call after an `await`", 'addonCall'],
+  ['a huge digest', 'bigDigest'],
+  ['a stall in a worker thread', 'workerStall'],
+  [
+    '120 ms on every request',
+    'shortStall',
+    async (get) => {
+      for (let sent = 0; sent < 15; sent++) await get('shortStall').then(() => sleep(100));
+    },
+  ],
   ['an endless loop', 'endlessLoop', (get) => (get('endlessLoop').catch(() => {}), sleep(6500))],
 ];
 const HEALTHY = [

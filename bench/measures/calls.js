@@ -4,11 +4,14 @@ import { median, progress, row, spread } from '../report.js';
 // V8 inlines differently in each.
 const PROCESSES = 9;
 const LOOPS = [
-  ['existsSync', '`existsSync` in a hot loop', 1.3],
-  ['existsSyncAtFirst', 'the same, over its first 1.5 million calls'],
+  ['existsSyncAtFirst', '`existsSync` in a hot loop, over its first 400,000 calls', 1.25],
+  ['existsSync', 'the same, later', 1.25],
   ['timed', 'the same with two clock reads, no product'],
   ['suppressed', 'the same, suppressed', 1.1],
   ['parse', '`JSON.parse` of small input', 1.03],
+  ['decode', '`Buffer.toString` of 67 bytes', 1.05],
+  ['concat', '`Buffer.concat` of two such', 1.05],
+  ['query', 'a prepared SQLite read, with libsql', 1.05],
 ];
 
 export async function calls(env) {
