@@ -7,8 +7,10 @@ import { PAGES, recipe, SNIPPETS } from './support/docs.js';
 
 const textOf = (page) => PAGES.find((each) => each.page === page).text;
 
-// The framework recipes run in test/compat, where their SDKs are installed.
-test.each(SNIPPETS.filter(({ code }) => !/@sentry\/ne[sx]tjs/.test(code)))(
+// The framework recipes run in test/compat, where their frameworks and SDKs are installed.
+const needsFramework = ({ page, code }) => page === 'docs/builds.md' || /@sentry\/ne[sx]tjs/.test(code);
+
+test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet)))(
   'snippet %# in $page runs',
   async ({ code, file = 'a.mjs' }) => {
     const result = await createApp({ 'package.json': '{"type":"module"}', [file]: code }).run(file);

@@ -96,12 +96,13 @@ export function* membersOf(object: Bytes | undefined): Task<Map<unknown, JsonVal
   return members;
 }
 
+/** The parsed value, or undefined for one that is too large to parse in one step. */
 export function* smallValue(value: Bytes | undefined): Task<unknown> {
   if (!value || value.length > MAX_PARSED_BYTES) return undefined;
   return JSON.parse((yield* value.read(0, value.length)).toString()) as unknown;
 }
 
-/** The last place that is inside neither an escape nor a multi-byte character. */
+/** A place near the end of a piece of JSON string that splits neither an escape nor a UTF-8 character. */
 function lastSafeCut(chunk: Buffer): number {
   for (let index = 0; ;) {
     const isEscape = chunk[index] === BACKSLASH;

@@ -3,13 +3,23 @@ import { clearTimeout, epochMs, now, setTimeout } from '../util/runtime';
 import type { Task } from '../util/task';
 import type { Position } from './position';
 import { decodePercents, folderOf, isAbsolute, resolvePath, toPath } from '../util/paths';
-import { type Bytes, CHUNK_BYTES, type FileBytes, fromBase64, openFile, rangeOf } from './bytes';
+import {
+  type Bytes,
+  CHUNK_BYTES,
+  type FileBytes,
+  fromBase64,
+  fromPercents,
+  openFile,
+  rangeOf,
+} from './bytes';
 import { type MappedPosition, parseSourceMap, type SourceMap } from './source-map';
 import { decodeText, positionAt, type SourceText } from './source-text';
 
 export interface LoadedMap {
   parsed: SourceMap;
+  /** Relative sources count from here. */
   folder: string;
+  /** The script's own comment leads to this map in a way that Node follows too. */
   isNamedByScript: boolean;
 }
 
@@ -25,6 +35,7 @@ const MAX_OPEN_FILES = 4;
 const MAX_UNMAPPED_FILES = 5000;
 const KEEP_OPEN_MS = 10_000;
 const MAP_COMMENT = '//# sourceMappingURL=';
+const REMOTE_URL = /^(?:https?:)?\/\//i;
 const MAX_URL_BYTES = 4096;
 const TRAILING_LINES = 6;
 const NEWLINE = 0x0a;
@@ -39,7 +50,7 @@ function* startOfLine(bytes: Bytes, lineEnd: number): Task<number> {
   return 0;
 }
 
-/** What follows the file's source-map comment. An inline map can be megabytes long. */
+/** The URL in the file's `sourceMappingURL` comment, left unread: an inline map can be megabytes long. */
 function* mapReference(bytes: Bytes): Task<Bytes | undefined> {
   for (let line = 0, end = bytes.length; line < TRAILING_LINES && end > 0; line++) {
     const start = yield* startOfLine(bytes, end);
@@ -50,7 +61,7 @@ function* mapReference(bytes: Bytes): Task<Bytes | undefined> {
   return undefined;
 }
 
-/** Source files and their maps. What was learned of the last few is kept briefly: one stack needs it often. */
+/** Reads source files and their maps. The last few stay cached briefly, as a stack's frames share files. */
 export class SourceFiles {
   readonly #open = new BoundedMap<string, OpenFile>(MAX_OPEN_FILES);
   readonly #unmapped = new BoundedMap<string, true>(MAX_UNMAPPED_FILES);
@@ -75,7 +86,10 @@ export class SourceFiles {
     return ((yield* this.#file(path)).bytes?.modifiedAt ?? 0) > PROCESS_STARTED_AT;
   }
 
-  /** False where a deploy has replaced the file, or a loader changed the code on its way in. */
+  /**
+   * Whether the file on disk is the code that V8 runs, judged by one position and V8's character offset for
+   * it. False where a deploy has replaced the file, or a loader transformed it in memory.
+   */
   *isAsRunning({ file: path, line, column }: Position, runningOffset: number): Task<boolean> {
     const file = yield* this.#file(path);
     if (!file.bytes || (yield* this.changedSinceStart(path))) return false;
@@ -83,6 +97,15 @@ export class SourceFiles {
       if (file.isAsRunning !== undefined) return file.isAsRunning;
       const onDisk = yield* positionAt(file.bytes, runningOffset);
       return (file.isAsRunning = onDisk?.line === line && onDisk.column === column);
+    } catch {
+      return false;
+    }
+  }
+
+  *hasMapComment(path: string): Task<boolean> {
+    const { bytes } = yield* this.#file(path);
+    try {
+      return bytes !== undefined && (yield* mapReference(bytes)) !== undefined;
     } catch {
       return false;
     }
@@ -100,7 +123,7 @@ export class SourceFiles {
     return file.map;
   }
 
-  /** Where the map on disk says the position came from. The file is as the map spells it. */
+  /** Where the map on disk says the position came from. Its `file` is the map's own text, unresolved. */
   *original({ file, line, column }: Position): Task<(MappedPosition & { folder: string }) | undefined> {
     const map = yield* this.map(file);
     try {
@@ -134,7 +157,7 @@ export class SourceFiles {
   *#file(path: string): Task<OpenFile> {
     yield;
     const file = this.#open.get(path) ?? { bytes: yield* this.#read(path) };
-    // Re-inserted, so that a bundle outlives the small files read beside it.
+    // The cache drops its oldest entry. Re-inserting keeps a bundle that is in constant use from being that.
     this.#open.delete(path);
     if (file.bytes) this.#open.set(path, file);
     clearTimeout(this.#closeTimer);
@@ -154,14 +177,21 @@ export class SourceFiles {
     const reference = yield* mapReference(bytes);
     const url = reference ? (yield* reference.read(0, MAX_URL_BYTES)).toString().trimEnd() : '';
     if (reference && url.startsWith('data:')) {
-      const inline = yield* fromBase64(rangeOf(reference, url.indexOf(',') + 1, reference.length));
-      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path), isNamedByScript: true };
+      const isBase64 = /^[^,]*;base64,/i.test(url);
+      const data = rangeOf(reference, url.indexOf(',') + 1, reference.length);
+      const inline = yield* isBase64 ? fromBase64(data) : fromPercents(data);
+      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path), isNamedByScript: isBase64 };
     }
-    // Builds that upload their maps often strip the comment and leave the file.
-    const mapPath = url ? resolvePath(folderOf(path), toPath(decodePercents(url))) : `${path}.map`;
-    const map = yield* this.#read(mapPath);
-    return (
-      map && { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath), isNamedByScript: url !== '' }
-    );
+    // A remote map is never fetched. A `?` or `#` may be part of the file's name, or start a query.
+    const names = url && !REMOTE_URL.test(url) ? [url, url.replace(/[?#].*/s, '')] : [];
+    const named = names.map((name) => resolvePath(folderOf(path), toPath(decodePercents(name))));
+    // Builds that upload their maps often strip or rewrite the comment, and leave the file.
+    for (const mapPath of new Set([...named, `${path}.map`])) {
+      const map = yield* this.#read(mapPath);
+      if (!map) continue;
+      const isNamedByScript = named.includes(mapPath);
+      return { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath), isNamedByScript };
+    }
+    return undefined;
   }
 }

@@ -6,6 +6,8 @@ import { Mappings } from './mappings';
 import type { SourceText } from './source-text';
 
 export interface MappedPosition extends Position {
+  /** The map's `ignoreList` marks the source as third-party or generated code. */
+  isIgnored: boolean;
   /** The original source, where the map carries it. */
   text(): Task<SourceText | undefined>;
   /** The identifier that stood there, where the map has it. */
@@ -13,13 +15,20 @@ export interface MappedPosition extends Position {
 }
 
 export interface SourceMap {
-  /** Node reads no sections, and puts no slash after a `sourceRoot` that lacks one. */
+  /**
+   * Whether `--enable-source-maps` gives the same answers. Node reads neither sections nor a guard line, and
+   * puts no slash after a `sourceRoot` that lacks one.
+   */
   readsAsInNode: boolean;
-  /** `acrossLines` takes an earlier line's last mapping for want of another, as Node does. */
+  /** With `acrossLines`, a position with no mapping on its line gets the last one above it, as in Node. */
   find(line: number, column: number, options?: { acrossLines: boolean }): Task<MappedPosition | undefined>;
 }
 
 type Members = Map<unknown, JsonValue | undefined>;
+
+// Servers put this line before JSON so that another site cannot run it as a script.
+const GUARD_LINE = /^\)\]\}'[^\n\r{]*/;
+const MAX_GUARD_BYTES = 256;
 
 function* plainMap(members: Members): Task<SourceMap> {
   const encoded = members.get('mappings');
@@ -28,6 +37,9 @@ function* plainMap(members: Members): Task<SourceMap> {
   const sources = yield* elementsOf(members.get('sources'));
   const root = yield* smallValue(members.get('sourceRoot'));
   const prefix = typeof root === 'string' && root ? root.replace(/\/?$/, '/') : '';
+  const ignored = new Set<unknown>();
+  for (const index of yield* elementsOf(members.get('ignoreList') ?? members.get('x_google_ignoreList')))
+    ignored.add(yield* smallValue(index));
   let contents: JsonValue[] | undefined;
   let names: JsonValue[] | undefined;
 
@@ -50,12 +62,14 @@ function* plainMap(members: Members): Task<SourceMap> {
       const source = segment && (yield* smallValue(sources[segment.source]));
       if (!segment || typeof source !== 'string') return undefined;
       const text = (): Task<SourceText | undefined> => textOf(segment.source);
-      const name = (): Task<string | undefined> => nameOf(segment.hasName ? segment.name : -1);
-      return { file: prefix + source, line: segment.line + 1, column: segment.column + 1, text, name };
+      const name = (): Task<string | undefined> => nameOf(segment.fields >= 5 ? segment.name : -1);
+      const position = { file: prefix + source, line: segment.line + 1, column: segment.column + 1 };
+      return { ...position, isIgnored: ignored.has(segment.source), text, name };
     },
   };
 }
 
+/** A map made of `sections`, each a map of its own for one part of the built file. */
 function* indexMap(members: Members): Task<SourceMap> {
   const sections: { line: number; column: number; bytes: Bytes | undefined; map?: SourceMap }[] = [];
   for (const bytes of yield* elementsOf(members.get('sections'))) {
@@ -79,6 +93,8 @@ function* indexMap(members: Members): Task<SourceMap> {
 
 /** Throws on a corrupt map, here or in a later `find`. */
 export function* parseSourceMap(bytes: Bytes | undefined): Task<SourceMap> {
-  const members = yield* membersOf(bytes);
-  return yield* members.has('sections') ? indexMap(members) : plainMap(members);
+  const guard = bytes && GUARD_LINE.exec((yield* bytes.read(0, MAX_GUARD_BYTES)).toString('latin1'));
+  const members = yield* membersOf(guard ? rangeOf(bytes, guard[0].length, bytes.length) : bytes);
+  const map = yield* members.has('sections') ? indexMap(members) : plainMap(members);
+  return guard ? { ...map, readsAsInNode: false } : map;
 }

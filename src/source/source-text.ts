@@ -38,7 +38,7 @@ export function* positionAt(
   return undefined;
 }
 
-/** A source file in pieces, so that no step on it takes long. Lines end where V8 ends them. */
+/** A file's text, kept in pieces so that no operation on it takes long. Lines end where V8 ends them. */
 export class SourceText {
   readonly #chunks: Chunk[] = [];
   #length = 0;

@@ -3,7 +3,7 @@ import { SourceMap } from 'node:module';
 import { transformSync } from 'esbuild';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { fromBase64, openFile } from '../../src/source/bytes.ts';
+import { fromBase64, fromPercents, openFile } from '../../src/source/bytes.ts';
 import { textOfString } from '../../src/source/json-spans.ts';
 import { parseSourceMap } from '../../src/source/source-map.ts';
 import { positionAt, SourceText } from '../../src/source/source-text.ts';
@@ -60,6 +60,61 @@ test("across lines, finds the position and name that Node's own decoder finds an
     ]);
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+function vlq(number) {
+  const digits = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/';
+  let text = '';
+  for (let rest = Math.abs(number) * 2 + (number < 0 ? 1 : 0); !text || rest > 0; rest >>= 5)
+    text += digits[(rest & 31) + (rest > 31 ? 32 : 0)];
+  return text;
+}
+
+/** A map whose second line has a segment at each of the columns. The nth leads to line n. */
+const mapOfColumns = (columns) => ({
+  sources: ['a.js'],
+  mappings: `AAAA;${columns.map((column, index) => `${vlq(column - (columns[index - 1] ?? 0))}ACA`)};`,
+});
+
+test('finds the nearest segment of a line in any order, and none before the first', () => {
+  const sorted = Array.from({ length: 9000 }, (_, index) => 10 + index * 3);
+  const shuffled = fc.sample(fc.shuffledSubarray(sorted, { minLength: sorted.length }), { seed: 1 })[0];
+  for (const columns of [sorted, sorted.toReversed(), shuffled]) {
+    const map = parse(mapOfColumns(columns));
+    const property = fc.property(fc.constantFrom(...sorted), fc.nat(2), (column, past) => {
+      expect(runAtOnce(map.find(2, column + past + 1)).line).toBe(columns.indexOf(column) + 2);
+    });
+    fc.assert(property, { seed: 1 });
+    expect([runAtOnce(map.find(2, 10)), runAtOnce(map.find(3, 50))]).toEqual([undefined, undefined]);
+  }
+});
+
+test('of segments at one column, takes the last', () => {
+  expect(runAtOnce(parse(mapOfColumns(Array(5000).fill(4))).find(2, 5)).line).toBe(5001);
+});
+
+test('decodes a long line in many steps, and only once', () => {
+  const map = parse({ sources: ['a.js'], mappings: `AAAA${',CACA'.repeat(200_000)}` });
+  const stepsToFind = (column) => {
+    let steps = 0;
+    const task = map.find(1, column);
+    runAtOnce({ next: (input) => (steps++, task.next(input)) });
+    return steps;
+  };
+  expect(stepsToFind(5)).toBeGreaterThan(100);
+  expect(stepsToFind(150_000)).toBeLessThan(5);
+});
+
+test('reads any range of percent-encoded text, wherever its escapes fall', () => {
+  const property = fc.property(fc.nat(8), fc.nat(70_000), fc.nat(40_000), (shift, start, length) => {
+    const text = 'a'.repeat(shift) + 'é{%"😀b'.repeat(7000);
+    const bytes = runAtOnce(fromPercents(bytesOf(encodeURIComponent(text))));
+    const expected = Buffer.from(text);
+    expect(bytes.length).toBe(expected.length);
+    const range = runAtOnce(bytes.read(start, start + length));
+    expect(range.equals(expected.subarray(start, start + length))).toBe(true);
+  });
+  fc.assert(property, { seed: 1, numRuns: 20 });
 });
 
 test('reads the sections of an index map', () => {

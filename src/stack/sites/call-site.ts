@@ -8,18 +8,24 @@ import { type Frame, isTopLevel, positionKey } from '../frame';
 import { isKept, isNamelessEval } from '../frame-filter';
 import { type Origin, Origins } from './origin';
 import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from '../../util/paths';
+import { isUnmappedOutput } from '../../source/build-output';
 import { openFile } from '../../source/bytes';
 import { smallValue } from '../../source/json-spans';
 import { SourceFiles } from '../../source/source-files';
 
 /** The place that a detection is charged to. */
 export interface CallSite {
-  /** Relative to the app's root, or starting with the name of its package. */
+  /** Relative to the app's root, or starting with the name of its package. Never empty. */
   file: string;
   line: number;
   column: number;
   function?: string;
   sourceLine?: string;
+  /**
+   * Set when `file` is evidently build output and no source map was found for it. The position is then not
+   * one in your sources, and the next build may start a new issue. Never set for a dependency.
+   */
+  isUnmapped?: true;
 }
 
 export interface Site {
@@ -49,7 +55,7 @@ export class CallSites {
     this.origins = new Origins(appRoot, this.#files, onFull);
   }
 
-  /** A call is identified by its own text, a stall by the start of the frame's function. */
+  /** A call's fingerprint comes from the call's source text, a stall's from the start of the frame's function. */
   *siteOf(cause: Cause, frame: Frame): Task<Site> {
     const key = `${cause} ${positionKey(frame)}`;
     let site = this.#sites.get(key);
@@ -60,23 +66,32 @@ export class CallSites {
   *#identify(cause: Cause, frame: Frame): Task<Site> {
     const origin = yield* this.origins.ofFrame(frame);
     const here = yield* excerptAt(this.#files, origin, cause === 'call');
-    let { identity } = here;
     let name = frame.functionName;
-    let identifiedIn = origin;
-    if (cause === 'stall' && isTopLevel(frame)) identity = TOP_LEVEL_IDENTITY;
-    else if (cause === 'stall') {
-      identifiedIn = yield* this.origins.ofFunction(frame);
-      const start = yield* excerptAt(this.#files, identifiedIn, false);
-      identity = start.identity;
-      // The running name may be a minifier's.
-      if (identifiedIn.built) name = start.declaredName ?? name;
+    let [anchor, excerpt] = [origin, here];
+    const isWholeFile = cause === 'stall' && isTopLevel(frame);
+    if (cause === 'stall' && !isWholeFile) {
+      anchor = yield* this.origins.ofFunction(frame);
+      excerpt = yield* excerptAt(this.#files, anchor, false);
+      // V8's name for a function in a built file may be a minifier's.
+      if (anchor.built) name = excerpt.declaredName ?? name;
     }
+    const { firstMapped } = anchor;
+    if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, cause === 'call');
+    const identity = isWholeFile ? TOP_LEVEL_IDENTITY : excerpt.identity;
+    const fingerprint = fingerprintOf(cause, yield* this.nameOf(firstMapped ?? anchor), identity);
+
     const { line, column } = origin;
     const file = plainText(yield* this.nameOf(origin));
-    return {
-      callSite: { file, line, column, function: plainText(name) || undefined, sourceLine: here.sourceLine },
-      fingerprint: fingerprintOf(cause, yield* this.nameOf(identifiedIn), identity),
+    const callSite: CallSite = {
+      file,
+      line,
+      column,
+      function: plainText(name) || undefined,
+      sourceLine: here.sourceLine,
     };
+    const isAppFile = origin.role === 'app' && origin.packagePath === undefined;
+    if (isAppFile && (yield* isUnmappedOutput(this.#files, origin))) callSite.isUnmapped = true;
+    return { callSite, fingerprint };
   }
 
   /** The stack text of the app's and its dependencies' frames. The first frame is the call site. */
@@ -100,7 +115,7 @@ export class CallSites {
     if (name === undefined) {
       name = relativePath(this.appRoot, file);
       if (!isInside(this.appRoot, file)) {
-        // A build folder deployed on its own has its sources beside it, not below.
+        // Where only `dist` is deployed, it is the app's root and its maps point at `../src`: name that `src`.
         name = (yield* this.#nameInWorkspace(file)) ?? (built ? name.replace(/^(\.\.\/)+/, '') : name);
       }
       this.#names.set(file, name);
@@ -120,6 +135,7 @@ export class CallSites {
     this.#files.close();
   }
 
+  /** `package-name/path` for a file outside the app's root, such as one in a linked workspace package. */
   *#nameInWorkspace(file: string): Task<string | undefined> {
     for (const folder of foldersUpFrom(folderOf(file))) {
       if (isInside(folder, this.appRoot)) break;

@@ -7,13 +7,16 @@ import type { SourceFiles } from '../../source/source-files';
 import { LINE_BREAK, type SourceText } from '../../source/source-text';
 
 export interface Excerpt {
+  /** The fingerprint's last entry: a hash of the code here or, with no source, its line and column. */
   identity: string;
   sourceLine?: string;
+  /** The name of the function that is declared here, if one is. */
   declaredName?: string;
 }
 
 const SOURCE_LINE_CHARS = 160;
 const MINIFIED_COLUMN = 500;
+// The ways in which a call can begin, with the one character before it.
 const CALL_START = /^(?:\W?(?:await|return|new|yield)\b|[^\w$][\w$#]*\s*(?:\?\.)?[(<`]|.\()/s;
 const DECLARATION = /^(?:async\s+)?(?:function\b\s*\*?\s*)?(?!function\b|async\b)([\w$]+)\s*[(<]/;
 
@@ -27,13 +30,13 @@ function lineAround(source: SourceText, offset: number): string {
   return plainText((before + after).replaceAll('\t', ' ').trim(), SOURCE_LINE_CHARS);
 }
 
-/** What the best available source says at a position. */
+/** Reads the code at an origin from the source map's copy, or else the file on disk, or else the built file. */
 export function* excerptAt(files: SourceFiles, origin: Origin, isCall: boolean): Task<Excerpt> {
   const { built } = origin;
   const embedded = built && (yield* files.embeddedText(built));
   const excerpt = embedded ? yield* cut(embedded, origin) : yield* cutFromDisk(files, origin, isCall);
   if (excerpt) return excerpt;
-  // Without the original, readable built code still holds steadier than a line number.
+  // Built code that is not minified survives edits elsewhere in the file, which a line number does not.
   const fromBuilt = built && built.column < MINIFIED_COLUMN && (yield* cutFromDisk(files, built, isCall));
   return fromBuilt || { identity: identifyByPosition(origin.line, origin.column) };
 }
@@ -41,7 +44,7 @@ export function* excerptAt(files: SourceFiles, origin: Origin, isCall: boolean):
 function* cutFromDisk(files: SourceFiles, position: Position, isCall: boolean): Task<Excerpt | undefined> {
   const source = yield* files.text(position.file);
   if (!source) return undefined;
-  // A file replaced under a running process may hold anything at that position.
+  // A file replaced since the process started is trusted only if a call still stands at that position.
   if (isCall && (yield* files.changedSinceStart(position.file))) {
     const offset = source.offsetOf(position.line, position.column) ?? 0;
     const around = (offset === 0 ? '\n' : '') + source.slice(offset - 1, offset + SOURCE_LINE_CHARS);

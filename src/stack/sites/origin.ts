@@ -6,20 +6,30 @@ import { type Frame, positionKey } from '../frame';
 import { isNamelessEval, type Owner, ownerOf } from '../frame-filter';
 import { textOfFrame, textOfFunction } from '../capture/frame-texts';
 import { parseFrame } from '../capture/parse';
-import { decodePercents, isAbsolute, resolvePath, toPath } from '../../util/paths';
+import { decodePercents, isAbsolute, relativePath, resolvePath, toPath } from '../../util/paths';
 import type { SourceFiles } from '../../source/source-files';
 
 /** Where a frame's code was written, as opposed to where it runs. */
 export interface Origin extends Position, Owner {
   /** The position in the built file, when a source map led away from it. */
   built?: Position;
+  /**
+   * What the running file's own map gave, where a more useful position is shown instead. Fingerprints are
+   * made from this one, because a call site's fingerprint may not change between releases.
+   */
+  firstMapped?: Origin;
 }
 
 const MAX_FILES = 5000;
 const MAX_POSITIONS = 10_000;
+const MAX_CHAINED_MAPS = 8;
+const JAVASCRIPT_FILE = /\.[cm]?js$/;
+// webpack names a loader's output `webpack:///?7a28`, or only `webpack:///`.
+const NO_FILE_NAME = /^(?:[^?]*\/)?\.{0,2}(?:\?|$)/;
 // `webpack://app/./src/a.ts` and `turbopack:///[project]/src/a.ts` count from the project's folder.
 const BUNDLER_URL = /^(?:.*\/)?(?:webpack|webpack-internal|turbopack):\/\/?[^/]*\/+(?:\[project\]\/)?/;
 
+/** Finds and caches the origin of stack frames, through source maps where there are any. */
 export class Origins {
   readonly #owners: BoundedMap<string, Owner>;
   readonly #origins: BoundedMap<string, Origin>;
@@ -60,7 +70,7 @@ export class Origins {
   *textOf(frame: Frame): Task<string> {
     const { callSite, caller } = frame;
     if (!callSite || !isNodeMapping() || this.ownerOf(frame.file).role !== 'app') return frame.text;
-    // Kept, or each of a site's events would read the whole map again.
+    // Cached, because mapping a frame reads the bundle's map, and every event needs its frames' text.
     const key = `${plainCallSite(callSite)} ${caller?.getPosition()}`;
     let text = this.#texts.get(key);
     if (text === undefined) this.#texts.set(key, (text = yield* textOfFrame(this.files, frame)));
@@ -69,7 +79,7 @@ export class Origins {
 
   *#resolve(running: Position, text: () => Task<string>): Task<Origin> {
     const owner = this.ownerOf(running.file);
-    // A dependency's own source map would only rename its files.
+    // Only app files are mapped: a bundle may hide dependencies, but a dependency's map only renames its files.
     if (owner.role !== 'app' || !isAbsolute(running.file)) return { ...running, ...owner };
     const key = positionKey(running);
     let origin = this.#origins.get(key);
@@ -80,17 +90,68 @@ export class Origins {
     return origin;
   }
 
-  /** `shown` is the position in the host's stack traces, which alone knows of transforms made in memory. */
+  /**
+   * `shown` is the frame's position in an `Error`'s stack. It differs from `running` where Node or a loader
+   * such as tsx applies a map, which may exist only in memory.
+   */
   *#map(running: Position, shown: Position | undefined): Task<Origin> {
     if (shown && shown.file !== running.file && (isAbsolute(shown.file) || BUNDLER_URL.test(shown.file))) {
-      return this.#originAt(this.#sourcePath(shown.file, this.appRoot), shown, running);
+      const origin = this.#originAt(this.#sourcePath(shown.file, this.appRoot), shown, running);
+      // A stack's text does not say whether the source is ignored; the map on disk does.
+      const mapped = yield* this.files.original(running);
+      return yield* this.#refine(
+        origin,
+        running,
+        shown.file,
+        mapped?.line === shown.line && mapped.isIgnored,
+      );
     }
     const { file, line, column } = shown?.file === running.file ? shown : running;
     const onDisk = { file, line, column };
-    const mapped = yield* this.files.original(onDisk);
-    if (!mapped) return this.#originAt(file, onDisk);
-    const source = mapped.file.startsWith('file:') ? mapped.file : decodePercents(mapped.file);
-    return this.#originAt(this.#sourcePath(toPath(source), mapped.folder), mapped, onDisk);
+    const step = yield* this.#stepBack(onDisk);
+    if (!step) return this.#originAt(file, onDisk);
+    return yield* this.#refine(step.origin, onDisk, step.source, step.isIgnored);
+  }
+
+  /** Applies one file's map. `source` is the map's own name for the origin's file. */
+  *#stepBack(built: Position): Task<{ origin: Origin; source: string; isIgnored: boolean } | undefined> {
+    const mapped = yield* this.files.original(built);
+    if (!mapped) return undefined;
+    const source = toPath(mapped.file.startsWith('file:') ? mapped.file : decodePercents(mapped.file));
+    const origin = this.#originAt(this.#sourcePath(source, mapped.folder), mapped, built);
+    return { origin, source, isIgnored: mapped.isIgnored };
+  }
+
+  /** Settles the role of a mapped position, and the position to show for it. */
+  *#refine(first: Origin, built: Position, source: string, isIgnored: boolean): Task<Origin> {
+    // A source in `node_modules` keeps the role of its package, whether it is ignored or not.
+    const role = isIgnored && first.role === 'app' ? 'dependency' : first.role;
+    let shown = first;
+    if (this.#isNameless(first, source)) shown = this.#originAt(built.file, built);
+    else if (role === 'app') shown = yield* this.#followChain(first, built);
+    if (shown === first) return { ...first, role };
+    // Later maps never change the role: that would move the blame, and so the fingerprint.
+    return { ...shown, role, package: first.package, firstMapped: first };
+  }
+
+  /** A build in several steps, such as SvelteKit's, leaves a map whose source has a map of its own. */
+  *#followChain(first: Origin, built: Position): Task<Origin> {
+    const seen = new Set([built.file]);
+    let origin = first;
+    while (seen.size < MAX_CHAINED_MAPS && !seen.has(origin.file) && JAVASCRIPT_FILE.test(origin.file)) {
+      seen.add(origin.file);
+      const step = yield* this.#stepBack(origin);
+      if (!step || seen.has(step.origin.file) || this.#isNameless(step.origin, step.source)) break;
+      // A file that was built again under the running process has the map of other code.
+      if (yield* this.files.changedSinceStart(origin.file)) break;
+      origin = step.origin;
+      if (origin.role !== 'app') break;
+    }
+    return origin;
+  }
+
+  #isNameless({ file }: Origin, source: string): boolean {
+    return NO_FILE_NAME.test(source) || relativePath(this.appRoot, file) === '';
   }
 
   #sourcePath(source: string, mapFolder: string): string {
