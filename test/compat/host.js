@@ -33,6 +33,10 @@ export const WORK_CJS = `${WORK.replace(/import (.*) from (.*);/g, 'const $1 = r
 module.exports = { call, stall, healthy };
 `;
 
+/** Waiting for a CPU is no stall, so on a busy machine the loop in `WORK` has to go by CPU time. */
+export const byCpuTime = (work) =>
+  work.replaceAll('Date.now()', '(process.cpuUsage().user + process.cpuUsage().system) / 1000');
+
 export const INSTRUMENT = `import * as Sentry from 'sentry-blocking-detection/node';
 Sentry.init({ integrations: [Sentry.blockingDetectionIntegration()] });
 `;
