@@ -103,7 +103,8 @@ function messageFor(detection: Omit<Detection, 'message'>, described: Described)
   const inside = [builtIn, !builtIn?.startsWith(`${detection.package}.`) && detection.package]
     .filter(Boolean)
     .join(' in ');
-  return `${isCall ? api : nameOfCode(described)}${where} ${verb} for ${harm}${inside && ` (in ${inside})`}`;
+  const notes = `${inside && ` (in ${inside})`}${callSite?.isUnmapped ? ', in a built file with no source map' : ''}`;
+  return `${isCall ? api : nameOfCode(described)}${where} ${verb} for ${harm}${notes}`;
 }
 
 export function toDetection(described: Described, stackLines: readonly string[], isHang: boolean): Detection {
