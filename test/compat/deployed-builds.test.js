@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { App, exceptionOf, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, installNode, pack } from '../support/install.js';
-import { appIn, fingerprintsIn, ROUTES, SDK, startHost, WORK } from './host.js';
+import { appIn, byCpuTime, fingerprintsIn, ROUTES, SDK, startHost, WORK } from './host.js';
 
 const ENV = {
   NEXT_TELEMETRY_DISABLED: '1',
@@ -25,26 +25,42 @@ function deploy(app, names) {
   const deployed = new App(temporaryFolder());
   for (const name of [...names, 'package.json', 'instrument.mjs'])
     fs.cpSync(path.join(app.folder, name), path.join(deployed.folder, name), { recursive: true });
-  fs.symlinkSync(path.join(app.folder, 'node_modules'), path.join(deployed.folder, 'node_modules'), 'junction');
+  fs.symlinkSync(
+    path.join(app.folder, 'node_modules'),
+    path.join(deployed.folder, 'node_modules'),
+    'junction',
+  );
   return deployed;
 }
 
-/** The sites and fingerprints of the call and the stall in `WORK`. */
+/** The sites and fingerprints of the call and the stall in `WORK`, and whether their titles ask for a map. */
 async function blockIn(deployed, args, node) {
   const host = await startHost(deployed, args, { env: ENV, node });
   await host.eventsOf('call');
   const all = await host.eventsOf('stall');
   host.child.kill('SIGKILL');
-  // A framework may make blocking calls of its own.
-  const events = [
-    all.find((event) => event.request?.url.endsWith('/call') && /^fs.readFileSync/.test(exceptionOf(event).value)),
-    all.find((event) => event.request?.url.endsWith('/stall') && event.fingerprint[0] === 'blocking:stall;'),
-  ];
-  return { sites: events.map(siteOf), fingerprints: events.map(({ fingerprint }) => fingerprint) };
+  // A framework may block too, above all in its first request.
+  const events = ['call', 'stall'].map((kind) =>
+    all.find(({ request, tags }) => request?.url.endsWith(`/${kind}`) && tags['blocking.kind'] === kind),
+  );
+  expect(events, all.map(titleOf).join('\n')).not.toContain(undefined);
+  return {
+    sites: events.map(siteOf),
+    fingerprints: events.map(({ fingerprint }) => fingerprint),
+    lackMap: events.map((event) => titleOf(event).endsWith('no source map')),
+  };
 }
 
-const sitesIn = (app, file) => [app.at('call', file), app.at('stall', file)];
-const bothIn = (folder) => Array(2).fill(expect.stringContaining(folder));
+const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
+const mappedTo = (app, file) => ({
+  sites: [app.at('call', file), app.at('stall', file)],
+  fingerprints: fingerprintsIn(file),
+  lackMap: [false, false],
+});
+const unmappedIn = (folder) => ({
+  sites: Array(2).fill(expect.stringContaining(folder)),
+  lackMap: [true, true],
+});
 const mapsIn = (app, folder) =>
   fs.readdirSync(path.join(app.folder, folder), { recursive: true }).filter((name) => name.endsWith('.map'));
 
@@ -62,7 +78,7 @@ test('Next.js standalone shows chunks until its maps are copied', async () => {
     ...recipe('copy-maps.mjs'),
     ...recipe('instrumentation.js'),
     ...recipe('sentry.server.config.js'),
-    'lib/work.js': WORK,
+    'lib/work.js': byCpuTime(WORK),
     'app/[name]/route.js': endpoint('@sentry/nextjs', '../../lib/work.js', 'request, { params }'),
   });
   await exec(process.execPath, ['node_modules/next/dist/bin/next', 'build'], app.folder, ENV);
@@ -71,12 +87,9 @@ test('Next.js standalone shows chunks until its maps are copied', async () => {
     fs.cpSync(`${app.folder}/.next/standalone`, folder, { recursive: true, verbatimSymlinks: true });
     return blockIn(new App(folder), 'server.js');
   };
-  expect((await run()).sites).toEqual(bothIn('.next/server/chunks/'));
+  expect(await run()).toMatchObject(unmappedIn('.next/server/chunks/'));
   await exec(process.execPath, ['copy-maps.mjs'], app.folder);
-  expect(await run()).toEqual({
-    sites: sitesIn(app, 'lib/work.js'),
-    fingerprints: fingerprintsIn('lib/work.js'),
-  });
+  expect(await run()).toEqual(mappedTo(app, 'lib/work.js'));
 });
 
 test('Astro shows chunks until its server build has maps', async () => {
@@ -85,7 +98,7 @@ test('Astro shows chunks until its server build has maps', async () => {
   const app = appIn(await install([await pack(), ...packages]), '.', {
     ...recipe('instrument.mjs'),
     'astro.config.mjs': recipe('astro.config.mjs')['astro.config.mjs'].replace(/^ *vite:.*\n/m, ''),
-    'src/work.js': WORK,
+    'src/work.js': byCpuTime(WORK),
     'src/pages/[name].js': endpoint('@sentry/node', '../work.js'),
     'src/pages/index.astro': `<script>console.log('${'too long to inline '.repeat(300)}');</script>`,
   });
@@ -93,12 +106,9 @@ test('Astro shows chunks until its server build has maps', async () => {
     await exec(node, ['node_modules/astro/bin/astro.mjs', 'build'], app.folder, ENV);
     return blockIn(deploy(app, ['dist']), ['--import', './instrument.mjs', 'dist/server/entry.mjs'], node);
   };
-  expect((await run()).sites).toEqual(bothIn('dist/server/chunks/'));
+  expect(await run()).toMatchObject(unmappedIn('dist/server/chunks/'));
   writeFiles(app.folder, recipe('astro.config.mjs'));
-  expect(await run()).toEqual({
-    sites: sitesIn(app, 'src/work.js'),
-    fingerprints: fingerprintsIn('src/work.js'),
-  });
+  expect(await run()).toEqual(mappedTo(app, 'src/work.js'));
   expect(mapsIn(app, 'dist/client')).toEqual([]);
 });
 
@@ -114,7 +124,9 @@ describe('SvelteKit', () => {
   let app;
 
   beforeAll(async () => {
-    const kit = ['kit@2.70.4', 'adapter-node@5.5.8', 'vite-plugin-svelte@6.2.3'].map((name) => `@sveltejs/${name}`);
+    const kit = ['kit@2.70.4', 'adapter-node@5.5.8', 'vite-plugin-svelte@6.2.3'].map(
+      (name) => `@sveltejs/${name}`,
+    );
     const packages = [`@sentry/node@${SDK[11]}`, ...kit, 'svelte@5.61.1', 'vite@7.3.8'];
     app = appIn(await install([await pack(), ...packages]), '.', {
       ...recipe('instrument.mjs'),
@@ -123,20 +135,25 @@ describe('SvelteKit', () => {
         import adapter from '@sveltejs/adapter-node';
         export default { kit: { adapter: adapter() } };`,
       'src/app.html': '<html><head>%sveltekit.head%</head><body>%sveltekit.body%</body></html>',
-      'src/lib/work.js': WORK,
+      'src/lib/work.js': byCpuTime(WORK),
       'src/routes/[name]/+server.js': endpoint('@sentry/node', '$lib/work.js'),
     });
     await exec(process.execPath, ['node_modules/vite/bin/vite.js', 'build'], app.folder, ENV);
   });
 
-  test.each([[[]], [['--enable-source-maps']]])('shows the original lines with the flags %j', async (flags) => {
-    const found = await blockIn(deploy(app, ['build', FIRST_BUNDLE]), [...flags, ...ARGS]);
-    expect(found.fingerprints).toEqual(fingerprints);
-    expect(found.sites).toEqual(sitesIn(app, 'src/lib/work.js'));
-  });
+  test.each([[[]], [['--enable-source-maps']]])(
+    'shows the original lines with the flags %j',
+    async (flags) => {
+      const found = await blockIn(deploy(app, ['build', FIRST_BUNDLE]), [...flags, ...ARGS]);
+      expect(found).toEqual({ ...mappedTo(app, 'src/lib/work.js'), fingerprints });
+    },
+  );
 
   test('has the same fingerprints when only `build` is deployed', async () => {
-    expect(await blockIn(deploy(app, ['build']), ARGS)).toEqual({ sites: bothIn(FIRST_BUNDLE), fingerprints });
+    expect(await blockIn(deploy(app, ['build']), ARGS)).toEqual({
+      ...unmappedIn(FIRST_BUNDLE),
+      fingerprints,
+    });
   });
 
   test('serves no maps', () => {

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { buildSync, transformSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
-import { createApp, siteOf, temporaryFolder, writeFiles } from '../../support/app.js';
+import { createApp, exceptionOf, siteOf, temporaryFolder, writeFiles } from '../../support/app.js';
 import { blameFor } from '../../support/sites.js';
 
 const APP = `// A header that no build keeps.
@@ -69,7 +69,11 @@ describe('an ignore list', () => {
       'src/app.js': `import { help } from '../${helper}';\nglobalThis.run = () => {\n  help();\n};\nglobalThis.block && run();`,
     });
     const options = { bundle: true, platform: 'node', sourcemap: true, write: false, outdir: 'out' };
-    const [map, code] = buildSync({ absWorkingDir: folder, entryPoints: ['src/app.js'], ...options }).outputFiles;
+    const [map, code] = buildSync({
+      absWorkingDir: folder,
+      entryPoints: ['src/app.js'],
+      ...options,
+    }).outputFiles;
     return {
       'out/app.js': code.text,
       'out/app.js.map': JSON.stringify({ ...JSON.parse(map.text), ...members }),
@@ -148,7 +152,11 @@ describe('a map whose source has a map', () => {
 
   test('a package that only the second map reveals is named, and blame stays where it was', async () => {
     const blame = await blameOf(chain(['step/app.js', 'out/app.js'], '../node_modules/dep/a.js'));
-    expect(blame).toMatchObject({ fingerprint: CALL, callSite: { file: 'dep/a.js', line: 4 }, depth: 1 });
+    expect(blame).toMatchObject({
+      fingerprint: CALL,
+      callSite: { file: 'dep/a.js', line: 4 },
+      isInDependency: false,
+    });
   });
 
   const secondMap = (source) => ({ 'step/app.js.map': chain(['step/app.js'], source)['step/app.js.map'] });
@@ -168,7 +176,10 @@ describe('a map whose source has a map', () => {
 describe('a source with no file name', () => {
   function built(source) {
     const { code, map } = compile(APP, 'a.js');
-    return { 'out/app.js': code, 'out/app.js.map': JSON.stringify({ ...JSON.parse(map), sources: [source] }) };
+    return {
+      'out/app.js': code,
+      'out/app.js.map': JSON.stringify({ ...JSON.parse(map), sources: [source] }),
+    };
   }
 
   // The fingerprints were recorded from version 0.1. They may never change.
@@ -203,7 +214,11 @@ describe('isUnmapped', () => {
     ['a comment whose map is corrupt', 'a.js', APP + comment('a.js.map'), { 'a.js.map': '{' }],
     ["esbuild's output", 'a.js', compile(`${APP}export {};`).code],
     ["webpack's output", 'a.js', `/******/ (() => { // webpackBootstrap\n${APP}})();`],
-    ["tsc's output", 'a.js', `"use strict";\nObject.defineProperty(exports, "__esModule", { value: true });\n${APP}`],
+    [
+      "tsc's output",
+      'a.js',
+      `"use strict";\nObject.defineProperty(exports, "__esModule", { value: true });\n${APP}`,
+    ],
     ["Next.js's folder", '.next/server/chunks/1.js', APP],
     ["Astro's folder", 'dist/server/chunks/a_Zdwi.js', APP],
   ])('is set for %s', async (_, main, code, files) => {
@@ -213,6 +228,26 @@ describe('isUnmapped', () => {
   test('is set where the only map leads to other build output', async () => {
     const { code, map } = compile(APP, '../.svelte-kit/output/server/a.js');
     expect(await flagOf('out/a.js', code, { 'out/a.js.map': map })).toBe(true);
+  });
+
+  test.each([
+    [false, 'dist/app.js'],
+    [true, 'src/app.js'],
+  ])('the event and the log line say when the map is missing (deployed: %s)', async (hasMap, file) => {
+    const source = `import fs from 'fs';\nexport const run = () => fs.readFileSync('package.json');`;
+    const { code, map } = compile(source, '../src/app.js');
+    const app = createApp({
+      'dist/app.js': code,
+      ...(hasMap && { 'dist/app.js.map': map }),
+      'app.js': `require('harness').init(); require('./dist/app.js').run();`,
+      'logged.js': `require('sentry-blocking-detection/register'); require('./dist/app.js').run();`,
+    });
+    const [{ events }, { stderr }] = [await app.run(), await app.run('logged.js')];
+    for (const text of [exceptionOf(events[0]).value, stderr]) {
+      const [title] = text.split('\n');
+      expect(title).toContain(` at ${file}:`);
+      expect(title.endsWith(', in a built file with no source map')).toBe(!hasMap);
+    }
   });
 
   const mapped = compile(`${APP}export {};`, '../../src/a.ts', { minify: true });
@@ -228,7 +263,12 @@ describe('isUnmapped', () => {
     ['one that mentions the comment', 'a.js', `block('//# sourceMappingURL=a.map');`],
     ['a dependency', 'node_modules/dep/a.js', `${MINIFIED}block()\n${comment('a.js.map')}`],
     ['output with its map', '.next/server/a.js', mapped.code, { '.next/server/a.js.map': mapped.map }],
-    ['output whose map skips the site', '.next/server/a.js', APP, { '.next/server/a.js.map': '{"mappings":""}' }],
+    [
+      'output whose map skips the site',
+      '.next/server/a.js',
+      APP,
+      { '.next/server/a.js.map': '{"mappings":""}' },
+    ],
   ])('is not set for %s', async (_, main, code, files) => {
     expect(await flagOf(main, code, files)).toBeUndefined();
   });
