@@ -25,8 +25,13 @@ function roleOfPackage(name: string): Role {
   return TEST_RUNNER_PACKAGES.test(name) ? 'test-runner' : 'dependency';
 }
 
+/** Under Plug'n'Play, Yarn writes these into the app's folder. They stand in for Node's loader and its `fs`. */
+function isYarnLoader(file: string): boolean {
+  return file.endsWith('/.pnp.cjs') || file.endsWith('/.pnp.loader.mjs');
+}
+
 export function isRuntimeFile(file: string): boolean {
-  return file === '' || file.startsWith('node:') || file.startsWith('wasm:');
+  return file === '' || file.startsWith('node:') || file.startsWith('wasm:') || isYarnLoader(file);
 }
 
 /** Neither Node's own, nor a caller that is waiting at an `await`. */
