@@ -41,7 +41,10 @@ async function blockIn(deployed, args, node) {
   host.child.kill('SIGKILL');
   // A framework may block too, above all in its first request.
   const events = ['call', 'stall'].map((kind) =>
-    all.find(({ request, tags }) => request?.url.endsWith(`/${kind}`) && tags['blocking.kind'] === kind),
+    all.find(
+      ({ request, fingerprint }) =>
+        request?.url.endsWith(`/${kind}`) && fingerprint[0] === `blocking:${kind};`,
+    ),
   );
   expect(events, all.map(titleOf).join('\n')).not.toContain(undefined);
   return {
@@ -97,7 +100,8 @@ test('Astro shows chunks until its server build has maps', async () => {
   const packages = [`@sentry/node@${SDK[11]}`, 'astro@7.5.1', '@astrojs/node@11.1.13'];
   const app = appIn(await install([await pack(), ...packages]), '.', {
     ...recipe('instrument.mjs'),
-    'astro.config.mjs': recipe('astro.config.mjs')['astro.config.mjs'].replace(/^ *vite:.*\n/m, ''),
+    'options.mjs': recipe('astro.config.mjs')['astro.config.mjs'],
+    'astro.config.mjs': `import options from './options.mjs';\nexport default { ...options, vite: {} };`,
     'src/work.js': byCpuTime(WORK),
     'src/pages/[name].js': endpoint('@sentry/node', '../work.js'),
     'src/pages/index.astro': `<script>console.log('${'too long to inline '.repeat(300)}');</script>`,
