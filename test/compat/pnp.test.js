@@ -28,6 +28,10 @@ const FILES = {
   'server.cjs': CJS_SERVER,
   'work.js': byCpuTime(WORK),
   'work.cjs': byCpuTime(WORK_CJS),
+  'script.cjs': `
+    const Sentry = require('sentry-blocking-detection/node');
+    Sentry.init({ integrations: [Sentry.blockingDetectionIntegration()] });
+    require('fs').readFileSync('package.json');`,
   'page.ejs': 'page',
   'packages.cjs': CJS_SERVER.replace(
     `require('./work.cjs')`,
@@ -88,10 +92,14 @@ describe.each([
   test.each([
     ['work.js', ESM_ARGS],
     ['work.cjs', 'server.cjs'],
-  ])("%s has its sites and requests, and no frame of Yarn's", async (workFile, args) => {
-    const { events, fingerprints } = await checkHost(app, args, { ...PNP, workFile });
+  ])('%s has its sites and requests', async (workFile, args) => {
+    const { fingerprints } = await checkHost(app, args, { ...PNP, workFile });
     expect(fingerprints[0]).toEqual(fingerprintsIn(workFile)[0]);
-    expect(JSON.stringify(events.map(framesOf))).not.toContain('.pnp.');
+  });
+
+  test("a script's stack has no frame of the loader that ran it", async () => {
+    const { events } = await app.run('script.cjs', PNP);
+    expect(events.flatMap(framesOf).map(({ filename }) => path.basename(filename))).toEqual(['script.cjs']);
   });
 
   test("loading from a zip file is quiet, and a zipped package's call is charged to the app's line", async () => {
