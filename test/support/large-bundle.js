@@ -12,7 +12,7 @@ const WORK = `
   }
   async function load() { await null; return new Store().error; }
   export async function handle() { return await load(); }
-  export function crunch() { for (const end = Date.now() + 500; Date.now() < end; ); } // @stall`;
+  export function crunch() { for (const end = process.cpuUsage().user + 6e5; process.cpuUsage().user < end; ); } // @stall`;
 
 const APP = `
   Error.stackTraceLimit = 50;
