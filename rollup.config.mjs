@@ -62,6 +62,8 @@ export default [
       (kind) => ({
         format: kind === 'm' ? 'es' : 'cjs',
         sourcemap: true,
+        // Otherwise `import * as` copies each of the SDK's exports at start-up.
+        interop: (id) => (id?.startsWith('@sentry/') ? 'esModule' : 'default'),
         manualChunks: chunkOf,
         hoistTransitiveImports: false,
         minifyInternalExports: false,
