@@ -37,6 +37,7 @@ const BODY = `(first, second) {
   const token = before?.(point, first, second, new.target !== undefined);
   if (token === SKIP) return false;
   const limit = Error.stackTraceLimit;
+  const outerLimit = written.limit;
   try {
     if (limit > 0) setLimit(+limit + 1);
     if (new.target === undefined) return apply(original, this, arguments);
@@ -46,6 +47,7 @@ const BODY = `(first, second) {
     returning.point = point;
     try {
       if (limit > 0 && Error.stackTraceLimit === written.limit) setLimit(limit);
+      written.limit = outerLimit;
       after?.(point, token, first);
     } catch {}
     returning.wrapper = undefined;
@@ -83,8 +85,15 @@ export function withoutWrapperFrames(stack: string): string {
   if (!stack.includes(WRAPPER_FILE)) return stack;
   const isWrapper = (line: string): boolean =>
     line.includes(`${WRAPPER_FILE}:`) && line.trimStart().startsWith('at ');
-  return stack
-    .split('\n')
-    .filter((line) => !isWrapper(line))
+  const lines = stack.split('\n');
+  return lines
+    .flatMap((line, index) => {
+      if (isWrapper(line)) return [];
+      // V8 adds `[as gunzipSync]` to the function that the object holds under that key, which is now the wrapper.
+      const caller = lines[index + 1] ?? '';
+      const [name, alias] = isWrapper(caller) ? caller.split(' [as ') : [];
+      if (!alias || !line.startsWith(`${name} (`)) return line;
+      return line.replace(' (', () => ` [as ${alias.slice(0, alias.indexOf(']'))}] (`);
+    })
     .join('\n');
 }
