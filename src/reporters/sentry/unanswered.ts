@@ -9,9 +9,11 @@ const REQUEST_SENT = 'http.client.request.start';
 const ANSWER_WAIT_MS = 2000;
 
 /** The transport gets an empty answer. It would count an error as a lost event, and send a report of that too. */
-function giveUp(request: ClientRequest): void {
+function giveUp(request: ClientRequest, hasResponse: boolean): void {
   const { IncomingMessage } = process.getBuiltinModule('node:http');
-  if (request.socket) request.emit('response', new IncomingMessage(request.socket));
+  if (request.socket && !hasResponse) request.emit('response', new IncomingMessage(request.socket));
+  // Or the transport would take it for a kept connection that the server closed, and send the event again.
+  request.reusedSocket = false;
   request.destroy();
 }
 
@@ -21,18 +23,19 @@ export function giveUpUnanswered(endpoint: string, onGiveUp: () => void): () => 
   const onRequest = (message: unknown): void => {
     const { request } = message as { request: ClientRequest };
     if (request.path !== pathname + search || engine().suppression.current() !== 'own') return;
+    let hasResponse = false;
     // The loop may have been held meanwhile, so an answer that is already there gets its turn first.
     let timer = setTimeout(
       () => {
         timer = setTimeout(() => {
           onGiveUp();
-          giveUp(request);
+          giveUp(request, hasResponse);
         }, ANSWER_WAIT_MS / 4).unref();
       },
       (ANSWER_WAIT_MS * 3) / 4,
     ).unref();
-    const cancel = (): void => void timer.close();
-    request.once('response', cancel).once('close', cancel);
+    // A response whose body never ends keeps the process alive too.
+    request.once('response', () => (hasResponse = true)).once('close', () => timer.close());
   };
   diagnosticsChannel.subscribe(REQUEST_SENT, onRequest);
   return () => void diagnosticsChannel.unsubscribe(REQUEST_SENT, onRequest);
