@@ -6,7 +6,7 @@ import type { Settings } from '../../policy/settings';
 import { captureStack } from '../../stack/capture/capture';
 import { extendFlush, hideWrapperFrames, patchProcessors } from './client-patches';
 import { buildEvent } from './event-builder';
-import { prepareHang } from './hang-parcel';
+import { prepareHang, showsSource } from './hang-parcel';
 import { HangReview } from './hang-review';
 import { hintFor } from './hint';
 import { Metrics } from './metrics';
@@ -68,7 +68,8 @@ export function attach(client: Client, settings: Settings): void {
   const requestsHaveScopes = clientScopes !== undefined && client.getIntegrationByName('Http') !== undefined;
   const outbox = new Outbox(client, clientScopes, new Explainer(explain).say);
   const sdkLookupPaths = [process.argv[1], ownFile()].flatMap((path) => path ?? []);
-  const hangSetup = { client, review: new HangReview(client, shared.global), sdkLookupPaths };
+  const review = new HangReview(client, shared.global);
+  const hangSetup = { client, review, showsSource: showsSource(client), sdkLookupPaths };
   const isTracing = options.tracesSampleRate !== undefined || options.tracesSampler !== undefined;
   const traces =
     settings.spans && isTracing

@@ -10,7 +10,7 @@ import {
 } from '@sentry/core';
 import type { HangDelivery } from '../../monitor/reporter';
 import { endpointOf, tunnelOf } from './endpoint';
-import { type Draft, type HangReview, isDefaultIntegration } from './hang-review';
+import type { Draft, HangReview } from './hang-review';
 import type { ScopeContext } from './scopes';
 
 export interface TransportOptions {
@@ -42,6 +42,7 @@ export interface SentryParcel {
 export interface HangSetup {
   client: Client;
   review: HangReview;
+  showsSource: boolean;
   sdkLookupPaths: string[];
 }
 
@@ -53,14 +54,21 @@ function isDefaultTransport(transport: unknown): boolean {
   );
 }
 
-/** The options of an integration that the app configured cannot be read, and may be `frameContextLines: 0`. */
-function showsSource(client: Client): boolean {
-  const collected = (client as Partial<Client>).getDataCollectionOptions?.();
-  return isDefaultIntegration(client, 'ContextLines') && collected?.frameContextLines !== 0;
+/**
+ * Whether the client's events show source lines. `frameContextLines` cannot be read from the SDK's integration,
+ * so it is given an event: unless that option is 0, it asks at once for the frame's file. It is told of none.
+ */
+export function showsSource(client: Client): boolean {
+  let isAsked = false;
+  const frame = Object.defineProperty({}, 'filename', { get: () => void (isAsked = true) });
+  const event = { exception: { values: [{ stacktrace: { frames: [frame] } }] } };
+  const ask = (): unknown => client.getIntegrationByName('ContextLines')?.processEvent?.(event, {}, client);
+  new Promise((resolve) => resolve(ask())).catch(() => undefined);
+  return isAsked;
 }
 
 export function prepareHang(
-  { client, review, sdkLookupPaths }: HangSetup,
+  { client, review, ...setup }: HangSetup,
   context: ScopeContext,
   stackLines: readonly string[],
   canReview: boolean,
@@ -84,7 +92,7 @@ export function prepareHang(
   const images = getDebugImagesForResources(stackParser, [...files]);
   const parcel: SentryParcel = {
     sender: 'sentry',
-    sdkLookupPaths,
+    ...setup,
     base: {
       platform: 'node',
       release,
@@ -101,7 +109,6 @@ export function prepareHang(
       ...(span ? getDynamicSamplingContextFromSpan(span) : getDynamicSamplingContextFromScope(client, scope)),
     },
     framesByLine,
-    showsSource: showsSource(client),
     sampleRate: options.sampleRate ?? 1,
     ignoreErrors: options.ignoreErrors ?? [],
     needsReview: need === 'review',

@@ -1,7 +1,7 @@
 // A hang's event is sent while the app is stuck, so the client cannot process it as usual. Whatever the app has
 // set up to filter or scrub events is run by a probe instead. Where that cannot be done, nothing is sent early.
 import { types } from 'node:util';
-import type { Client, ErrorEvent, EventProcessor, Scope } from '@sentry/core';
+import type { Client, DebugImage, ErrorEvent, Event, EventProcessor, Scope, StackFrame } from '@sentry/core';
 import { OWN_PROCESSOR } from './client-patches';
 import { hintFor } from './hint';
 import type { ScopeContext } from './scopes';
@@ -29,11 +29,32 @@ function countHooks(client: Client): HookCounts {
   return Object.fromEntries(HOOKS.map((name) => [name, [...(hooks?.[name] ?? [])].length])) as HookCounts;
 }
 
-export function isDefaultIntegration(client: Client, name: string): boolean {
+function isDefaultIntegration(client: Client, name: string): boolean {
   return (
     (client.getIntegrationByName(name) as { isDefaultInstance?: boolean } | undefined)?.isDefaultInstance ===
     true
   );
+}
+
+const framesOf = (event: Event): StackFrame[] => event.exception?.values?.[0]?.stacktrace?.frames ?? [];
+
+/** As in the SDK, debug ids ride on the frames while processors run, so that a rewritten path keeps its id. */
+function moveDebugIdsToFrames(event: Event): Event {
+  const images = event.debug_meta?.images ?? [];
+  for (const frame of framesOf(event))
+    frame.debug_id = images.find((image) => image.code_file === frame.filename)?.debug_id;
+  return { ...event, debug_meta: undefined };
+}
+
+function moveDebugIdsBack(event: Event): Event {
+  const images = new Map<string, DebugImage>();
+  for (const frame of framesOf(event)) {
+    const file = frame.abs_path ?? frame.filename;
+    if (file && frame.debug_id)
+      images.set(file, { type: 'sourcemap', code_file: file, debug_id: frame.debug_id });
+    delete frame.debug_id;
+  }
+  return images.size > 0 ? { ...event, debug_meta: { images: [...images.values()] } } : event;
 }
 
 const isThenable = (value: unknown): value is PromiseLike<unknown> =>
@@ -78,7 +99,9 @@ export class HangReview {
     const { client } = this;
     const hint = { ...hintFor(draft.event, draft.stack), event_id: draft.event.event_id };
     const steps = [
+      moveDebugIdsToFrames,
       ...this.#processorsOf(context),
+      moveDebugIdsBack,
       (event: ErrorEvent): ErrorEvent => (client.emit('postprocessEvent', event, hint), event),
       client.getOptions().beforeSend ?? ((event): ErrorEvent => event),
     ];
