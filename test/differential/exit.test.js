@@ -1,0 +1,167 @@
+// How and when a process ends.
+import { describe, expect, test } from 'vitest';
+import { functionOf } from '../support/app.js';
+import { compare } from './compare.js';
+
+// The stall has been probed and reported by the time that `ending` runs, so the watchdog's session is open.
+const afterStall = (ending) => `
+  const { start, ready } = require('subject');
+  const { spin } = require('harness');
+  const Sentry = start();
+  function stall() { spin(300); }
+  process.on('exit', (code) => console.log('exit', code));
+  ready().then(async () => {
+    stall();
+    await Sentry.flush();
+    ${ending}
+  });`;
+
+test.each([
+  ['by itself', 'process.exitCode = 4;', { code: 4, stdout: 'exit 4\n' }],
+  ['by process.exit()', 'spin(150); process.exit(7);', { code: 7, stdout: 'exit 7\n' }],
+  [
+    'by process.exit() in an exit listener',
+    `process.prependListener('exit', () => process.exit(8));`,
+    { code: 8, stdout: '' },
+  ],
+  ['by process.reallyExit()', 'process.reallyExit(5);', { code: 5, stdout: '' }],
+  ['by its own SIGTERM', 'process.kill(process.pid); for (;;);', { signal: 'SIGTERM', stdout: '' }],
+  [
+    'by a signal that its handler raises again',
+    `process.once('SIGINT', (name) => { console.log(name); process.kill(process.pid, name); });
+    setInterval(() => {}, 1000);
+    process.kill(process.pid, 'SIGINT');`,
+    { signal: 'SIGINT', stdout: 'SIGINT\n' },
+  ],
+  ['after Sentry.close()', 'console.log(await Sentry.close());', { code: 0, stdout: 'true\nexit 0\n' }],
+])('a process ends %s', async (_, ending, expected) => {
+  const result = await compare(afterStall(ending));
+  expect(result).toMatchObject({ ...expected, stderr: '' });
+  expect(result.detected).toContain('stall');
+});
+
+test('process.emit, process.kill and process.exit give the same results and errors', async () => {
+  const { stdout, detected } = await compare(
+    afterStall(`
+      const attempt = (run) => { try { return run(); } catch (error) { return error.code ?? error.message; } };
+      process.on('job', function (...args) { console.log(this === process, args); });
+      const other = new (require('events'))().on('job', () => console.log('other'));
+      console.log(process.emit('job'), process.emit('job', 1, 2, 3), process.emit('nobody'), process.emit.call(other, 'job'));
+      console.log(attempt(() => process.emit('error', new Error('unheard'))), process.emit.name, process.emit.length);
+      console.log(process.kill(process.pid, 0), process.kill(process.pid, 'SIGWINCH'));
+      console.log(attempt(() => process.kill(process.pid, 'SIGNOPE')), attempt(() => process.exit('a')));
+      console.log(Object.keys(process).join());
+      await ready();
+      (function livesOn() { spin(300); })();`),
+  );
+  expect(stdout).toContain('true true false true\nunheard emit 1\ntrue true\nERR_UNKNOWN_SIGNAL');
+  expect(detected).toEqual(['livesOn', 'stall']);
+});
+
+test.each([
+  ['once', 0, 'beforeExit 0\n'],
+  ['again for each time that they add work', 2, 'beforeExit 0\n'.repeat(3)],
+])('beforeExit listeners run %s', async (_, rounds, expected) => {
+  const { stdout, detected } = await compare(`
+    require('subject').start({ cooldownMs: 0 }, { release: undefined });
+    let rounds = ${rounds};
+    process.on('beforeExit', (code) => {
+      console.log('beforeExit', code);
+      require('fs').existsSync('.');
+      if (rounds-- > 0) setTimeout(() => require('fs').statSync('.'), 1);
+    });
+    require('fs').statSync('.');`);
+  expect([stdout, detected]).toEqual([expected, ['fs.statSync']]);
+});
+
+test.each([
+  ['one detection', 1, 1],
+  ['a storm of them', 90, 8],
+])('a script exits by itself when the endpoint never answers %s', async (_, calls, sent) => {
+  const { code, stderr, watched } = await compare(
+    `require('subject').start({ cooldownMs: 0 }, { release: undefined });
+    for (let times = 0; times < ${calls}; times++) require('fs').statSync('.');`,
+    { answer: () => {} },
+  );
+  expect([code, stderr, watched.events.length]).toEqual([0, '', sent]);
+});
+
+test('a script exits by itself when the endpoint falls silent on a connection that it has answered', async () => {
+  const answered = new Set();
+  const { code, watched } = await compare(
+    `const Sentry = require('subject').start({}, { release: undefined, transportOptions: { keepAlive: true } });
+    require('fs').statSync('.');
+    Sentry.flush().then(() => setImmediate(() => require('fs').existsSync('.')));`,
+    { answer: (response) => answered.size === 0 && answered.add(response.end()) },
+  );
+  expect([code, watched.events.map(functionOf)]).toEqual([0, ['fs.statSync', 'fs.existsSync']]);
+});
+
+test('a script exits by itself when the endpoint never finishes its answer', async () => {
+  const { code, detected } = await compare(
+    `require('subject').start({}, { release: undefined });
+    require('fs').statSync('.');`,
+    { answer: (response) => response.write('{') },
+  );
+  expect([code, detected]).toEqual([0, ['fs.statSync']]);
+});
+
+test("the app's own request is not given up with ours", async () => {
+  const waiting = new Map();
+  const { stdout, watched } = await compare(
+    `const Sentry = require('subject').start({}, { release: undefined });
+    Sentry.getClient().on('afterSendEvent', ({ message }, { statusCode }) => message && console.log(statusCode));
+    Sentry.captureMessage('own');
+    process.stdin.once('data', () => { require('fs').statSync('.'); Sentry.flush(); process.stdin.destroy(); });`,
+    {
+      answer: (response) =>
+        waiting.set(response.socket.localPort, [...(waiting.get(response.socket.localPort) ?? []), response]),
+      async drive({ child, receiver }, isWatched) {
+        const responses = () => waiting.get(receiver.server.address().port) ?? [];
+        await expect.poll(responses).toHaveLength(1);
+        child.stdin.end('go');
+        if (isWatched) await expect.poll(() => responses()[1]?.destroyed).toBe(true);
+        responses()[0].writeHead(202).end();
+      },
+    },
+  );
+  expect([stdout, watched.events.length]).toEqual(['202\n', 1]);
+});
+
+describe('in log mode, Ctrl-C', () => {
+  const interrupted = async (body) => {
+    const app = `
+      const fs = require('fs');
+      const stay = setInterval(() => {}, 1000);
+      fs.statSync('.');
+      process.stdin.once('data', () => { process.stdin.destroy(); ${body} });`;
+    return compare(app, {
+      watchedArgs: ['--require', 'sentry-blocking-detection/register'],
+      env: { BLOCKING_DETECTION_FORMAT: 'json', BLOCKING_DETECTION_ALLOW: '{"startup":false}' },
+      async drive(running, isWatched) {
+        if (isWatched) await expect.poll(() => running.stderr).toContain('fs.statSync');
+        running.child.stdin.write('go');
+        await expect.poll(() => running.stdout).toContain('ready');
+        running.child.kill('SIGINT');
+      },
+    });
+  };
+
+  test.each([
+    ['an idle process', `console.log('ready');`],
+    ['an endless loop', `console.log('ready'); for (;;);`],
+    [
+      'a process that has removed its handler',
+      `process.on('SIGINT', Date).off('SIGINT', Date); console.log('ready');`,
+    ],
+  ])('ends %s', async (_, body) => {
+    expect(await interrupted(body)).toMatchObject({ signal: 'SIGINT', stdout: 'ready\n' });
+  });
+
+  test('goes to a handler that was added late, once', async () => {
+    const result = await interrupted(`
+      process.on('SIGINT', () => { console.log(process.listenerCount('SIGINT')); setTimeout(clearInterval, 500, stay); });
+      console.log('ready');`);
+    expect(result).toMatchObject({ code: 0, stdout: 'ready\n1\n' });
+  });
+});
