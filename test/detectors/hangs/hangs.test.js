@@ -1,9 +1,6 @@
-import { once } from 'node:events';
-import http from 'node:http';
-import net from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { blocking, createApp, exceptionOf, newReceiver, siteOf } from '../../support/app.js';
-import { atEnd } from '../../support/cleanup.js';
+import { hangingApp, kindsOf, newProxy, sentEarly } from '../../support/hangs.js';
 
 const appWith = (sentryOptions = '{}', options = '{}') =>
   createApp(`
@@ -40,8 +37,6 @@ async function endlessHangOf(server, route) {
   server.child.kill('SIGKILL');
   return hang;
 }
-
-const kindsOf = (events) => events.map(({ tags }) => tags['blocking.kind']);
 
 test("an endless loop is sent while it runs, with the stall's fingerprint and no private data", async () => {
   const server = await appWith().serve();
@@ -84,7 +79,10 @@ test("a child process that does not return is sent with the call's fingerprint, 
 });
 
 test('a hang that ends is one event', async () => {
-  expect(await (await appWith().serve()).eventsOf('long')).toHaveLength(1);
+  const app = hangingApp();
+  const server = await app.serve();
+  await sentEarly(app, server);
+  expect(kindsOf(blocking(server.receiver.events))).toEqual(['hang']);
 });
 
 test('a synchronous beforeSend sees it', async () => {
@@ -139,20 +137,8 @@ test('it goes through the tunnel, with the headers', async () => {
 
 test('it goes through the proxy', async () => {
   const receiver = await newReceiver();
-  const targets = [];
-  const proxy = http.createServer().on('connect', ({ url }, client) => {
-    targets.push(url);
-    const upstream = net.connect(receiver.server.address().port, '127.0.0.1', () =>
-      client.write('HTTP/1.1 200 OK\r\n\r\n'),
-    );
-    client
-      .on('error', () => {})
-      .pipe(upstream.on('error', () => {}))
-      .pipe(client);
-  });
-  await once(proxy.listen(0, '127.0.0.1'), 'listening');
-  atEnd(() => void proxy.close());
-  const env = { http_proxy: `http://127.0.0.1:${proxy.address().port}` };
+  const { url, targets } = await newProxy(receiver);
+  const env = { http_proxy: url };
   await endlessHangOf(await appWith().serve('app.js', { env, receiver }), 'forever');
   expect(targets).toEqual([new URL(receiver.url).host]);
 });

@@ -1,0 +1,78 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import http2 from 'node:http2';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { createApp, functionOf, siteOf } from '../support/app.js';
+
+test('an async function that ends with spawnSync is quiet when suppressed, and reported when not', async () => {
+  const app = createApp(`
+    const { init, serve, sleep } = require('harness');
+    const Sentry = init({ stallThresholdMs: 100, cooldownMs: 0 });
+    const { spawnSync } = require('child_process');
+    async function backUp() {
+      await sleep(20);
+      spawnSync('sleep', ['0.4']); // @call
+    }
+    serve({ suppressed: () => Sentry.withoutBlockingDetection(backUp), watched: backUp });`);
+  const server = await app.serve();
+  expect((await server.eventsOf('suppressed', 'suppressed')).map(functionOf)).toEqual([]);
+  expect((await server.eventsOf('watched')).map(siteOf)).toEqual([app.at('call')]);
+});
+
+describe.each(['http', 'http2'])(
+  'an %s server that was started inside withoutBlockingDetection',
+  (protocol) => {
+    let app, server;
+    beforeAll(async () => {
+      app = createApp(`
+      const { announce, init } = require('harness');
+      const Sentry = init({ stallThresholdMs: false, cooldownMs: 0 });
+      const fs = require('fs');
+      function handle(request, response) {
+        fs.statSync('.'); // @handler
+        request.resume().on('end', () => {
+          fs.readdirSync('.'); // @end
+          response.end();
+        });
+        response.writeHead(200).write('send the body');
+      }
+      Sentry.withoutBlockingDetection(() => {
+        const server = require('${protocol}').createServer((request, response) => {
+          if (request.url === '/watched') return handle(request, response);
+          request.resume().on('end', () => Sentry.withoutBlockingDetection(() => response.end(String(fs.existsSync('.')))));
+        });
+        announce(server.listen(0, '127.0.0.1'), { hasWatchdog: false });
+        setInterval(() => fs.readFileSync(__filename), 20);
+      });`);
+      server = await app.serve();
+    });
+
+    /** On one connection. A watched request's body is sent once its handler has run, so it ends in a later callback. */
+    async function post(...paths) {
+      const session =
+        protocol === 'http2' ? http2.connect(server.url) : new http.Agent({ keepAlive: true, maxSockets: 1 });
+      for (const path of paths) {
+        const request =
+          protocol === 'http2'
+            ? session.request({ ':method': 'POST', ':path': path })
+            : http.request(server.url + path, { method: 'POST', agent: session });
+        request.write('a');
+        if (path !== '/watched') request.end();
+        const [response] = await once(request, 'response');
+        request.end();
+        await once((protocol === 'http2' ? request : response).resume(), 'end');
+      }
+      session.destroy();
+      return (await server.take()).map(siteOf).sort();
+    }
+
+    test("is watched in its handler and in a request's 'end' listener, also after a suppressed request", async () => {
+      const sites = [app.at('handler'), app.at('end')];
+      expect(await post('/watched', '/suppressed', '/watched')).toEqual([...sites, ...sites].sort());
+    });
+
+    test('stays quiet where a request asks for it, as does a timer that was started with it', async () => {
+      expect(await post('/suppressed')).toEqual([]);
+    });
+  },
+);
