@@ -87,14 +87,16 @@ describe('flush', () => {
     // The SDK waits for as many turns of the loop as the time-out has milliseconds.
     const app = createApp(`
       const { init, spin } = require('harness');
-      const Sentry = init({ stallThresholdMs: false }, { beforeSend: () => new Promise(() => {}) });
-      require('fs').statSync('.');
-      let turns = 0;
-      setInterval(() => (turns++, spin(10)), 1);
-      Sentry.flush(300).then((isFlushed) => {
-        console.log(isFlushed, turns < 100);
-        process.exit();
-      });`);
+      const Sentry = init({ stallThresholdMs: false }, { beforeSend: () => new Promise(flushWhileBusy) });
+      function flushWhileBusy() {
+        let turns = 0;
+        setInterval(() => (turns++, spin(10)), 1);
+        Sentry.flush(300).then((isFlushed) => {
+          console.log(isFlushed, turns < 100);
+          process.exit();
+        });
+      }
+      require('fs').statSync('.');`);
     expect((await app.run()).stdout).toBe('false true\n');
   });
 
