@@ -106,34 +106,39 @@ test('a script exits by itself when the endpoint never finishes its answer', asy
   expect([code, detected]).toEqual([0, ['fs.statSync']]);
 });
 
-test("the app's own request is not given up with ours", async () => {
-  const waiting = new Map();
+test("the app's own request is not given up with those before and after it", async () => {
   const { stdout, watched } = await compare(
-    `const Sentry = require('subject').start({}, { release: undefined });
+    `const Sentry = require('subject').start({ cooldownMs: 0 }, { release: undefined });
     Sentry.getClient().on('afterSendEvent', ({ message }, { statusCode }) => message && console.log(statusCode));
-    Sentry.captureMessage('own');
-    process.stdin.once('data', () => { require('fs').statSync('.'); Sentry.flush(); process.stdin.destroy(); });`,
+    const block = () => Sentry.withIsolationScope(() => require('fs').statSync('.'));
+    const steps = [block, () => Sentry.captureMessage('own'), block];
+    process.stdin.on('data', ({ length }) => steps.splice(0, length).forEach((step) => step()));`,
     {
-      answer: (response) =>
-        waiting.set(response.socket.localPort, [...(waiting.get(response.socket.localPort) ?? []), response]),
       async drive({ child, receiver }, isWatched) {
-        const responses = () => waiting.get(receiver.server.address().port) ?? [];
-        await expect.poll(responses).toHaveLength(1);
-        child.stdin.end('go');
-        if (isWatched) await expect.poll(() => responses()[1]?.destroyed).toBe(true);
-        responses()[0].writeHead(202).end();
+        const unanswered = [];
+        receiver.answer = (response) => unanswered.push(response);
+        for (const sent of isWatched ? [1, 2, 3] : [0, 1, 1]) {
+          child.stdin.write('.');
+          await expect.poll(() => unanswered.length).toBe(sent);
+        }
+        if (isWatched) await expect.poll(() => unanswered[2].destroyed).toBe(true);
+        unanswered[Number(isWatched)].writeHead(202).end();
+        child.stdin.end();
       },
     },
   );
-  expect([stdout, watched.events.length]).toEqual(['202\n', 1]);
+  expect([stdout, watched.events.length]).toEqual(['202\n', 2]);
 });
 
 describe('in log mode, Ctrl-C', () => {
-  const interrupted = async (body) => {
+  const interrupted = async (body, first = '') => {
     const app = `
       const fs = require('fs');
+      const { workers } = require('harness');
       const stay = setInterval(() => {}, 1000);
-      fs.statSync('.');
+      ${first}
+      // The call shows that log mode's threads have started.
+      process.nextTick(() => Promise.all(workers.map((worker) => new Promise((resolve) => worker.once('online', resolve)))).then(() => fs.statSync('.')));
       process.stdin.once('data', () => { process.stdin.destroy(); ${body} });`;
     return compare(app, {
       watchedArgs: ['--require', 'sentry-blocking-detection/register'],
@@ -158,10 +163,14 @@ describe('in log mode, Ctrl-C', () => {
     expect(await interrupted(body)).toMatchObject({ signal: 'SIGINT', stdout: 'ready\n' });
   });
 
-  test('goes to a handler that was added late, once', async () => {
-    const result = await interrupted(`
-      process.on('SIGINT', () => { console.log(process.listenerCount('SIGINT')); setTimeout(clearInterval, 500, stay); });
-      console.log('ready');`);
+  // It stays for longer than log mode waits before it raises a signal again.
+  const HANDLER = `process.on('SIGINT', () => { console.log(process.listenerCount('SIGINT')); setTimeout(clearInterval, 500, stay); });`;
+
+  test.each([
+    ['at once', '', HANDLER],
+    ['later', HANDLER, ''],
+  ])('goes once to a handler that was added %s', async (_, later, first) => {
+    const result = await interrupted(`${later} console.log('ready');`, first);
     expect(result).toMatchObject({ code: 0, stdout: 'ready\n1\n' });
   });
 });

@@ -11,9 +11,12 @@ describe("RegExp's statics", () => {
     const { stdout, detected } = await compare(`${SHOW}
       const { start, ready } = require('subject');
       const { spin } = require('harness');
+      const fs = require('fs');
+      // Under a name that has a platform to be cut off.
+      const addon = __dirname + '/node_modules/addon-linux-' + process.pid + '/addon.node';
+      fs.cpSync(require('node-gyp-build').path(require('path').dirname(require.resolve('bcrypt'))), addon);
       const Sentry = start();
-      const [fs, { execSync }] = [require('fs'), require('child_process')];
-      const addon = require('node-gyp-build').path(require('path').dirname(require.resolve('bcrypt')));
+      const { execSync } = require('child_process');
       function stall() { spin(300); }
       function inFormatter() {
         const { prepareStackTrace } = Error;

@@ -76,3 +76,30 @@ describe.each(['http', 'http2'])(
     });
   },
 );
+
+test('a request is watched when its connection was handed to the server inside withoutBlockingDetection', async () => {
+  const app = createApp(`
+    const { announce, init } = require('harness');
+    const Sentry = init({ stallThresholdMs: false });
+    const fs = require('fs');
+    const server = require('http').createServer((request, response) => {
+      response.end(String(fs.existsSync('.'))); // @call
+    });
+    const front = require('net').createServer((socket) =>
+      Sentry.withoutBlockingDetection(() => [fs.statSync('.'), server.emit('connection', socket)]));
+    announce(front.listen(0, '127.0.0.1'), { hasWatchdog: false });`);
+  expect((await (await app.serve()).eventsOf('')).map(siteOf)).toEqual([app.at('call')]);
+});
+
+test('native work that no probe can see is quiet when suppressed, and a stall when not', async () => {
+  const app = createApp(`
+    // Taken before init, so it has no wrapper.
+    const { spawnSync } = require('child_process');
+    const { init, serve } = require('harness');
+    const Sentry = init({ stallThresholdMs: 100, cooldownMs: 0 });
+    const backUp = () => spawnSync('sleep', ['0.4']).status;
+    serve({ suppressed: () => Sentry.withoutBlockingDetection(backUp), watched: backUp });`);
+  const server = await app.serve();
+  expect(await server.eventsOf('suppressed')).toEqual([]);
+  expect(await server.eventsOf('watched')).toMatchObject([{ tags: { 'blocking.kind': 'stall' } }]);
+});

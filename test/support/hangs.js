@@ -42,17 +42,26 @@ export const hangingApp = (sentryOptions = '{}', afterInit = '') =>
       });`,
   });
 
-export const kindsOf = (events) => events.map(({ tags }) => tags['blocking.kind']);
+/** A busy machine adds events for waiting for a CPU. */
+export const ofCode = (events) =>
+  events.filter(({ fingerprint }) => !String(fingerprint).includes('cpu-wait'));
 
-/** The event that arrives while `/stuck` hangs. The route is then let go. */
-export async function sentEarly(app, server, init) {
-  const events = () => blocking(server.receiver.events);
+export const kindsOf = (events) => ofCode(events).map(({ tags }) => tags['blocking.kind']);
+
+/** Lets `/stuck` hang until an event arrives, and gives all the events that come of it. */
+export async function hangUntilSent(app, server, init) {
+  const events = () => ofCode(blocking(server.receiver.events));
   const before = events().length;
   const answered = server.get('stuck', init);
   await expect.poll(() => events().length).toBe(before + 1);
   fs.writeFileSync(path.join(app.folder, 'release'), '');
   await answered;
-  const taken = await server.take();
+  return ofCode(await server.take());
+}
+
+/** The hang's event, which must be its only one. */
+export async function sentEarly(app, server, init) {
+  const taken = await hangUntilSent(app, server, init);
   expect(kindsOf(taken), taken.map((event) => exceptionOf(event).value).join('\n')).toEqual(['hang']);
   return taken[0];
 }

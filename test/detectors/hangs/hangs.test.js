@@ -4,13 +4,13 @@ import { hangingApp, kindsOf, newProxy, sentEarly } from '../../support/hangs.js
 
 const appWith = (sentryOptions = '{}', options = '{}') =>
   createApp(`
-    const { init, serve } = require('harness');
+    const { init, serve, spin } = require('harness');
     const options = { stallThresholdMs: 100, hangThresholdMs: 600, cooldownMs: 0, ...${options} };
     const Sentry = init(options, { release: 'r1', environment: 'staging', ...${sentryOptions} });
     function stuck(ms) {
       Sentry.setUser({ id: 'private' });
       Sentry.addBreadcrumb({ message: 'private' });
-      for (const end = Date.now() + ms; Date.now() < end; ) for (let i = 0; i < 1e6; i++);
+      spin(ms);
     }
     const run = (command) => void require('child_process').execSync(command); // @run
     serve({

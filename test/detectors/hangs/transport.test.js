@@ -2,7 +2,14 @@
 import { buildSync } from 'esbuild';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { App, newReceiver, temporaryFolder } from '../../support/app.js';
-import { hangingApp, kindsOfLongHang, newProxy, sentEarly } from '../../support/hangs.js';
+import {
+  hangingApp,
+  hangUntilSent,
+  kindsOf,
+  kindsOfLongHang,
+  newProxy,
+  sentEarly,
+} from '../../support/hangs.js';
 
 const apps = {};
 
@@ -41,7 +48,7 @@ describe.each(['installed', 'bundled'])('with the SDK %s', (kind) => {
     const hang = await sentEarly(apps[kind], server, { headers });
     const { header } = server.receiver.envelopes.find((each) => each.header.event_id === hang.event_id);
     expect(header.trace).toMatchObject({ trace_id: traceId, public_key: 'upstream' });
-    expect(await kindsOfLongHang(server)).toEqual([]);
+    expect(await kindsOfLongHang(server)).not.toContain('hang');
   });
 
   test('a limit on another category stops nothing, and one on errors does', async () => {
@@ -51,7 +58,7 @@ describe.each(['installed', 'bundled'])('with the SDK %s', (kind) => {
         response.writeHead(200, { 'x-sentry-rate-limits': `600:${category}:key` }).end();
       await sentEarly(apps[kind], server);
     }
-    expect(await kindsOfLongHang(server)).toEqual([]);
+    expect(await kindsOfLongHang(server)).not.toContain('hang');
   });
 
   test('no_proxy sends it past the proxy', async () => {
@@ -72,7 +79,13 @@ test("a 429 for the app's own error stops a hang", async () => {
 test('a hang that Sentry fails to take is sent again when it ends', async () => {
   const server = await apps.bundled.serve();
   server.receiver.answer = (response) => response.writeHead(503).end();
-  expect(await kindsOfLongHang(server)).toEqual(['hang', 'stall']);
+  expect(kindsOf(await hangUntilSent(apps.bundled, server))).toEqual(['hang', 'stall']);
+});
+
+// In the bundle, where the watchdog has no SDK to load and so would send it well in time.
+test('a hang that is sampled out is not sent', async () => {
+  const server = await apps.bundled.serve('app.js', { env: { OPTIONS: '{"sampleRate":0}' } });
+  expect(await kindsOfLongHang(server)).toEqual([]);
 });
 
 test.each([

@@ -1,7 +1,7 @@
 // Which client gets a detection, what its hooks are given, and what it costs the client's own work.
 import { describe, expect, test } from 'vitest';
 import { blocking, createApp, exceptionOf, functionOf, newReceiver } from '../../support/app.js';
-import { hangingApp, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
+import { hangingApp, kindsOfLongHang, ofCode, sentEarly } from '../../support/hangs.js';
 
 test('the hint of a call, a stall and a hang is like that of captureException', async () => {
   const app = hangingApp(
@@ -15,7 +15,7 @@ test('the hint of a call, a stall and a hang is like that of captureException', 
   const server = await app.serve();
   await server.eventsOf('fail', 'stuck?200');
   await sentEarly(app, server);
-  const { events } = server.receiver;
+  const events = ofCode(server.receiver.events);
   expect(events.map(({ tags }) => tags?.['blocking.kind'] ?? 'error').sort()).toEqual([
     'call',
     'error',
@@ -140,4 +140,13 @@ describe('a fault in the SDK never reaches the app', () => {
     expect([code, stdout, receiver.events.map(exceptionOf)]).toEqual([0, 'detected\n', []]);
     expect(stderr).toMatch(warning);
   });
+});
+
+test('a stack parser that throws while a possible hang is prepared does not fail the call', async () => {
+  const app = createApp(`
+    const { init, watchdog } = require('harness');
+    let isParsed = false;
+    init({}, { stackParser() { isParsed = true; throw new Error('fault'); } });
+    watchdog().then(() => console.log(String(require('child_process').execSync('echo ran')).trim(), isParsed));`);
+  expect(await app.run()).toMatchObject({ code: 0, stdout: 'ran true\n', stderr: '' });
 });
