@@ -5,14 +5,12 @@ import { compare } from './compare.js';
 
 // The stall has been probed and reported by the time that `ending` runs, so the watchdog's session is open.
 const afterStall = (ending) => `
-  const { start, ready } = require('subject');
+  const { start, untilReported } = require('subject');
   const { spin } = require('harness');
   const Sentry = start();
   function stall() { spin(300); }
   process.on('exit', (code) => console.log('exit', code));
-  ready().then(async () => {
-    stall();
-    await Sentry.flush();
+  untilReported(stall).then(async () => {
     ${ending}
   });`;
 
@@ -51,8 +49,7 @@ test('process.emit, process.kill and process.exit give the same results and erro
       console.log(process.kill(process.pid, 0), process.kill(process.pid, 'SIGWINCH'));
       console.log(attempt(() => process.kill(process.pid, 'SIGNOPE')), attempt(() => process.exit('a')));
       console.log(Object.keys(process).join());
-      await ready();
-      (function livesOn() { spin(300); })();`),
+      await untilReported(function livesOn() { spin(300); });`),
   );
   expect(stdout).toContain('true true false true\nunheard emit 1\ntrue true\nERR_UNKNOWN_SIGNAL');
   expect(detected).toEqual(['livesOn', 'stall']);

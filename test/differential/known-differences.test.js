@@ -51,11 +51,10 @@ test('what a program can tell, without and with the integration', async () => {
 
 test("Sentry.close() makes the heap profiler forget its objects' ids", async () => {
   const { plain, watched } = await compare(`
-    const { note, ready, start } = require('subject');
+    const { note, start, untilReported } = require('subject');
     const Sentry = start();
     const session = new (require('inspector/promises').Session)();
-    ready().then(async () => {
-      require('harness').spin(300);
+    untilReported(function stall() { require('harness').spin(300); }).then(async () => {
       session.connect();
       const { objectId } = (await session.post('Runtime.evaluate', { expression: 'globalThis' })).result;
       const idOf = async () => (await session.post('HeapProfiler.getHeapObjectId', { objectId })).heapSnapshotObjectId;

@@ -4,12 +4,12 @@ import { describe, expect, test } from 'vitest';
 import { compare, program } from './compare.js';
 
 describe("RegExp's statics", () => {
-  const SHOW = `
-    const show = () => console.log(RegExp.$1, RegExp.$2, RegExp.lastMatch, RegExp.leftContext.length, RegExp.rightContext, RegExp.input.length);`;
+  const STATICS = `
+    const statics = () => [RegExp.$1, RegExp.$2, RegExp.lastMatch, RegExp.leftContext.length, RegExp.rightContext, RegExp.input.length].join(' ');`;
 
   test('survive calls, native work, a stall and the loading of an addon', async () => {
-    const { stdout, detected } = await compare(`${SHOW}
-      const { start, ready } = require('subject');
+    const { stdout, detected } = await compare(`${STATICS}
+      const { start, ready, untilReported } = require('subject');
       const { spin } = require('harness');
       const fs = require('fs');
       // Under a name that has a platform to be cut off.
@@ -17,7 +17,11 @@ describe("RegExp's statics", () => {
       fs.cpSync(require('node-gyp-build').path(require('path').dirname(require.resolve('bcrypt'))), addon);
       const Sentry = start();
       const { execSync } = require('child_process');
-      function stall() { spin(300); }
+      function stall() {
+        /(release)-(\\d+)/.test('a release-42 b');
+        spin(300);
+        return statics();
+      }
       function inFormatter() {
         const { prepareStackTrace } = Error;
         Error.prepareStackTrace = () => fs.statSync('.');
@@ -26,14 +30,15 @@ describe("RegExp's statics", () => {
       }
       const steps = [() => execSync('true'), () => fs.readFileSync(__filename), () => JSON.parse('1'), inFormatter, () => process.dlopen({ exports: {} }, addon)];
       ready().then(async () => {
-        for (const step of [...steps, stall]) {
+        for (const step of steps) {
           await ready();
           Sentry.withIsolationScope(() => {
             /(release)-(\\d+)/.test('a release-42 b');
             step();
-            show();
+            console.log(statics());
           });
         }
+        console.log(await untilReported(stall));
       });`);
     expect(stdout).toBe('release 42 release-42 2  b 14\n'.repeat(6));
     expect(detected).toEqual(['child_process.execSync', 'fs.readFileSync', 'fs.statSync', 'stall']);
@@ -41,7 +46,7 @@ describe("RegExp's statics", () => {
 
   test('survive a hang that beforeSend reviews, after a match on 5 MB', async () => {
     const { stdout, watched } = await compare(
-      `${SHOW}
+      `${STATICS}
       const { existsSync } = require('fs');
       const { start, ready } = require('subject');
       start({ hangThresholdMs: 300, allow: { startup: false } }, { beforeSend: (event) => ({ ...event, dist: 'a1'.replace(/\\d/, '2') }) });
@@ -49,7 +54,7 @@ describe("RegExp's statics", () => {
       ready().then(() => {
         /(release)-(\\d+)/.test('x'.repeat(5e6) + 'release-42 b');
         stuck();
-        show();
+        console.log(statics());
       });`,
       {
         async drive({ receiver, release }, isWatched) {
@@ -65,9 +70,9 @@ describe("RegExp's statics", () => {
 
 test('the heap profiler keeps its samples and object ids through stalls', async () => {
   const { stdout, detected } = await compare(`
-    const { start, ready } = require('subject');
+    const { start, ready, untilReported } = require('subject');
     const { spin } = require('harness');
-    const Sentry = start();
+    start();
     const session = new (require('inspector').Session)();
     function post(method, params) {
       let answer;
@@ -82,9 +87,7 @@ test('the heap profiler keeps its samples and object ids through stalls', async 
       await new Promise((resolve) => session.post('HeapProfiler.takeHeapSnapshot', resolve));
       const id = idOfKept();
       post('HeapProfiler.startSampling');
-      await ready();
-      stall();
-      await Sentry.flush();
+      await untilReported(stall);
       console.log(id > 0, idOfKept() === id, 'profile' in post('HeapProfiler.stopSampling'));
     });`);
   expect(stdout).toBe('true true true\n');

@@ -2,6 +2,8 @@
 const { watchdog } = require('harness');
 
 const isWatched = process.env.WATCHED === '1';
+const stalled = new Set();
+const onDetection = ({ kind, callSite }) => kind === 'stall' && stalled.add(callSite?.function);
 
 /** Starts the SDK, and in the watched run the integration too. */
 exports.start = (options, sentryOptions) => {
@@ -10,6 +12,7 @@ exports.start = (options, sentryOptions) => {
     ? [
         require('sentry-blocking-detection').blockingDetectionIntegration({
           stallThresholdMs: 100,
+          onDetection,
           ...options,
         }),
       ]
@@ -22,6 +25,16 @@ exports.start = (options, sentryOptions) => {
 exports.ready = async () => {
   if (isWatched) await watchdog();
   await new Promise((resolve) => setImmediate(resolve));
+};
+
+/** Runs `stall` until it has been reported, since on a busy machine the watchdog can get no CPU during one. */
+exports.untilReported = async (stall) => {
+  for (;;) {
+    await exports.ready();
+    const result = stall();
+    await require('@sentry/node').flush();
+    if (!isWatched || stalled.has(stall.name)) return result;
+  }
 };
 
 /** Gives `fn`'s result and what the test helper saw of it, which in the plain run is nothing. */
