@@ -6,8 +6,6 @@ export interface Batch {
   occurrences: Occurrence[];
   /** Equal for callbacks whose calls have the same stacks. A batch without one is never merged. */
   signature?: number | undefined;
-  /** How long the thread waited for a CPU during the callback, or just before it. */
-  waitedMs: number;
 }
 
 /** Batches that wait. Callbacks that do the same are merged, so that one busy site cannot fill it. */

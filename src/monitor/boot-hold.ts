@@ -63,6 +63,6 @@ export class BootHold {
       return !rule;
     });
     if (occurrences.length === batch.occurrences.length) this.pipeline.submit(batch);
-    else if (occurrences.length > 0) this.pipeline.submit({ occurrences, waitedMs: batch.waitedMs });
+    else if (occurrences.length > 0) this.pipeline.submit({ occurrences });
   }
 }

@@ -32,7 +32,7 @@ export class CallLog {
     return false;
   }
 
-  take(): Omit<Batch, 'waitedMs'> | undefined {
+  take(): Batch | undefined {
     if (this.isEmpty) return undefined;
     const batch = { occurrences: this.#occurrences, signature: this.#signature };
     this.#occurrences = [];

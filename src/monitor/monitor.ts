@@ -17,7 +17,7 @@ import { stallsOf, withoutQuietSamples } from './stall-judge';
 /** A wrapped call that has ended, with those that it stands for as a sample. */
 export interface Call extends Pick<
   Occurrence,
-  'startedAt' | 'endedAt' | 'durationMs' | 'calls' | 'tally' | 'paths'
+  'startedAt' | 'endedAt' | 'durationMs' | 'waitedMs' | 'calls' | 'tally' | 'paths'
 > {
   api: BlockingApi;
   frames: readonly Frame[];
@@ -142,13 +142,12 @@ export class Monitor {
 
   onCallbackEnd(): void {
     const calls = this.#calls.take();
-    const { cpuWait, requests } = this.host;
-    if (calls && isCheap(this.#callbackMs)) this.bootHold.take({ ...calls, waitedMs: 0 });
+    if (calls && isCheap(this.#callbackMs)) this.bootHold.take(calls);
     else if (calls) {
-      const latecomers = requests.countLatecomers();
+      const latecomers = this.host.requests.countLatecomers();
       // With no signature, since each such callback has requests and spans of its own.
       const occurrences = calls.occurrences.map((call) => ({ ...call, latecomers }));
-      this.bootHold.take({ occurrences, waitedMs: cpuWait.read() - cpuWait.beforeCallbackMs });
+      this.bootHold.take({ occurrences });
     }
     this.#callbackMs = 0;
     this.log.print();
@@ -162,7 +161,7 @@ export class Monitor {
     const thresholdMs = this.settings.stallThresholdMs || Infinity;
     const take = (stall: Occurrence, fromMs: number): boolean => {
       if (stall.durationMs < fromMs) return false;
-      this.bootHold.take({ occurrences: [{ ...stall, latecomers }], waitedMs: 0 });
+      this.bootHold.take({ occurrences: [{ ...stall, latecomers }] });
       return (this.#hasLongBlock = true);
     };
     let mayRepeat = false;

@@ -7,7 +7,6 @@ import { CallSites } from '../stack/sites/call-site';
 import { nextTurn, now, runDetached } from '../util/runtime';
 import { runAtOnce, runInSlices, type Task } from '../util/task';
 import { Backlog, type Batch } from './backlog';
-import { lessWaiting } from './cpu-wait';
 import type { Explainer } from './explainer';
 import type { Host } from './host';
 import type { Reporter } from './reporter';
@@ -132,8 +131,7 @@ export class Pipeline {
     const outsideMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
       evidence.cause === 'stall' || isCheap(durationMs)
         ? 0
-        : batch.waitedMs +
-          lessWaiting(this.host.collections?.msBetween(startedAt, endedAt) ?? 0, batch.waitedMs, durationMs);
+        : (this.host.collections?.msBetween(startedAt, endedAt) ?? 0);
     const skip = ({ blame: { callSite } }: Finding, reason: string): void =>
       log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
     for (const verdict of policy.judge(findings, outsideMsOf, skip)) {

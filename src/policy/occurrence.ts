@@ -41,6 +41,8 @@ export interface Occurrence {
   beganAt?: number;
   endedAt: number;
   durationMs: number;
+  /** For calls: the part of `durationMs` that went on waiting for a CPU. A stall's duration has none of it. */
+  waitedMs?: number;
   /** How many calls `durationMs` is the sum of. */
   calls: number;
   /** It can cover earlier callbacks too: their calls that sampling passed over, or that were merged into it. */
@@ -77,6 +79,7 @@ export function addCalls(sum: Occurrence, more: Occurrence): void {
   sum.startedAt = Math.min(sum.startedAt, more.startedAt);
   sum.endedAt = Math.max(sum.endedAt, more.endedAt);
   sum.durationMs += more.durationMs;
+  sum.waitedMs = (sum.waitedMs ?? 0) + (more.waitedMs ?? 0);
   sum.calls += more.calls;
   sum.tally = addTallies(sum.tally, more.tally);
   sum.tally.maxMs = Math.max(sum.tally.maxMs, sum.durationMs);

@@ -59,7 +59,7 @@ export class Policy {
     return rule && (rule.hasSwitch ? `allow.${rule.name}` : rule.name);
   }
 
-  /** Takes the findings of one callback. `outsideMsOf` gives the part of one that was not the code's fault. */
+  /** Takes the findings of one callback. `outsideMsOf` gives the part of one that went on garbage collection. */
   judge(
     findings: readonly Finding[],
     outsideMsOf: (finding: Finding) => number,
@@ -87,7 +87,7 @@ export class Policy {
       sites.get(key)?.parts.push(finding);
     }
     const verdicts = [...sites.values()].flatMap(({ sum, parts }) => {
-      const heldMs = (sum.heldMs = Math.max(0, sum.durationMs - outsideMsOf(sum)));
+      const heldMs = (sum.heldMs = Math.max(0, sum.durationMs - (sum.waitedMs ?? 0) - outsideMsOf(sum)));
       if (!isLoud('issue', sum)) return [];
       const level = settings.level ?? levelByHarm(sum.evidence.cause, heldMs);
       const isRepeated = needsRepeats(sum, settings);
