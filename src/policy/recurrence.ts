@@ -20,13 +20,9 @@ export class OneOffs {
   }
 
   /** Counts the calls. A site recurs once a later callback repeats a path, or its calls have added up. */
-  recurs({
-    key,
-    paths,
-    callbackId,
-    tally,
-  }: Pick<Finding, 'key' | 'paths' | 'callbackId' | 'tally'>): boolean {
-    let totalMs = (this.#totalsMs.get(key) ?? 0) + tally.totalMs;
+  recurs({ key, paths, callbackId, tally, durationMs, heldMs }: Finding): boolean {
+    const outsideMs = durationMs - heldMs;
+    let totalMs = (this.#totalsMs.get(key) ?? 0) + tally.totalMs - outsideMs;
     if (totalMs >= RECURRING_TOTAL_MS) totalMs = Infinity;
     else {
       const site = hashText(key);

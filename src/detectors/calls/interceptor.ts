@@ -7,6 +7,7 @@ import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
 import type { HangWatch } from '../hangs/hang-watch';
 import type { Landing } from '../landing';
+import { CallWait } from './call-wait';
 import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
 import { callerFrames, isStdio, type Point, record } from './record';
 import { Sampler } from './sampler';
@@ -32,6 +33,7 @@ export function createInterceptor(parts: CallParts): Intercept {
   const { timeline, suppression, callbacks } = host;
   const { call } = timeline;
   const counted = { until: 0 };
+  const wait = new CallWait(host.cpuWait, now);
 
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || call.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
@@ -41,7 +43,7 @@ export function createInterceptor(parts: CallParts): Intercept {
     if (point.mayHangUnseen && hangs.post && !excuse) hangs.announceCall(point.api, callerFrames(point));
     call.api = point.api;
     call.wrapper = point.wrapper;
-    call.startedAt = now();
+    call.startedAt = wait.begin();
     call.isOpen = true;
     return call;
   }
@@ -62,13 +64,14 @@ export function createInterceptor(parts: CallParts): Intercept {
       timeline.callMs += startedAt - counted.until < TIGHT_LOOP_GAP_MS ? endedAt - counted.until : durationMs;
       counted.until = endedAt;
     } else if (!isAlwaysCaptured && !monitors.isExplaining) return;
+    const waitedMs = isAlwaysCaptured ? wait.end(startedAt, endedAt) : 0;
     callbacks.watch();
     const sample =
       isAlwaysCaptured || monitors.isExhaustive
         ? { count: 1, totalMs: durationMs, inCallback: 1 }
         : point.sampler.take(endedAt, durationMs, callbacks.id);
     if (sample === undefined) return;
-    record(parts, point, { startedAt, endedAt, sample, first });
+    record(parts, point, { startedAt, endedAt, waitedMs, sample, first });
     call.startedAt = counted.until = now();
     timeline.callMs += counted.until - endedAt;
   }

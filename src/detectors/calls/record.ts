@@ -65,9 +65,10 @@ export function record(
   {
     startedAt,
     endedAt,
+    waitedMs,
     sample,
     first,
-  }: { startedAt: number; endedAt: number; sample: Sample; first: unknown },
+  }: Pick<Call, 'startedAt' | 'endedAt' | 'waitedMs'> & { sample: Sample; first: unknown },
 ): void {
   // Loading a large app makes thousands of reads, and one frame is enough to know them.
   const mayBeLoader = monitors.isModuleLoadingQuiet && LOADER_APIS.has(point.name);
@@ -82,6 +83,7 @@ export function record(
     startedAt,
     endedAt,
     durationMs,
+    waitedMs,
     calls: inCallback,
     tally: { count, totalMs, maxMs: durationMs, estimated: count > 1 },
     paths: pathsOf(point, first),

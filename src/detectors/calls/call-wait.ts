@@ -1,0 +1,38 @@
+import type { CpuWait } from '../../monitor/cpu-wait';
+
+// Reading the total takes about 10 µs, so a loop of quick calls shares one reading for this long.
+const FRESH_MS = 2;
+const MAX_READS = 3;
+
+/** Measures how long one call waited for a CPU, to within a few milliseconds. Runs inside wrappers. */
+export class CallWait {
+  #readAt = -Infinity;
+  #totalMs = 0;
+
+  constructor(
+    private readonly total: Pick<CpuWait, 'read'>,
+    private readonly now: () => number,
+  ) {}
+
+  /** For just before a call. Gives the time at which it starts. */
+  begin(): number {
+    const at = this.now();
+    return at - this.#readAt < FRESH_MS ? at : this.#read(at);
+  }
+
+  /** For the call that began last. */
+  end(startedAt: number, endedAt: number): number {
+    const beforeMs = this.#totalMs;
+    const sinceEndMs = this.#read(endedAt) - endedAt;
+    return Math.max(0, Math.min(endedAt - startedAt, this.#totalMs - beforeMs - sinceEndMs));
+  }
+
+  /** A thread that loses its CPU during a read cannot tell whether the total has that wait, so it reads again. */
+  #read(from: number): number {
+    for (let reads = 1, at = from; ; reads++, at = this.#readAt) {
+      this.#totalMs = this.total.read();
+      this.#readAt = this.now();
+      if (this.#readAt - at < FRESH_MS || reads === MAX_READS) return this.#readAt;
+    }
+  }
+}
