@@ -61,6 +61,7 @@ type Rule<At extends Stage> = (
 
 const LONG_LOAD_MS = 1000;
 const STRICT_ONE_OFF_MS = 1;
+const SDK_PAUSE_WITHIN_MS = 10_000;
 
 /** A write to stdout or stderr that takes longer is waiting for a full pipe. */
 export function quietStdioMs({ stallThresholdMs }: Settings): number {
@@ -75,8 +76,10 @@ function isOneOff(finding: Finding, { oneOffs, isStrict }: Knowledge): boolean {
 }
 
 /** V8 cannot be interrupted while it enables its debugger, so that pause is one late sample in no API. */
-function isSdkPause({ evidence, durationMs }: Finding, known: Knowledge): boolean {
+function isSdkPause({ evidence, startedAt, durationMs }: Finding, known: Knowledge): boolean {
   if (!known.expectsSdkPause || evidence.cause !== 'stall') return false;
+  // The pause often passes unseen, as boot or as too short, and a later stall must not be taken for it.
+  if (known.startup.ageMsAt(startedAt) > SDK_PAUSE_WITHIN_MS) return false;
   const isPause = evidence.samples.some(
     ({ isLate, api, weightMs }) => isLate && !api && weightMs > durationMs / 2,
   );

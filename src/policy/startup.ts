@@ -38,6 +38,11 @@ export class Startup {
     return this.life.servingSince === undefined ? (this.endOfWindowAround(at) ?? at + this.windowMs) : 0;
   }
 
+  /** How long after `init` it is at `at` or, in a process that serves, how long after it began to. */
+  ageMsAt(at: number): number {
+    return at - Math.max(this.initAt, this.life.servingSince ?? 0);
+  }
+
   /** Undefined when `at` lies in no window: neither the one after `init`, nor one after a `listen`. */
   endOfWindowAround(at: number): number | undefined {
     const start =
