@@ -21,6 +21,11 @@ function familyOf(finding: Finding, packageWork: ReadonlyMap<string, Finding>): 
   return `package ${work.blame.packages[0]}`;
 }
 
+/** Such as `existsSync(path) && statSync(path).isDirectory()`. */
+function isOneCheck(a: Finding, b: Finding): boolean {
+  return a.blame.callSite?.line === b.blame.callSite?.line && a.paths.some((path) => b.paths.includes(path));
+}
+
 export class SameCause {
   /** The sites that have been joined to another. */
   readonly #joined = new BoundedMap<string, true>(MAX_SITES);
@@ -69,6 +74,7 @@ export class SameCause {
       return candidates.find(({ key }) => !this.#joined.has(key)) ?? candidates[0];
     }
     if (!isAuxiliary(finding)) return undefined;
+    if (working.length === 0) return family.find((other) => isOneCheck(other, finding));
     return working.find(({ startedAt }) => startedAt >= finding.startedAt) ?? working.at(-1);
   }
 }
