@@ -1,0 +1,75 @@
+// What depends on how much time has passed, with the times given.
+import { expect, test } from 'vitest';
+import { resolveOptions } from '../../src/options.ts';
+import { tallyOf } from '../../src/policy/harm.ts';
+import { Policy } from '../../src/policy/policy.ts';
+import { now } from '../../src/util/runtime.ts';
+
+const SECOND = 1000;
+const newPolicy = (life, more) =>
+  new Policy({ settings: resolveOptions(), life: { listenedAt: [], ...life }, ...more }, () => {});
+
+const nothing = () => 0;
+const passes = (policy, finding) => policy.judge([finding], nothing, nothing).length > 0;
+
+function isReported(policy, startedAt, durationMs, key = 'site') {
+  const stall = {
+    evidence: { cause: 'stall', samples: [{ isLate: true, weightMs: durationMs }] },
+    blame: { frames: [], packages: [] },
+    isInRequest: true,
+    tally: tallyOf(durationMs),
+  };
+  return passes(policy, { ...stall, key, startedAt, durationMs });
+}
+
+test.each([
+  [14, [false, false, false, false, true, true]],
+  [16, Array(6).fill(false)],
+])('a short stall every %i s is reported only if five fall in a minute', (everyS, expected) => {
+  const policy = newPolicy();
+  expect(expected.map((_, index) => isReported(policy, index * everyS * SECOND, 100))).toEqual(expected);
+});
+
+test('the short stalls of different functions do not add up', () => {
+  const policy = newPolicy();
+  expect([...'abababab'].filter((key, at) => isReported(policy, at, 100, key))).toEqual([]);
+});
+
+test.each([
+  ['just after init', undefined, 1, false],
+  ['just after a slow boot', 60, 61, false],
+  ['a minute after init', undefined, 60, true],
+  ['a minute after the server began', 1, 61, true],
+])("a stall %s that looks like the SDK's pause", (_, servingS, atS, expected) => {
+  const servingSince = servingS && now() + servingS * SECOND;
+  const policy = newPolicy({ servingSince }, { expectsSdkPause: true });
+  expect(isReported(policy, now() + atS * SECOND, 300)).toBe(expected);
+});
+
+test.each([
+  ['come to 100 ms', 9, 0, 11],
+  ['come to 100 ms only with their waits for a CPU', 90, 88, -1],
+])("a dependency's cheap calls on new paths that %s", (_, durationMs, waitedMs, firstReported) => {
+  const policy = newPolicy();
+  const call = {
+    evidence: { cause: 'call', api: { name: 'fs.readFileSync' } },
+    blame: { callSite: {}, frames: [], packages: ['dep'] },
+    tally: tallyOf(durationMs),
+  };
+  const calls = Array.from({ length: 20 }, (_, id) => ({
+    ...call,
+    key: 'site',
+    durationMs,
+    waitedMs,
+    callbackId: id,
+    paths: [id + 1],
+  }));
+  expect(calls.findIndex((each) => passes(policy, each))).toBe(firstReported);
+});
+
+test('a process that lives on for 30 s after a signal was not shutting down', () => {
+  const stoppingSince = now() + 60 * SECOND;
+  const policy = newPolicy({ servingSince: 0, stoppingSince });
+  const ruleAfter = (seconds) => policy.quietBy('seen', { frames: [], at: stoppingSince + seconds * SECOND });
+  expect([-1, 29, 31].map(ruleAfter)).toEqual([undefined, 'allow.shutdown', undefined]);
+});
