@@ -74,7 +74,10 @@ export class SameCause {
       return candidates.find(({ key }) => !this.#joined.has(key)) ?? candidates[0];
     }
     if (!isAuxiliary(finding)) return undefined;
-    if (working.length === 0) return family.find((other) => isOneCheck(other, finding));
-    return working.find(({ startedAt }) => startedAt >= finding.startedAt) ?? working.at(-1);
+    if (working.length > 0)
+      return working.find(({ startedAt }) => startedAt >= finding.startedAt) ?? working.at(-1);
+    // A site's own calls are added up later, unless there is no cooldown.
+    const first = family.find((other) => isOneCheck(other, finding));
+    return first?.key === finding.key ? undefined : first;
   }
 }

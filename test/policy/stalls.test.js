@@ -91,7 +91,7 @@ describe("the SDK's pause for includeLocalVariables", () => {
     ${PRELUDE}
     const enable = "const session = new (require('inspector').Session)(); session.connectToMainThread(); session.post('Debugger.enable'); setInterval(() => {}, 1000);";
     // \`parse\` was taken before init, so a sample waits for it and cannot name it, just as with the pause.
-    serve({ native: () => void parse('[' + '{"id":1,"name":"row"},'.repeat(2e6) + '0]') });
+    serve({ native: () => parse('[' + '{"id":1,"name":"row"},'.repeat(2e6) + '0]').length });
     // In a second init, so that the watchdog is running by then.
     jobs({
       sdk: () => init(options, { debug: true, includeLocalVariables: true }),
