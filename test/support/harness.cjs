@@ -58,6 +58,9 @@ function waitedMs() {
 
 /** Holds the loop for `ms` of this thread's own time, however busy the machine is. */
 exports.spin = (ms) => {
-  const goal = Date.now() + ms - waitedMs();
+  let start, goal;
+  // A wait between the two readings would cut the spin short.
+  do goal = (start = Date.now()) + ms - waitedMs();
+  while (Date.now() - start > 1);
   for (let end = 0; Date.now() < (end = goal + waitedMs());) while (Date.now() < end);
 };
