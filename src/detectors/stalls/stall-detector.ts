@@ -39,6 +39,8 @@ interface HeldLoop {
 // A probe that can interrupt lands well within this.
 const LATE_MS = 8;
 const CLOSE_LOOK_MS = 60_000;
+// With a threshold of up to this many times a short stall, the first such stall still gets a sample.
+const LOOSE_LOOK = 2.5;
 
 /** The watched thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
 export class StallDetector {
@@ -93,7 +95,10 @@ export class StallDetector {
   updateThreshold(): void {
     const isClose = now() < this.#looksCloselyUntil;
     const thresholdOf = (monitor: Monitor): number =>
-      isClose ? monitor.shortestStallMs : monitor.settings.stallThresholdMs || Infinity;
+      Math.min(
+        monitor.settings.stallThresholdMs || Infinity,
+        monitor.shortestStallMs * (isClose ? 1 : LOOSE_LOOK),
+      );
     this.#heartbeat.setThreshold(Math.min(...this.parts.monitors.running.map(thresholdOf)));
   }
 
