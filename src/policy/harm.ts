@@ -20,6 +20,11 @@ export function isCheap(heldMs: number): boolean {
   return heldMs < CHEAP_MS;
 }
 
+/** A block's time less waiting for a CPU and garbage collection. A collection waits too, so the two overlap. */
+export function ownMs(durationMs: number, waitedMs: number, gcMs: number): number {
+  return durationMs > Math.max(waitedMs, gcMs) ? (durationMs - waitedMs) * (1 - gcMs / durationMs) : 0;
+}
+
 /** Sentry makes a high-priority issue of an error, and a medium one of a warning. */
 export function levelByHarm(cause: 'call' | 'stall', heldMs: number): Level {
   return cause === 'call' && isCheap(heldMs) ? 'warning' : 'error';

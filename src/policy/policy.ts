@@ -1,5 +1,5 @@
 import { now } from '../util/runtime';
-import { levelByHarm, MAX_SITES, type Level } from './harm';
+import { levelByHarm, MAX_SITES, type Level, ownMs } from './harm';
 import { addCalls, type Finding } from './occurrence';
 import { OneOffs, Repeats } from './recurrence';
 import { type Knowledge, needsRepeats, RULES, type Stage, type SubjectOf } from './rules';
@@ -87,7 +87,7 @@ export class Policy {
       sites.get(key)?.parts.push(finding);
     }
     const verdicts = [...sites.values()].flatMap(({ sum, parts }) => {
-      const heldMs = (sum.heldMs = Math.max(0, sum.durationMs - (sum.waitedMs ?? 0) - outsideMsOf(sum)));
+      const heldMs = (sum.heldMs = ownMs(sum.durationMs, sum.waitedMs ?? 0, outsideMsOf(sum)));
       if (!isLoud('issue', sum)) return [];
       const level = settings.level ?? levelByHarm(sum.evidence.cause, heldMs);
       const isRepeated = needsRepeats(sum, settings);

@@ -67,6 +67,19 @@ test.each([
   expect(calls.findIndex((each) => passes(policy, each))).toBe(firstReported);
 });
 
+test.each([
+  [0, 995, 'warning'],
+  [995, 0, 'warning'],
+  [950, 100, 'error'],
+])('a call of 1 s that waited %i ms, in collections of %i ms, has the level %s', (waitedMs, gcMs, level) => {
+  const call = {
+    evidence: { cause: 'call', api: { name: 'zlib.gzipSync' } },
+    blame: { callSite: {}, frames: [], packages: [] },
+    durationMs: 1000,
+  };
+  expect(newPolicy().judge([{ ...call, waitedMs }], () => gcMs, nothing)).toMatchObject([{ level }]);
+});
+
 test('a process that lives on for 30 s after a signal was not shutting down', () => {
   const stoppingSince = now() + 60 * SECOND;
   const policy = newPolicy({ servingSince: 0, stoppingSince });
