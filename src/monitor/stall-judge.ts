@@ -1,9 +1,8 @@
 // Turns the samples of a held loop into occurrences: whose time it was, and which part was no code's fault.
-import { tallyOf } from '../policy/harm';
+import { ownMs, tallyOf } from '../policy/harm';
 import { findModuleLoad, framesOfRequester } from '../policy/module-loading';
 import type { Evidence, Occurrence } from '../policy/occurrence';
 import type { Policy } from '../policy/policy';
-import { lessWaiting } from './cpu-wait';
 import { type LoopSample, type Share, sum } from './held-loop';
 
 /** Leaves out the samples that a rule keeps quiet. Safe inside a probe. */
@@ -64,15 +63,13 @@ export function stallsOf({
       callbackId: 0,
     };
   };
-  const collectingMsOf = ({ gcMs, waitMs, heldMs }: LoopSample): number => lessWaiting(gcMs, waitMs, heldMs);
-  const ownMsOf = (sample: LoopSample): number =>
-    Math.max(0, sample.weightMs - sample.waitMs - collectingMsOf(sample));
+  const ownMsOf = ({ weightMs, gcMs, waitMs }: LoopSample): number => ownMs(weightMs, waitMs, gcMs);
   const own = samples.map((sample) => ({ ...sample, weightMs: ownMsOf(sample) }));
   return {
     own: stall({ cause: 'stall', samples: own }, sum(samples, ownMsOf)),
     garbageCollection: stall(
       { cause: 'stall', samples: [], outsideCause: 'garbageCollection' },
-      sum(samples, collectingMsOf),
+      sum(samples, ({ gcMs }) => gcMs),
     ),
     cpuWait: stall(
       { cause: 'stall', samples: [], outsideCause: 'cpuWait' },
