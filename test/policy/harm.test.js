@@ -10,7 +10,7 @@ const app = createApp(`${PRELUDE}
     many() { for (let call = 0; call < 100; call++) Atomics.wait(...pause(3)); }, // @many
     few() { for (let call = 0; call < 3; call++) fs.existsSync('.'); }, // @few
     stall: function render() { spin(400); }, // @stall
-    wait: (request) => Atomics.wait(...pause(msOf(request))),
+    wait: (request) => Atomics.wait(...pause(msOf(request))), // @wait
   }, { hasWatchdog });`);
 
 const outline = (event) => [event.level, titleOf(event).replace(/<?[\d.]+ m?s\b/, 'T')];
@@ -51,7 +51,7 @@ test('only a block that is not cheap, and ten times the worst so far, skips the 
   const levelsAfter = async (ms) => {
     const added = await server.eventsOf(`wait?${ms}`);
     events.push(...added);
-    return added.map(({ level }) => level);
+    return added.map((event) => (siteOf(event) === app.at('wait') ? event.level : titleOf(event)));
   };
   expect(await levelsAfter(0)).toEqual(['warning']);
   expect(await levelsAfter(3)).toEqual([]);

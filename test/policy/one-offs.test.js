@@ -18,7 +18,6 @@ const app = createApp({
     const [ejs, dep, crypto] = [require('ejs'), require('dep'), require('crypto')];
     require('sentry-blocking-detection').markAsBlocking(dep, 'query');
     const query = (request) => request.url.split('?')[1];
-    const slowBytes = () => Object.defineProperty(Buffer.alloc(8), 'byteLength', { get: () => (spin(50), 8) });
     serve({
       cached: (request) => ejs.renderFile(query(request), {}, { cache: true }), // @cached
       uncached: (request) => ejs.renderFile(query(request)), // @uncached
@@ -30,7 +29,7 @@ const app = createApp({
       own: () => fs.existsSync('.'), // @own
       id: () => dep.id(), // @id
       ownId: () => crypto.randomFillSync(Buffer.alloc(8)).length, // @ownId
-      slowId: () => crypto.randomFillSync(slowBytes()).length, // @slowId
+      slowId: () => crypto.randomFillSync(Buffer.allocUnsafe(2e8)).length, // @slowId
     }, { hasWatchdog });
     jobs({
       read: (file) => fs.readFileSync(file), // @background
