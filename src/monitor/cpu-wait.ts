@@ -49,8 +49,3 @@ export class CpuWait {
     this.#descriptor = undefined;
   }
 }
-
-/** `partMs` of a block, less its share of the block's wait for a CPU, so that no time is taken out twice. */
-export function lessWaiting(partMs: number, waitedMs: number, blockMs: number): number {
-  return waitedMs < blockMs ? partMs * (1 - waitedMs / blockMs) : 0;
-}

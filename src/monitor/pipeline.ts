@@ -128,13 +128,13 @@ export class Pipeline {
     for (let turn = 0; latecomers && !latecomers.readUntil && turn < MAX_COUNT_WAITS; turn++) yield 'wait';
     if (batch !== this.#current) return;
 
-    const outsideMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
+    const collectingMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
       evidence.cause === 'stall' || isCheap(durationMs)
         ? 0
         : (this.host.collections?.msBetween(startedAt, endedAt) ?? 0);
     const skip = ({ blame: { callSite } }: Finding, reason: string): void =>
       log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
-    for (const verdict of policy.judge(findings, outsideMsOf, skip)) {
+    for (const verdict of policy.judge(findings, collectingMsOf, skip)) {
       this.#observe(verdict);
       const tally = policy.throttle.admit(verdict.key, verdict.tally, verdict.startedAt, verdict.heldMs);
       if (typeof tally === 'string') skip(verdict, tally);

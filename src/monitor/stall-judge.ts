@@ -69,7 +69,7 @@ export function stallsOf({
     own: stall({ cause: 'stall', samples: own }, sum(samples, ownMsOf)),
     garbageCollection: stall(
       { cause: 'stall', samples: [], outsideCause: 'garbageCollection' },
-      sum(samples, ({ gcMs }) => gcMs),
+      sum(samples, (sample) => ownMs(sample.weightMs, sample.waitMs, 0) - ownMsOf(sample)),
     ),
     cpuWait: stall(
       { cause: 'stall', samples: [], outsideCause: 'cpuWait' },

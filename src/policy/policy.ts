@@ -59,10 +59,10 @@ export class Policy {
     return rule && (rule.hasSwitch ? `allow.${rule.name}` : rule.name);
   }
 
-  /** Takes the findings of one callback. `outsideMsOf` gives the part of one that went on garbage collection. */
+  /** Takes the findings of one callback. `collectingMsOf` gives the part of one that went on garbage collection. */
   judge(
     findings: readonly Finding[],
-    outsideMsOf: (finding: Finding) => number,
+    collectingMsOf: (finding: Finding) => number,
     onQuiet: (finding: Finding, rule: string) => void,
   ): Verdict[] {
     const { settings, sameCause } = this.known;
@@ -87,7 +87,7 @@ export class Policy {
       sites.get(key)?.parts.push(finding);
     }
     const verdicts = [...sites.values()].flatMap(({ sum, parts }) => {
-      const heldMs = (sum.heldMs = ownMs(sum.durationMs, sum.waitedMs ?? 0, outsideMsOf(sum)));
+      const heldMs = (sum.heldMs = ownMs(sum.durationMs, sum.waitedMs ?? 0, collectingMsOf(sum)));
       if (!isLoud('issue', sum)) return [];
       const level = settings.level ?? levelByHarm(sum.evidence.cause, heldMs);
       const isRepeated = needsRepeats(sum, settings);

@@ -127,6 +127,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
       'detectors/stalls/',
       'detectors/watchdog/',
       'monitor/garbage-collection',
+      'monitor/suppression',
       'scenarios/calls',
       'scenarios/hostile',
       'testing/',

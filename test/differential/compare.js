@@ -1,7 +1,7 @@
 // Runs a program with and without the integration, and requires that nothing of the program's own differs.
 import fs from 'node:fs';
 import { expect } from 'vitest';
-import { blocking, createApp, functionOf, newReceiver, writeFiles } from '../support/app.js';
+import { createApp, functionOf, newReceiver, writeFiles } from '../support/app.js';
 
 const SUBJECT = fs.readFileSync(new URL('subject.cjs', import.meta.url));
 const NOTE = /^note: (.*)\n/gm;
@@ -19,7 +19,7 @@ export function program(files) {
 }
 
 function ownPartOf({ code, signal, stdout, stderr, receiver }) {
-  const events = receiver.events.filter((event) => blocking([event]).length === 0);
+  const events = receiver.events.filter(({ tags }) => !tags?.['blocking.kind']);
   const lasting = events.map((event) =>
     JSON.stringify(event, (key, value) => {
       if (key === 'integrations') return value.filter((name) => name !== 'BlockingDetection');
@@ -63,7 +63,6 @@ export async function compare(files, options = {}) {
   const common = ownPartOf(plain);
   expect(ownPartOf(watched)).toEqual(common);
   expect(plain.events).toEqual([]);
-  // A busy machine adds "Waiting for a CPU".
-  const detected = [...new Set(watched.events.map(functionOf))].filter((name) => name !== 'Waiting');
+  const detected = [...new Set(watched.events.map(functionOf))];
   return { ...common, plain, watched, detected: detected.sort() };
 }

@@ -156,6 +156,7 @@ describe.runIf(fs.existsSync('/proc/thread-self/schedstat'))('a process that is 
   beforeAll(async () => {
     [, cpu] = /Cpus_allowed_list:\s*(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'));
     server = await start(app, { stallThresholdMs: 100, cooldownMs: 0, maxEventsPerHour: 10_000, ignore: [] });
+    server.select = (events) => events;
     execFileSync('taskset', ['-cp', cpu, String(server.child.pid)]);
     await server.get('starve');
   });

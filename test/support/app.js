@@ -73,11 +73,12 @@ export class App {
     server.url = `http://127.0.0.1:${(await message()).port}`;
     server.get = async (route, init) => (await fetch(`${server.url}/${route}`, init)).text();
     let taken = 0;
+    server.select = blocking;
     /** The blocking events since the last call, once the app has flushed. */
     server.take = async () => {
       server.child.send('flush');
       await message();
-      const events = blocking(server.receiver.events);
+      const events = server.select(server.receiver.events);
       return events.slice(taken, (taken = events.length));
     };
     server.eventsOf = async (...routes) => {
