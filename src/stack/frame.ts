@@ -23,8 +23,9 @@ export function positionKey({ file, line, column }: Position): string {
   return `${file}:${line}:${column}`;
 }
 
+/** A frame that was parsed from text has only its function's name to go by. */
 export function functionKey(frame: Frame): string {
-  return `${frame.file}:${frame.functionLine}:${frame.functionColumn}`;
+  return `${frame.file}:${frame.functionLine || frame.functionName}:${frame.functionColumn}`;
 }
 
 export function isTopLevel(frame: Frame): boolean {
