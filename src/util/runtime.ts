@@ -7,6 +7,9 @@ import timers from 'node:timers';
 type StartTimer = (callback: () => void, delayMs: number) => NodeJS.Timeout;
 type TimeoutClass = new (...args: [() => void, number, undefined, boolean, boolean]) => NodeJS.Timeout;
 
+/** Deno and Bun give a Node version as well. */
+export const RUNTIME = process.versions.deno ? 'deno' : process.versions.bun ? 'bun' : 'node';
+
 const POLL_MS = 2;
 const RESOURCE_TYPE = 'BlockingDetection';
 const outsideAnyRequest = new AsyncResource(RESOURCE_TYPE);

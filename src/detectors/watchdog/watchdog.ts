@@ -1,7 +1,7 @@
 import type Inspector from 'node:inspector';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
-import { now, runDetached } from '../../util/runtime';
+import { now, runDetached, RUNTIME } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { beforeAbruptExit } from './abrupt-exit';
 import { Link } from './link';
@@ -13,7 +13,7 @@ const CLOSE_WAIT_MS = 1000;
 
 /** The inspector, or why stalls cannot be detected in this process. */
 export function findInspector(): typeof Inspector | string {
-  if (process.versions.deno ?? process.versions.bun) return 'this runtime is not Node';
+  if (RUNTIME !== 'node') return 'this runtime is not Node';
   // Connecting to the main thread would abort the process.
   if ((process as { permission?: unknown }).permission) return 'the permission model is on';
   try {

@@ -2,13 +2,15 @@ import vm from 'node:vm';
 import { BoundedMap } from '../../util/bounded-map';
 import { hashText, mix } from '../../util/hash';
 import { keepingRegExpState } from '../../util/regexp-state';
+import { RUNTIME } from '../../util/runtime';
 import type { AnyFunction } from '../../util/wrapper';
+import { DENO_CAPTURE_SOURCE, type DenoStack, framesOnDeno } from './deno';
 import { atFunctionStart, formatCallSite } from './format';
 import type { Frame } from '../frame';
 import { parseStack } from './parse';
 import { toPath } from '../../util/paths';
 
-type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | string | undefined;
+type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | DenoStack | string | undefined;
 
 export const MAX_FRAMES = 200;
 const HASHED_FRAMES = 40;
@@ -95,7 +97,7 @@ function hashOf(text: string): number {
 export function hashStack(frames: readonly Frame[], seed: string): number {
   let hash = hashOf(seed);
   for (const frame of frames.slice(0, HASHED_FRAMES)) {
-    const offset = frame.callSite?.getPosition?.() ?? mix(frame.line, frame.column);
+    const offset = frame.callSite?.getPosition() ?? mix(frame.line, frame.column);
     hash = mix(mix(hash, hashOf(frame.file)), offset);
   }
   return hash;
@@ -103,7 +105,9 @@ export function hashStack(frames: readonly Frame[], seed: string): number {
 
 /** Making the realm takes milliseconds and cannot be done inside a probe, so it is done at start. */
 export function prepareCapture(): Capture {
-  return (capture ??= vm.runInNewContext(CAPTURE_SOURCE) as Capture);
+  return (capture ??= vm.runInNewContext(
+    RUNTIME === 'deno' ? DENO_CAPTURE_SOURCE : CAPTURE_SOURCE,
+  ) as Capture);
 }
 
 /** The frames that called `below`; none when it is not on the stack. */
@@ -111,6 +115,7 @@ export function captureStack(below: AnyFunction, limit = MAX_FRAMES, parseText =
   const stack = prepareCapture()(below, limit) ?? [];
   // V8 gives text while it is in the middle of formatting another stack.
   if (typeof stack === 'string') return parseText ? keepingRegExpState(() => parseStack(stack)) : [];
+  if (!Array.isArray(stack)) return keepingRegExpState(() => framesOnDeno(stack));
   const frames: Frame[] = [];
   for (let index = 0; index < stack.length; index++) {
     frames.push(new LiveFrame(stack[index] as NodeJS.CallSite, stack[index + 1]));
