@@ -1,7 +1,7 @@
 // Wires the detectors to the monitors and owns their state. A thread has one, however many copies of the package.
 import { syncBuiltinESMExports } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
-import { CallWrappers } from './detectors/calls/install';
+import { CallWrappers, CAN_SEE_CALLERS } from './detectors/calls/install';
 import { createInterceptor, type Intercept } from './detectors/calls/interceptor';
 import { mark, type MarkOptions } from './detectors/calls/mark';
 import { HangWatch } from './detectors/hangs/hang-watch';
@@ -68,6 +68,7 @@ class Engine {
   #stalls: StallDetector | undefined;
   #housekeeping: NodeJS.Timeout | undefined;
   #keepsWrappers = false;
+  #hasWarned = false;
 
   constructor() {
     const [host, monitors, shared] = [this.#host, this.#monitors, newSharedState()];
@@ -84,6 +85,7 @@ class Engine {
 
   startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
     if (!isMainThread && !settings.workerThreads) return INACTIVE;
+    if (!CAN_SEE_CALLERS) return this.#warnAndStayOff();
     prepareCapture();
     const monitors = this.#monitors;
     const monitor = this.suppression.runOwnStep(() => new Monitor(this.#host, settings, reporter));
@@ -111,12 +113,18 @@ class Engine {
 
   /** Installs the wrappers for good, so that references taken from now on are to wrappers. */
   keepWrappers(): void {
-    this.#keepsWrappers = true;
+    this.#keepsWrappers = CAN_SEE_CALLERS;
     this.#setRunning(this.#monitors.running);
   }
 
   mark(target: object, method: PropertyKey, options?: MarkOptions): () => void {
     return mark(this.#intercept, target, method, options);
+  }
+
+  #warnAndStayOff(): RunningMonitor {
+    if (!this.#hasWarned) process.emitWarning('sentry-blocking-detection detects nothing on Bun.');
+    this.#hasWarned = true;
+    return INACTIVE;
   }
 
   #onCallbackEnd(): void {

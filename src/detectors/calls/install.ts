@@ -3,6 +3,7 @@ import Module from 'node:module';
 import { isMainThread } from 'node:worker_threads';
 import { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
+import { RUNTIME } from '../../util/runtime';
 import { type ApiGroup, CATALOGUE, FS_GROUP, SQLITE_CATALOGUE } from './catalogue';
 import type { Intercept } from './interceptor';
 
@@ -17,6 +18,9 @@ const COPIES_OF_FS = [
 export function loadedBuiltIns(): readonly string[] {
   return (process as { moduleLoadList?: string[] }).moduleLoadList ?? [];
 }
+
+/** Bun's engine drops the frame of a function that ends in `return f()`, so a call would be charged to another line. */
+export const CAN_SEE_CALLERS = RUNTIME !== 'bun';
 
 /** Puts wrappers on the catalogue's APIs, and takes them off again. */
 export class CallWrappers {
