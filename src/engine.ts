@@ -187,7 +187,7 @@ class Engine {
     if (changesCalls) this.#callWrappers[forCalls ? 'install' : 'remove']();
     if (changesStalls && forStalls) {
       wrapNativeWork(this.#stallWrappers, this.#parts.landing);
-      wrapAddons(this.#stallWrappers, this.#parts.landing);
+      wrapAddons(this.#stallWrappers, this.#parts.landing, this.#host);
       guardVmTimeouts(this.#stallWrappers, this.#parts.landing);
     } else if (changesStalls) this.#stallWrappers.removeAll();
     // Only when needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.

@@ -15,6 +15,8 @@ export class Timeline {
   /** When the synchronous part of the running excused work began; 0 outside it. */
   excusedSince = 0;
   excusedMs = 0;
+  /** Set while code waits in a nested event loop, whose callbacks have contexts of their own. */
+  nestedLoop: 'excused' | 'watched' | undefined;
 
   /** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */
   forgetInterruptedWork(): void {

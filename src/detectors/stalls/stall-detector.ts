@@ -41,6 +41,8 @@ const LATE_MS = 8;
 const CLOSE_LOOK_MS = 60_000;
 // With a threshold of up to this many times a short stall, the first such stall still gets a sample.
 const LOOSE_LOOK = 2.5;
+// A pool's worker can run task after task without the turn of the event loop that judging needs.
+const MAX_UNJUDGED = 100;
 
 /** The watched thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
 export class StallDetector {
@@ -129,6 +131,8 @@ export class StallDetector {
       this.parts.host.cpuWait.mark();
       this.expectWork();
     }
+    // The first call comes before there is a link.
+    (this.#watchdog as Link | undefined)?.keepInTouch?.(at);
     this.#isBusy = false;
   }
 
@@ -165,6 +169,7 @@ export class StallDetector {
     const { flags } = this.parts.shared;
     const wasBusy = this.#isBusy;
     this.#isBusy = true;
+    if (!wasBusy) flags[FLAG.inProbe] = 1;
     try {
       if (!wasBusy && !this.#isStopped && Atomics.load(flags, FLAG.probePending)) this.#sample();
     } catch {
@@ -172,6 +177,7 @@ export class StallDetector {
     } finally {
       this.#isBusy = wasBusy;
       flags[FLAG.probePending] = 0;
+      if (!wasBusy) flags[FLAG.inProbe] = 0;
     }
   };
 
@@ -196,6 +202,7 @@ export class StallDetector {
       : returning;
     // Text would need a regex to parse. Without a wrapper, the inspector's own frame is on top.
     const frames = captureStack(wrapper ?? this.#probe, MAX_FRAMES, false).slice(wrapper ? 0 : 1);
+    if (this.#nestedLoop.lookFromProbe(frames)) return this.#reviewIfAsked();
     const sample: LoopSample = {
       ...this.#stopwatch.lap(at, this.#takeWaitMs()),
       at,
@@ -224,9 +231,12 @@ export class StallDetector {
 
   #setAside(samples: LoopSample[]): void {
     const { running } = this.parts.monitors;
-    const hangs = new Map(running.map((monitor) => [monitor, this.parts.hangs.end(monitor, 'stall')]));
+    // A callback inside a nested event loop does not end that loop's hang.
+    const ending = this.#nestedLoop.isRunning ? [] : running;
+    const hangs = new Map(ending.map((monitor) => [monitor, this.parts.hangs.end(monitor, 'stall')]));
     const heldMs = sum(samples, (sample) => (sample.excuse === 'own' ? 0 : sample.heldMs));
     if (running.every(({ shortestStallMs }) => heldMs < shortestStallMs)) return;
+    if (this.#unjudged.length >= MAX_UNJUDGED) return;
     this.#unjudged.push({ samples, hangs, latecomers: this.parts.host.requests.countLatecomers() });
     // By then Node has told of any garbage collection that was part of it.
     runDetached(() => setImmediate(() => setImmediate(() => this.#judge(1))));
