@@ -1,5 +1,6 @@
 // A package such as deasync runs the event loop from inside a call. Timers still fire then, so the heartbeat
-// goes on and no probe comes. But a timer's stack then ends in the code that is waiting.
+// goes on and no probe comes. But a timer's stack then ends in the code that is waiting. Where that code is
+// itself a timer, Node may run no others, and it is a probe that finds the loop idle on top of it.
 import { type LoopSample, sum } from '../../monitor/held-loop';
 import type { Host } from '../../monitor/host';
 import type { Monitors } from '../../monitor/monitors';
@@ -7,6 +8,7 @@ import { captureStack, hashStack } from '../../stack/capture/capture';
 import type { Frame } from '../../stack/frame';
 import { isRunningUserCode } from '../../stack/frame-filter';
 import { now } from '../../util/runtime';
+import { WRAPPER_FILE } from '../../util/wrapper';
 import type { HangWatch } from '../hangs/hang-watch';
 
 const MAX_SAMPLES = 1000;
@@ -29,12 +31,24 @@ export class NestedLoop {
 
   /** For a timer's callback. */
   look(): void {
+    this.#see(waitingFrames());
+  }
+
+  /** Says whether the probe landed in a nested loop that is idle, which is no sample of a stall. */
+  lookFromProbe(frames: Frame[]): boolean {
+    const isWaiting = this.parts.host.timeline.nestedLoop !== undefined && frames[0]?.file === WRAPPER_FILE;
+    if (isWaiting) this.#see(frames, true);
+    return isWaiting;
+  }
+
+  #see(waiting: Frame[], isInProbe = false): void {
     const { host, monitors, hangs } = this.parts;
-    const [frames, at] = [waitingFrames(), now()];
+    const [frames, at] = [host.timeline.nestedLoop === 'excused' ? [] : waiting, now()];
     const stack = hashStack(frames, '');
+    // Ending a wait queues work, which a probe may not do.
+    if (isInProbe && this.#wait && this.#wait.stack !== stack) return;
     if (this.#wait?.stack !== stack) this.#end();
-    // The timer has a context of its own, so only the synchronous part of suppressed work is known as such.
-    if (frames.length === 0 || host.timeline.excusedSince !== 0) return;
+    if (frames.length === 0) return;
     const wait = (this.#wait ??= { stack, seenAt: at, samples: [] });
     const spanMs = at - wait.seenAt;
     wait.seenAt = at;

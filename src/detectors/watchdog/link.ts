@@ -28,6 +28,9 @@ export abstract class Link {
   /** The watchdog is watching, or is not worth waiting for. */
   abstract readonly isSettled: boolean;
 
+  /** For the end of a callback, which is at `at`. */
+  keepInTouch?(at: number): void;
+
   /** Has the watchdog look at the shared times again. */
   rouse(): void {
     Atomics.notify(this.life, 0);

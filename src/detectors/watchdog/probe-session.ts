@@ -1,7 +1,10 @@
 import { Session } from 'node:inspector';
 import { parentPort } from 'node:worker_threads';
+import { now } from '../../util/runtime';
 import { LIFE, type WatchedThread } from './protocol';
-import { FLAG } from './shared-state';
+import { FLAG, PROBE_END_WAIT_MS } from './shared-state';
+
+const PROBE_START_WAIT_MS = 200;
 
 /**
  * The watchdog thread's inspector session with the main thread, which also carries probes into workers. It is
@@ -12,6 +15,9 @@ export class ProbeSession {
   #session: Session | undefined;
   /** Each live worker's inspector session, by its `threadId`. Undefined until a worker first needs a probe. */
   #workers: Map<number, string> | undefined;
+  /** The last probe of each worker that has not answered it, by session. */
+  readonly #unanswered = new Map<string, { id: number; flags: Int32Array }>();
+  #lastId = 0;
 
   constructor(
     private readonly main: WatchedThread,
@@ -44,8 +50,8 @@ export class ProbeSession {
       else {
         const sessionId = this.#workersOf(session).get(thread.threadId);
         if (sessionId === undefined) return 'unreachable';
-        const message = JSON.stringify({ id: 1, method: 'Runtime.evaluate', params });
-        session.post('NodeWorker.sendMessageToWorker', { sessionId, message });
+        this.#sendToWorker(sessionId, 'Runtime.evaluate', params);
+        this.#unanswered.set(sessionId, { id: this.#lastId, flags });
       }
       return 'posted';
     } finally {
@@ -56,9 +62,35 @@ export class ProbeSession {
   closeIfAsked(): void {
     const { flags } = this.main.shared;
     if (!this.#session || !Atomics.load(flags, FLAG.closeSession)) return;
+    this.#letProbesEnd();
     this.#session.disconnect();
     this.#session = this.#workers = undefined;
-    Atomics.store(flags, FLAG.hasSession, 0);
+    for (const flag of [FLAG.hasSession, FLAG.awaitsProbes]) Atomics.store(flags, flag, 0);
+  }
+
+  /** An exiting process terminates its workers, and with no session a lost termination cannot be repeated. */
+  #letProbesEnd(): void {
+    const startedAt = now();
+    Atomics.store(this.main.shared.flags, FLAG.awaitsProbes, 1);
+    const patienceMs = (flags: Int32Array): number => {
+      if (Atomics.load(flags, FLAG.inProbe)) return PROBE_END_WAIT_MS;
+      return Atomics.load(flags, FLAG.probePending) ? PROBE_START_WAIT_MS : 0;
+    };
+    for (const { flags } of this.#unanswered.values()) while (now() - startedAt < patienceMs(flags));
+    this.#unanswered.clear();
+  }
+
+  #sendToWorker(sessionId: string, method: string, params?: object): void {
+    const message = JSON.stringify({ id: ++this.#lastId, method, params });
+    this.#session?.post('NodeWorker.sendMessageToWorker', { sessionId, message });
+  }
+
+  #onAnswer(sessionId: string, message: string): void {
+    const { id, error } = JSON.parse(message) as { id?: number; error?: { message: string } };
+    if (id === this.#unanswered.get(sessionId)?.id) this.#unanswered.delete(sessionId);
+    // `worker.terminate()` during a probe ends only the probe, and the code under it would run on for ever.
+    if (error?.message === 'Execution was terminated')
+      this.#sendToWorker(sessionId, 'Runtime.terminateExecution');
   }
 
   #connected(): Session {
@@ -76,7 +108,11 @@ export class ProbeSession {
       // The title reads `[worker 3] name`. `workerId` is not the `threadId`.
       workers.set(Number(/\d+/.exec(workerInfo.title)?.[0]), sessionId);
     });
+    session.on('NodeWorker.receivedMessageFromWorker', ({ params }) =>
+      this.#onAnswer(params.sessionId, params.message),
+    );
     session.on('NodeWorker.detachedFromWorker', ({ params }) => {
+      this.#unanswered.delete(params.sessionId);
       for (const [threadId, sessionId] of workers)
         if (sessionId === params.sessionId && workers.delete(threadId)) this.onWorkerGone(threadId);
     });

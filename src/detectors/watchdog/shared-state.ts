@@ -24,7 +24,13 @@ export const FLAG = {
   hasSession: 4,
   /** The watchdog is to close its session and open no other. */
   closeSession: 5,
+  /** Before it does, it waits for the probes that are running in workers, for up to `PROBE_END_WAIT_MS`. */
+  awaitsProbes: 6,
+  /** A probe is running on this thread. */
+  inProbe: 7,
 } as const;
+
+export const PROBE_END_WAIT_MS = 3000;
 
 export interface SharedState {
   times: Float64Array;

@@ -6,7 +6,7 @@ import { describeError } from '../../util/text';
 import { beforeAbruptExit } from './abrupt-exit';
 import { Link } from './link';
 import { LIFE, type WatchdogData } from './protocol';
-import { FLAG, type SharedState, TIME, waitUntilClear } from './shared-state';
+import { FLAG, PROBE_END_WAIT_MS, type SharedState, TIME, waitUntilClear } from './shared-state';
 
 const MAX_RESTARTS = 3;
 const CLOSE_WAIT_MS = 1000;
@@ -68,7 +68,8 @@ export class Watchdog extends Link {
     // It sleeps either on its event loop or on `life`.
     this.#worker?.postMessage(undefined);
     const deadline = now() + CLOSE_WAIT_MS;
-    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline) this.rouse();
+    const graceMs = (): number => (Atomics.load(flags, FLAG.awaitsProbes) ? PROBE_END_WAIT_MS : 0);
+    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline + graceMs()) this.rouse();
   }
 
   #forgetThread(): void {
