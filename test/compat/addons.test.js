@@ -5,9 +5,9 @@ import { appIn, SDK } from './host.js';
 
 const PACKAGES = ['@node-rs/argon2@2.2.2', 'libsql@0.5.29', 'bcrypt@6', 'deasync@0.1.32', 'piscina@5.4.0'];
 
-// A busy machine raises these at any time.
+// The tests' large inputs can raise it at any time.
 const ofCode = (events) =>
-  events.filter((event) => !/^(Waiting for a CPU|Garbage collection) held/.test(exceptionOf(event).value));
+  events.filter((event) => !exceptionOf(event).value.startsWith('Garbage collection'));
 
 // Each piece of work is doubled until it is slow enough on this machine.
 const NATIVE_WORK = `

@@ -113,9 +113,10 @@ export function createApp(files, name = 'app') {
   return new App(folder);
 }
 
+export const isCpuWait = ({ fingerprint }) => fingerprint?.[1] === 'cpu-wait;';
 /** Leaves out "Waiting for a CPU", which any test can raise on a busy machine. */
 export const blocking = (events) =>
-  events.filter(({ tags, fingerprint }) => tags?.['blocking.kind'] && fingerprint[1] !== 'cpu-wait;');
+  events.filter((event) => event.tags?.['blocking.kind'] && !isCpuWait(event));
 export const exceptionOf = (event) => event.exception.values[0];
 export const framesOf = (event) => exceptionOf(event).stacktrace?.frames ?? [];
 export const issuesOf = (events) => [...new Set(events.map(({ fingerprint }) => fingerprint.join('')))];

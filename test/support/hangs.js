@@ -42,21 +42,17 @@ export const hangingApp = (sentryOptions = '{}', afterInit = '') =>
       });`,
   });
 
-/** A busy machine adds events for waiting for a CPU. */
-export const ofCode = (events) =>
-  events.filter(({ fingerprint }) => !String(fingerprint).includes('cpu-wait'));
-
-export const kindsOf = (events) => ofCode(events).map(({ tags }) => tags['blocking.kind']);
+export const kindsOf = (events) => blocking(events).map(({ tags }) => tags['blocking.kind']);
 
 /** Lets `/stuck` hang until an event arrives, and gives all the events that come of it. */
 export async function hangUntilSent(app, server, init) {
-  const events = () => ofCode(blocking(server.receiver.events));
+  const events = () => blocking(server.receiver.events);
   const before = events().length;
   const answered = server.get('stuck', init);
   await expect.poll(() => events().length).toBe(before + 1);
   fs.writeFileSync(path.join(app.folder, 'release'), '');
   await answered;
-  return ofCode(await server.take());
+  return server.take();
 }
 
 /** The hang's event, which must be its only one. */

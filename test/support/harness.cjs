@@ -56,11 +56,17 @@ function waitedMs() {
   return counters ? text.toString('latin1', 0, readSync(counters, text, 0, 64, 0)).split(' ')[1] / 1e6 : 0;
 }
 
+/** A clock that stands still while this thread waits for a CPU. */
+function ownNow() {
+  let start, at;
+  // A wait between the two readings would be counted to only one of them.
+  do at = (start = Date.now()) - waitedMs();
+  while (Date.now() - start > 1);
+  return at;
+}
+exports.ownNow = ownNow;
+
 /** Holds the loop for `ms` of this thread's own time, however busy the machine is. */
 exports.spin = (ms) => {
-  let start, goal;
-  // A wait between the two readings would cut the spin short.
-  do goal = (start = Date.now()) + ms - waitedMs();
-  while (Date.now() - start > 1);
-  for (let end = 0; Date.now() < (end = goal + waitedMs());) while (Date.now() < end);
+  for (const goal = ownNow() + ms; ownNow() < goal;) for (const end = goal + waitedMs(); Date.now() < end;);
 };

@@ -4,7 +4,7 @@ import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../../supp
 // Work that V8 cannot interrupt is grown until it is slow enough on this machine.
 const APP = `
   const early = { pbkdf2Sync: require('crypto').pbkdf2Sync, parse: JSON.parse, stringify: JSON.stringify };
-  const { init, serve, sleep } = require('harness');
+  const { init, ownNow, serve, sleep } = require('harness');
   const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: false, cooldownMs: 0, maxEventsPerHour: 1000 });
   const [bcryptjs, native] = [require('bcryptjs'), require('bcrypt')];
   const childProcess = require('child_process');
@@ -24,9 +24,9 @@ const APP = `
           if (size === 1) work(prepare(0.125));
           input = prepare(size);
           gc();
-          const start = Date.now();
+          const start = ownNow();
           work(input);
-          ms = Date.now() - start;
+          ms = ownNow() - start;
         }
         gc();
       });
@@ -51,7 +51,7 @@ const APP = `
     stream: async function stream() {
       for (const end = Date.now() + 400; Date.now() < end; ) { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
     },
-    spread: function spread() { for (const end = Date.now() + 180; Date.now() < end; ) helperA(), helperB(), helperC(); },
+    spread: function spread() { for (const end = ownNow() + 180; ownNow() < end; ) helperA(), helperB(), helperC(); },
     short: () => spin(4),
     timers: () => Promise.all(Array.from({ length: 150 }, () => sleep(1).then(() => spin(3)))),
     gated: async () => { if (++waiting === 100) open(); await gate; spin(3); },

@@ -126,7 +126,7 @@ test('thousands of probes into mixed work change none of its results, and probin
     ]);
     const expected = work();
     const seen = [];
-    const onDetection = ({ callSite }) => seen.push(callSite?.function);
+    const onDetection = ({ api, callSite }) => api === 'cpuWait' || seen.push(callSite?.function);
     const monitor = require('sentry-blocking-detection').startBlockingMonitor({ stallThresholdMs: 80, cooldownMs: 0, maxEventsPerHour: Infinity, onDetection });
     // Each probe reads the loop's idle time once, and nothing else does while the loop is held.
     let probes = 0, isHeld = false, wrong = 0;

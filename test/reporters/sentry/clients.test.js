@@ -1,7 +1,7 @@
 // Which client gets a detection, what its hooks are given, and what it costs the client's own work.
 import { describe, expect, test } from 'vitest';
-import { blocking, createApp, exceptionOf, functionOf, newReceiver } from '../../support/app.js';
-import { hangingApp, kindsOfLongHang, ofCode, sentEarly } from '../../support/hangs.js';
+import { blocking, createApp, exceptionOf, functionOf, newReceiver, isCpuWait } from '../../support/app.js';
+import { hangingApp, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
 
 test('the hint of a call, a stall and a hang is like that of captureException', async () => {
   const app = hangingApp(
@@ -15,7 +15,7 @@ test('the hint of a call, a stall and a hang is like that of captureException', 
   const server = await app.serve();
   await server.eventsOf('fail', 'stuck?200');
   await sentEarly(app, server);
-  const events = ofCode(server.receiver.events);
+  const events = server.receiver.events.filter((event) => !isCpuWait(event));
   expect(events.map(({ tags }) => tags?.['blocking.kind'] ?? 'error').sort()).toEqual([
     'call',
     'error',

@@ -51,7 +51,7 @@ test('neither throttles nor samples', async () => {
 
 test('catches a stall', async () => {
   function crunch() {
-    for (const end = Date.now() + 400; Date.now() < end;);
+    for (const end = process.cpuUsage().user + 5e5; process.cpuUsage().user < end;);
   }
   expect(await collectBlocking(crunch)).toMatchObject([{ kind: 'stall', callSite: { function: 'crunch' } }]);
 });

@@ -112,7 +112,7 @@ describe('an ignore list', () => {
   ])('%j holds with --enable-source-maps too', async (ignoreList, site) => {
     const app = createApp({
       ...bundle('vendor/a.js', { ignoreList }, `require('fs').readFileSync(__filename)`),
-      'app.js': `require('./out/app.js'); require('harness').init({ allow: { startup: false } }); run();`,
+      'app.js': `require('./out/app.js'); require('harness').init({ allow: { startup: false }, stallThresholdMs: false }); run();`,
     });
     expect((await app.run(['--enable-source-maps', 'app.js'])).events.map(siteOf)).toEqual([site]);
   });
