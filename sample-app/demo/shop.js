@@ -6,15 +6,16 @@ import { fileURLToPath } from 'node:url';
 export const SHOP_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 
 const SHOPPERS = 5;
+// The most harmful come last, which puts them first in a dashboard that sorts by time.
 const TRAFFIC = [
   ['GET', '/products', 10],
   ['GET', '/cart', 4],
   ['GET', '/checkout', 4],
   ['GET', '/export', 3],
   ['POST', '/signup', 3],
-  ['POST', '/login', 2],
   ['POST', '/admin/reload', 3],
   ['GET', '/related', 2],
+  ['POST', '/login', 2],
 ];
 
 export async function startShop(env, folder = SHOP_FOLDER) {
