@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, executionAsyncId } from 'node:async_hooks';
 import diagnosticsChannel from 'node:diagnostics_channel';
 import type { Server } from 'node:net';
 import { now, runDetached } from '../util/runtime';
@@ -18,12 +18,25 @@ export class Suppression {
   readonly #storage = new AsyncLocalStorage<Excuse | undefined>();
   #storageNeededUntil = 0;
   #isInOwnStep = false;
+  // Before Node 24 a store is kept on the running resource. It is slow to find, and the same for one async id.
+  readonly #isStoredByResource = 'kResourceStore' in this.#storage;
+  #rememberedId = 0;
+  #remembered: Excuse | undefined;
 
   constructor(private readonly timeline: Timeline) {}
 
   current(): Excuse | undefined {
     if (this.#isInOwnStep || this.isOutOfWork) return 'own';
     return this.#storageNeededUntil === 0 ? undefined : this.#storage.getStore();
+  }
+
+  /** `current` for a loop of calls. Not for probes, which can land in the middle of a change. */
+  currentQuickly(): Excuse | undefined {
+    if (this.#isInOwnStep || this.isOutOfWork || !this.#isStoredByResource) return this.current();
+    const id = executionAsyncId();
+    if (id === 0 || id !== this.#rememberedId) this.#remembered = this.current();
+    this.#rememberedId = id;
+    return this.#remembered;
   }
 
   /** Excuses `run` and all that it starts. */
@@ -52,11 +65,13 @@ export class Suppression {
   /** For the start of a connection or a request, which inherits the context that its server was started in. */
   readonly dropInherited = (): void => {
     if (this.#storage.getStore() !== undefined) this.#storage.enterWith(undefined);
+    this.#rememberedId = 0;
   };
 
   /** For between callbacks. */
   rest(): void {
     this.#isInOwnStep = false;
+    this.#rememberedId = 0;
     if (this.#storageNeededUntil === 0 || now() < this.#storageNeededUntil) return;
     this.#storageNeededUntil = 0;
     this.#storage.disable();
@@ -74,9 +89,11 @@ export class Suppression {
     const { timeline } = this;
     const isOutermost = timeline.excusedSince === 0 && !timeline.call.isOpen;
     if (isOutermost) timeline.excusedSince = now();
+    this.#rememberedId = 0;
     try {
       return run();
     } finally {
+      this.#rememberedId = 0;
       if (isOutermost && timeline.excusedSince !== 0) {
         // In this order: a waiting probe lands in `now`, and must find the clock still running.
         timeline.excusedMs += now() - timeline.excusedSince;

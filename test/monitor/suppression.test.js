@@ -103,3 +103,16 @@ test('native work that no probe can see is quiet when suppressed, and a stall wh
   expect(await server.eventsOf('suppressed')).toEqual([]);
   expect(await server.eventsOf('watched')).toMatchObject([{ tags: { 'blocking.kind': 'stall' } }]);
 });
+
+test('a call just after a suppressed one, in the same callback, is reported', async () => {
+  const app = createApp(`
+    const { init, serve } = require('harness');
+    const Sentry = init({ cooldownMs: 0, stallThresholdMs: false });
+    const fs = require('fs');
+    serve({ mixed() {
+      Sentry.withoutBlockingDetection(() => fs.readFileSync(__filename));
+      fs.readFileSync(__filename); // @after
+    } }, { hasWatchdog: false });`);
+  const events = await (await app.serve()).eventsOf('mixed');
+  expect(events.map(siteOf)).toEqual([app.at('after')]);
+});

@@ -38,7 +38,7 @@ export function createInterceptor(parts: CallParts): Intercept {
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || call.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
     if (point.mayBeIdle && isIdleWait(callerFrames(point))) return beginIdleWait(host, landing.flags);
-    const excuse = suppression.current();
+    const excuse = suppression.currentQuickly();
     if (excuse !== undefined && (excuse === 'own' || !monitors.isExplaining)) return undefined;
     if (point.mayHangUnseen && hangs.post && !excuse) hangs.announceCall(point.api, callerFrames(point));
     call.api = point.api;

@@ -8,7 +8,7 @@ export interface Sample {
   inCallback: number;
 }
 
-// A stack takes about 20 µs, so this is 4 ms at once and then 1% of the time.
+// A stack takes about 20 µs and its record up to 50 more, so this is 1 to 3% of the time after the burst.
 const BURST = 200;
 const STACKS_PER_MS = 0.5;
 // Each time the budget is overdrawn by this many stacks more, the gap between two samples doubles.

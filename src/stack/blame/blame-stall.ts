@@ -60,6 +60,8 @@ function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefin
   if (!called || (isLate && caller === 1 && called.file !== '' && wasJustEntered(called))) return undefined;
   const name = called.functionName;
   if (called.file === '') return /^(JSON|Array|RegExp|String|Atomics)\.\S/.test(name) ? name : undefined;
+  // With many chunks, samples land between two of them, before the wrapper is reached.
+  if (called.file === 'node:buffer' && name.endsWith('concat')) return 'Buffer.concat';
   const module = /^node:(?:internal\/)?(fs|child_process|crypto|zlib)\b/.exec(called.file)?.[1];
   if (!module || !/Sync$|^syncBufferWrapper$/.test(name)) return undefined;
   return `${module}.${name.endsWith('Sync') ? name : '*Sync'}`;
@@ -70,7 +72,7 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
   let api = sample.api ?? runtimeApi(stack, sample.isLate);
   // A built-in on top of a late sample may be the next thing that ran, like any other frame.
-  if (sample.isLate && !sample.api && !api?.endsWith('Sync')) api = undefined;
+  if (sample.isLate && !sample.api && !/Sync$|^Buffer\./.test(api ?? '')) api = undefined;
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
   const isAtEntry = api === undefined && top !== undefined && wasJustEntered(top);

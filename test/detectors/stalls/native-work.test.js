@@ -45,6 +45,10 @@ const APP = `
       const text = data.toString(); // @decode
       return cell(text.length);
     }),
+    join: sized((size) => Array(size * 4).fill(bytes(8)), function join(chunks) {
+      const whole = Buffer.concat(chunks); // @join
+      return cell(whole.length);
+    }),
     post: sized(rows, function post(list) {
       port1.postMessage(list); // @post
       return cell(1);
@@ -79,6 +83,7 @@ describe('native work is charged to its line', () => {
     ['digest', { 'blocking.api': 'crypto.Hash.update' }],
     ['format', { 'blocking.api': 'Intl.DateTimeFormat' }],
     ['decode', { 'blocking.api': 'Buffer.toString' }],
+    ['join', { 'blocking.api': 'Buffer.concat' }],
     ['post', { 'blocking.api': 'MessagePort.postMessage' }],
   ])('%s', async (route, tags) => {
     expect(await server.eventsOf(route)).toEqual([]);
