@@ -18,7 +18,7 @@ const FILES = {
   'app.js': `
     const { once } = require('events');
     const { Worker } = require('worker_threads');
-    const { sleep, watchdog } = require('harness');
+    const { sleep, watchdog, workers } = require('harness');
     const onDetection = () => {};
     ${MONITOR};
     async function live(ending) {
@@ -33,6 +33,7 @@ const FILES = {
       while (rounds.length < 10) {
         for (let pair = 0; pair < 49; pair++) await Promise.all([live('returns'), live('stuck')]);
         await Promise.all([live('seen'), live('seen')]);
+        workers.length = 0;
         gc();
         const { rss, heapUsed } = process.memoryUsage();
         rounds.push({ rssMb: rss / 2 ** 20, heapMb: heapUsed / 2 ** 20, files: require('fs').readdirSync('/dev/fd').length });

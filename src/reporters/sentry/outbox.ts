@@ -106,6 +106,9 @@ export class Outbox {
     });
   };
 
+  // A field, since a closure made in `#capture` would keep that event's scopes alive.
+  readonly #rest = (): void => void (this.#restsUntil = now() + REST_AFTER_SILENCE_MS);
+
   #inFlight(): number {
     return (
       this.#inTransport.size + ((this.client as unknown as { _numProcessing?: number })._numProcessing ?? 0)
@@ -117,11 +120,7 @@ export class Outbox {
     this.#capturedAt = now();
     try {
       const endpoint = endpointOf(client);
-      if (endpoint && URL.canParse(endpoint))
-        this.#stopGivingUp ??= giveUpUnanswered(
-          endpoint,
-          () => (this.#restsUntil = now() + REST_AFTER_SILENCE_MS),
-        );
+      if (endpoint && URL.canParse(endpoint)) this.#stopGivingUp ??= giveUpUnanswered(endpoint, this.#rest);
       patchProcessors(client);
       if (!scopes) client.captureEvent(event, hint);
       else runInContext(scopes, context, () => client.captureEvent(event, hint, context.scope));

@@ -1,5 +1,6 @@
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
+import { WRAPPER_FILE } from '../../util/wrapper';
 import { type Blame, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
 import type { CallSites } from '../sites/call-site';
 import { commonFunction } from './common-function';
@@ -8,7 +9,7 @@ import { type Frame, functionKey, isTopLevel, positionKey } from '../frame';
 import { isRuntimeFile } from '../frame-filter';
 import { trustDelayedSamples } from './late-samples';
 import type { StackSample } from './sample';
-import { MAX_SHORT_FUNCTION_CHARS, shapeOf } from './trivial-function';
+import { MAX_SHORT_FUNCTION_CHARS, type Shape, shapeOf } from './trivial-function';
 
 interface Traced extends Trace {
   frames: readonly Frame[];
@@ -54,7 +55,8 @@ function isSort(frame: Frame): boolean {
 }
 
 /** The built-in or synchronous Node API that the frames above the caller are inside. */
-function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefined {
+function runtimeApi(stack: readonly Frame[], isLate: boolean): string | undefined {
+  const frames = stack.filter(({ file }) => file !== WRAPPER_FILE);
   const caller = frames.findIndex((frame) => !isRuntimeFile(frame.file) || frame.isEval);
   const called = frames[caller - 1];
   if (!called || (isLate && caller === 1 && called.file !== '' && wasJustEntered(called))) return undefined;
@@ -67,6 +69,12 @@ function runtimeApi(frames: readonly Frame[], isLate: boolean): string | undefin
   return `${module}.${name.endsWith('Sync') ? name : '*Sync'}`;
 }
 
+function* shapeOfAppFunction(sites: CallSites, frame: Frame | undefined): Task<Shape> {
+  if (!frame?.functionLine || isTopLevel(frame) || (yield* sites.origins.ofFrame(frame)).role !== 'app')
+    return 'unknown';
+  return shapeOf(yield* sites.codeOfFunction(frame, MAX_SHORT_FUNCTION_CHARS));
+}
+
 function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   // A big sort is the doing of whoever sorts, however much of it is spent in the comparator.
   const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
@@ -75,12 +83,11 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
   if (sample.isLate && !sample.api && !/Sync$|^Buffer\./.test(api ?? '')) api = undefined;
   const isGuess = sample.isLate && api === undefined;
   const [top] = sample.frames;
-  const isAtEntry = api === undefined && top !== undefined && wasJustEntered(top);
-  // An optimised loop reports its function's start too, so the position alone does not tell.
-  const isAppEntry =
-    isAtEntry && !isGuess && top === stack[0] && (yield* sites.origins.ofFrame(top)).role === 'app';
-  const shape = isAppEntry ? shapeOf(yield* sites.codeOfFunction(top, MAX_SHORT_FUNCTION_CHARS)) : 'unknown';
-  const frames = (isAtEntry && isGuess) || shape === 'trivial' ? sample.frames.slice(1) : stack;
+  const isAtEntry = top !== undefined && wasJustEntered(top);
+  const running = stack.findIndex(({ file }) => file !== '');
+  const shape = api === undefined && !isGuess ? yield* shapeOfAppFunction(sites, stack[running]) : 'unknown';
+  let frames = isGuess && isAtEntry ? sample.frames.slice(1) : stack;
+  if (shape === 'trivial') frames = stack.slice(running + 1);
   return {
     ...(yield* trace(sites, frames, false)),
     frames,
@@ -88,7 +95,7 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
     api,
     apiPackage: sample.apiPackage,
     isGuess,
-    mayBeCallers: shape === 'straight' && !isRecursive(frames),
+    mayBeCallers: shape === 'straight' && isAtEntry && !isRecursive(frames),
   };
 }
 

@@ -13,6 +13,8 @@ const QUICK_CALLS = new Set(
   ),
 );
 const LOOP = /\b(?:for|while)\b/;
+// A spread, a constructor, a power of a BigInt.
+const MAY_BE_SLOW = /\.{3}|\bnew\b|\*\*/;
 const CALL = /([\w$]+|[)\].])\s*\(/g;
 // The parameters, and then the body's first character.
 const HEAD = /^(?:[^()=]*\([^()]*\)[^{=]*|[\w$\s]+)(?:=>\s*|(?=\{))/;
@@ -35,5 +37,6 @@ function bodyOf(code: string): string | undefined {
 export function shapeOf(code: string): Shape {
   const body = bodyOf(code);
   if (body === undefined || LOOP.test(body)) return 'unknown';
-  return [...body.matchAll(CALL)].every(([, name = '']) => QUICK_CALLS.has(name)) ? 'trivial' : 'straight';
+  const isQuick = [...body.matchAll(CALL)].every(([, name = '']) => QUICK_CALLS.has(name));
+  return isQuick && !MAY_BE_SLOW.test(body) ? 'trivial' : 'straight';
 }

@@ -9,6 +9,8 @@ test.each([
   ['straight', 'function hash(text) { return addon.digest(text); }'],
   ['straight', '(text) =>\n  text\n    .trim()\n    .normalize();'],
   ['straight', 'function run(job) { return table[job](); }'],
+  ['straight', '(rows) => [...rows];'],
+  ['trivial', 'function cell(text) { return `<td>${text}</td>`; }'],
   ['unknown', 'function sum(n) { while (n--); }'],
   ['unknown', 'function sum(n) { if (n) { n++; } do n--; while (n); }'],
   ['unknown', 'function cutShort(n) { return n +'],
