@@ -86,8 +86,10 @@ describe('native work is charged to its line', () => {
     ['join', { 'blocking.api': 'Buffer.concat' }],
     ['post', { 'blocking.api': 'MessagePort.postMessage' }],
   ])('%s', async (route, tags) => {
-    expect(await server.eventsOf(route)).toEqual([]);
-    const events = await server.eventsOf(`${route}?go`);
+    // Freeing thousands of formatters holds the loop too, later and with no code on the stack.
+    const withSite = async (path) => (await server.eventsOf(path)).filter(siteOf);
+    expect(await withSite(route)).toEqual([]);
+    const events = await withSite(`${route}?go`);
     expect(events.map(siteOf)).toEqual([app.at(route)]);
     expect(events[0]).toMatchObject({ tags, contexts: { blocking: { approximate: false } } });
   });
