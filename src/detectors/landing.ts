@@ -1,7 +1,5 @@
 import { FLAG } from './watchdog/shared-state';
 
-const TURNS = 16;
-
 /**
  * V8 cannot interrupt native code, so a probe that waits for it would land in whatever runs next. Every wrapper
  * offers it a place to land as the original returns, while the caller is still on the stack.
@@ -13,7 +11,7 @@ export class Landing {
   constructor(readonly flags: Int32Array) {}
 
   offer(): void {
-    // Optimised code takes an interrupt only at a turn of a loop, and a shorter loop would be unrolled.
-    for (let turn = 0; turn < TURNS && this.flags[FLAG.probePending] !== 0; turn++) this.takeProbe?.();
+    // An `if` would not do: optimised code takes an interrupt only at a turn of a loop whose length it cannot know.
+    for (let turn = 0; turn < (this.flags[FLAG.probePending] as number); turn++) this.takeProbe?.();
   }
 }
