@@ -173,8 +173,9 @@ export class Monitor {
       if (take(own, this.shortestStallMs) && own.durationMs < thresholdMs)
         mayRepeat ||= own.isInRequest || !this.policy.isBooting();
       if (this.reporter.exhaustive) continue;
-      take(garbageCollection, this.shortestStallMs);
-      take(cpuWait, thresholdMs);
+      // Where the code's own time is the larger part, the code is the thing to change.
+      take(garbageCollection, Math.max(this.shortestStallMs, own.durationMs));
+      take(cpuWait, Math.max(thresholdMs, own.durationMs));
     }
     this.log.print();
     return mayRepeat;

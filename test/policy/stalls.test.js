@@ -118,7 +118,7 @@ describe("the SDK's pause for includeLocalVariables", () => {
   });
 });
 
-test('garbage collection that keeps holding the loop is one issue, with no call site', async () => {
+test('garbage collection that keeps holding the loop is one issue with no call site, unless the code takes longer', async () => {
   const app = createApp(`globalThis.kept = [];
     for (let ms = 0; ms < 150; ) {
       let list = null;
@@ -129,9 +129,12 @@ test('garbage collection that keeps holding the loop is one issue, with no call 
       ms = process.cpuUsage(since).user / 1000;
     }
     ${PRELUDE}
-    serve({ first: () => void gc(), second: () => void gc() });`);
+    const { ownNow } = require('harness');
+    function mostlyCode() { const since = ownNow(); gc(); spin(Math.max(300, 2 * (ownNow() - since))); } // @mostlyCode
+    serve({ first: () => void gc(), second: () => void gc(), mostlyCode });`);
   const options = { repeatedStallMs: 50 };
   const server = await start(app, options, { args: ['--expose-gc', '--single-threaded-gc', 'app.js'] });
+  expect(sitesOf(await server.eventsOf(...Array(6).fill('mostlyCode')))).toEqual([app.at('mostlyCode')]);
   expect(await server.eventsOf('first', 'second', 'first', 'second')).toEqual([]);
   const { events } = await repeatUntilReported(server, 'first');
   expect(events.map(titleOf)).toEqual([
