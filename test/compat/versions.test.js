@@ -110,7 +110,7 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
 
   test('node:sqlite is covered where the app loads it, and not loaded otherwise', async () => {
     const app = createApp(`
-      require('harness').init();
+      require('harness').init({ allow: { sameCause: false } });
       console.log(process.moduleLoadList.includes('NativeModule sqlite'));
       const database = new (require('node:sqlite').DatabaseSync)(':memory:');
       console.log(database.prepare('select 1 as one').get().one);`);

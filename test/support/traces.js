@@ -6,6 +6,8 @@ export const TRACED_APP = `
   const { init, serve, spin } = require('harness');
   const options = { cooldownMs: 3600e3, ignore: [{ function: 'ignored' }], ...JSON.parse(process.env.OPTIONS ?? '{}') };
   const Sentry = init(options, { tracesSampleRate: 1, ...JSON.parse(process.env.SDK ?? '{}') });
+  // Early SDKs give requests a scope only once \`http\` is required after \`init\`.
+  require('http');
   const cell = new Int32Array(new SharedArrayBuffer(4));
   const waiting = [];
   const release = () => waiting.splice(0).forEach((resolve) => setTimeout(resolve, 1));

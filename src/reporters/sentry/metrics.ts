@@ -17,10 +17,9 @@ export class Metrics {
     private readonly client: core.Client,
     private readonly count: Count,
   ) {
-    client.on('flush', () => {
-      // The client's own listener has already run.
-      if (this.#send()) client.emit('flushMetrics');
-    });
+    // Not the `flush` hook: the client's own listener comes first, and would leave these in its buffer.
+    const flush = client.flush.bind(client);
+    client.flush = (timeout): PromiseLike<boolean> => (this.#send(), flush(timeout));
   }
 
   /** Undefined on an SDK that has no metrics. */
@@ -41,7 +40,7 @@ export class Metrics {
     else this.#timer ??= runDetached(() => setTimeout(() => this.#send(), SEND_AFTER_MS).unref());
   }
 
-  #send(): boolean {
+  #send(): void {
     this.#timer = void this.#timer?.close();
     const totals = [...this.#totals.values()];
     this.#totals.clear();
@@ -52,6 +51,5 @@ export class Metrics {
       for (const { attributes, totalMs } of totals)
         this.count(METRIC, totalMs, { unit: 'millisecond', attributes, scope });
     });
-    return totals.length > 0;
   }
 }
