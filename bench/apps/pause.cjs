@@ -27,7 +27,9 @@ async function measure() {
   process.send({ listenMs, firstErrorMs, pauseMs: Math.max(callMs, stallMs) });
 }
 
+// As a job with a scope of its own, since other work just after `listen` is taken for boot.
+const job = () => Sentry.withIsolationScope(measure);
 const listensAt = performance.now();
-if (process.argv[2] === 'outside') require('node:net').createServer().listen(0, '127.0.0.1', measure);
-else bundle.listen(measure);
+if (process.argv[2] === 'outside') require('node:net').createServer().listen(0, '127.0.0.1', job);
+else bundle.listen(job);
 const listenMs = performance.now() - listensAt;
