@@ -26,19 +26,25 @@ interface Count extends Latecomers {
 
 /** The requests that this thread's servers are handling. */
 export class Requests {
-  readonly #responses = new Set<ServerResponse>();
+  // Not a Set, whose outgrown tables keep finished requests alive until a full garbage collection.
+  #responses: ServerResponse[] = [];
   readonly #streams = new Set<ServerHttp2Stream>();
   readonly #counts = new Set<Count>();
   readonly #routes = new BoundedMap<string, string>(MAX_ROUTES);
 
   start(response: ServerResponse): void {
-    this.#responses.add(response);
+    this.#responses.push(response);
     const { socket } = response.req;
     if (this.#counts.size > 0) this.#countLatecomer(socket.bytesWritten === 0, socket);
   }
 
   finish(response: ServerResponse): void {
-    this.#responses.delete(response);
+    const responses = this.#responses;
+    const index = responses.lastIndexOf(response);
+    if (index >= 0) {
+      responses[index] = responses.at(-1) as ServerResponse;
+      responses.pop();
+    }
     if (this.#counts.size > 0) for (const { answered } of this.#counts) answered.add(response.req.socket);
   }
 
@@ -98,11 +104,11 @@ export class Requests {
 
   /** Node does not tell of a request that was aborted. */
   prune(): void {
-    for (const response of this.#responses) if (!isInFlight(response.req)) this.finish(response);
+    this.#responses = this.#responses.filter(({ req }) => isInFlight(req));
   }
 
   clear(): void {
-    this.#responses.clear();
+    this.#responses = [];
     this.#streams.clear();
   }
 
