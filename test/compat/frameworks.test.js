@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { ROOT } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
-import { appIn, checkHost, fingerprintsIn, ROUTES, SDK, WORK } from './host.js';
+import { appIn, checkHost, fingerprintsIn, ROUTES, SDK, WORK, installNext } from './host.js';
 
 test('Fastify', async () => {
   const installed = await install([await pack(), `@sentry/node@${SDK[11]}`, 'fastify@5.12.10']);
@@ -64,13 +64,7 @@ test('NestJS with @sentry/nestjs', async () => {
 });
 
 test('a Next.js production build with @sentry/nextjs, by Turbopack and by webpack', async () => {
-  const installed = await install([
-    await pack(),
-    `@sentry/nextjs@${SDK[11]}`,
-    'next@16.5.2',
-    'react@19',
-    'react-dom@19',
-  ]);
+  const installed = await installNext();
   const app = appIn(installed, '.', {
     'next.config.js': `
       import { withSentryConfig } from '@sentry/nextjs/config';

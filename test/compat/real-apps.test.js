@@ -7,7 +7,7 @@ import { freePort } from '../../scripts/free-port.js';
 import { blocking, exceptionOf } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
-import { appIn, INSTRUMENT, SDK, startHost } from './host.js';
+import { appIn, INSTRUMENT, SDK, startHost, installNext } from './host.js';
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
@@ -15,13 +15,7 @@ const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
 const aboutTheApp = (events) => events.filter(({ tags }) => tags['blocking.api'] !== 'cpuWait');
 
 test('a healthy Next.js build raises nothing, though each route reads its files on its first request', async () => {
-  const installed = await install([
-    await pack(),
-    `@sentry/nextjs@${SDK[11]}`,
-    'next@16.5.2',
-    'react@19',
-    'react-dom@19',
-  ]);
+  const installed = await installNext();
   const DYNAMIC = `export const dynamic = 'force-dynamic';`;
   const kinds = {
     'static-N/page.js': 'export default () => <h1>N</h1>;',
