@@ -10,14 +10,18 @@ const LEAVE_WAIT_MS = 1000;
 
 const THREAD = `
   const { parentPort, workerData: { state, STATE } } = require('node:worker_threads');
-  globalThis.wait = () => Atomics.wait(state, 0, STATE.waiting);
+  globalThis.wait = () => {
+    // The only sign that the signal is now caught: the thread is 'online' before that.
+    parentPort.postMessage('listening');
+    Atomics.wait(state, 0, STATE.waiting);
+  };
   if (Atomics.compareExchange(state, 0, STATE.starting, STATE.waiting) === STATE.starting) {
     try {
       require('node:vm').runInThisContext('wait()', { breakOnSigint: true });
       Atomics.store(state, 0, STATE.left);
     } catch {
       Atomics.store(state, 0, STATE.interrupted);
-      parentPort.postMessage(0);
+      parentPort.postMessage('interrupted');
       Atomics.wait(state, 0, STATE.interrupted, ${GRACE_MS});
       process.kill(process.pid, 'SIGINT');
     }

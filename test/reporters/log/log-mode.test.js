@@ -101,8 +101,10 @@ describe('environment variables', () => {
 describe('Ctrl-C', () => {
   const start = async (extra = '') => {
     const app = createApp(`${extra}
-      require('harness').serve({ read: () => require('fs').statSync('.'), forever() { for (;;); } }, { hasWatchdog: false });`);
-    const server = await app.serve([...REGISTER, 'app.js'], {
+      require('harness').serve({ read: () => require('fs').statSync('.'), forever() { for (;;); } }, { hasWatchdog: false });
+      process.on('worker', (worker) => worker.on('message', (message) => message === 'listening' && console.log(message)));`);
+    // With --import, the threads may be announced before the app can hear of them.
+    const server = await app.serve(['--require', REGISTER[1], 'app.js'], {
       env: { BLOCKING_DETECTION_HANG_THRESHOLD_MS: '400' },
     });
     await server.get('read');
@@ -112,7 +114,9 @@ describe('Ctrl-C', () => {
   const interrupt = (server) => (server.child.kill('SIGINT'), server.ended);
 
   test('prints the summary and ends the process by the signal', async () => {
-    expect(await interrupt(await start())).toMatchObject({
+    const server = await start();
+    await expect.poll(() => server.stdout).toContain('listening');
+    expect(await interrupt(server)).toMatchObject({
       signal: 'SIGINT',
       stderr: expect.stringContaining('1 call site,'),
     });
