@@ -103,10 +103,6 @@ export class Monitor {
     };
   }
 
-  routeOf(context: unknown): string | undefined {
-    return this.reporter.routeOf?.(context, this.host.requests.patternOf);
-  }
-
   /** Runs inside the call's wrapper. Says whether its stack is one not seen before. */
   onCall(call: Call, wasSentEarly: Occurrence['wasSentEarly']): boolean {
     const { api, frames, stack, isSuppressed, isStdio, ...measures } = call;

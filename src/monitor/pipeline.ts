@@ -73,6 +73,10 @@ export class Pipeline {
     );
   }
 
+  routeOf(context: unknown): string | undefined {
+    return this.reporter.routeOf?.(context, this.host.requests.patternOf);
+  }
+
   /** For when the event loop will not turn again. */
   finishAtOnce(): void {
     this.host.suppression.runOwnStep(() => runAtOnce(this.#work()));
@@ -110,10 +114,7 @@ export class Pipeline {
     const findings: Finding[] = [];
     for (const occurrence of batch.occurrences) {
       const { evidence, context } = occurrence;
-      const route =
-        evidence.cause === 'stall'
-          ? this.reporter.routeOf?.(context, this.host.requests.patternOf)
-          : undefined;
+      const route = evidence.cause === 'stall' ? this.routeOf(context) : undefined;
       const blamed = yield* blame(this.#sites, evidence, {
         joinsLoggers: policy.known.settings.allow.sameCause,
         route,

@@ -113,7 +113,7 @@ export class HangWatch {
         allow.startup && !situation.isInRequest ? startup.endOfWindowAround(at - elapsedMs) : at;
       const remainingMs = Math.max(thresholdMs - elapsedMs, (bootEndsAt ?? at) - at);
       const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot, joinsLoggers: allow.sameCause };
-      const route = monitor.routeOf(situation.context);
+      const route = monitor.pipeline.routeOf(situation.context);
       const facts = {
         level,
         route,
