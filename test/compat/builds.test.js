@@ -159,7 +159,7 @@ describe('a single-file esbuild bundle with the SDK inside', () => {
       const texts = (await host.eventsOf('stall')).map((event) => around(framesOf(event).at(-1)));
       expect(texts).toEqual([
         expect.stringContaining('"package.json"'),
-        expect.stringContaining('Date.now()'),
+        expect.stringContaining('process.cpuUsage()'),
       ]);
     },
   );

@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { App, exceptionOf, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, installNode, pack } from '../support/install.js';
-import { appIn, byCpuTime, fingerprintsIn, ROUTES, SDK, startHost, WORK } from './host.js';
+import { appIn, fingerprintsIn, ROUTES, SDK, startHost, WORK } from './host.js';
 
 const ENV = {
   NEXT_TELEMETRY_DISABLED: '1',
@@ -81,7 +81,7 @@ test('Next.js standalone shows chunks until its maps are copied', async () => {
     ...recipe('copy-maps.mjs'),
     ...recipe('instrumentation.js'),
     ...recipe('sentry.server.config.js'),
-    'lib/work.js': byCpuTime(WORK),
+    'lib/work.js': WORK,
     'app/[name]/route.js': endpoint('@sentry/nextjs', '../../lib/work.js', 'request, { params }'),
   });
   await exec(process.execPath, ['node_modules/next/dist/bin/next', 'build'], app.folder, ENV);
@@ -102,7 +102,7 @@ test('Astro shows chunks until its server build has maps', async () => {
     ...recipe('instrument.mjs'),
     'options.mjs': recipe('astro.config.mjs')['astro.config.mjs'],
     'astro.config.mjs': `import options from './options.mjs';\nexport default { ...options, vite: {} };`,
-    'src/work.js': byCpuTime(WORK),
+    'src/work.js': WORK,
     'src/pages/[name].js': endpoint('@sentry/node', '../work.js'),
     'src/pages/index.astro': `<script>console.log('${'too long to inline '.repeat(300)}');</script>`,
   });
@@ -139,7 +139,7 @@ describe('SvelteKit', () => {
         import adapter from '@sveltejs/adapter-node';
         export default { kit: { adapter: adapter() } };`,
       'src/app.html': '<html><head>%sveltekit.head%</head><body>%sveltekit.body%</body></html>',
-      'src/lib/work.js': byCpuTime(WORK),
+      'src/lib/work.js': WORK,
       'src/routes/[name]/+server.js': endpoint('@sentry/node', '$lib/work.js'),
     });
     await exec(process.execPath, ['node_modules/vite/bin/vite.js', 'build'], app.folder, ENV);

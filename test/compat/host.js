@@ -12,6 +12,9 @@ export const EXPRESS = 'express@5.3.0';
 export const installNext = async () =>
   install([await pack(), `@sentry/nextjs@${SDK[11]}`, 'next@16.5.2', 'react@19', 'react-dom@19']);
 
+// Waiting for a CPU is no stall, so a loop that went by the clock would be too short on a busy machine.
+const CPU_MS = '(process.cpuUsage().user + process.cpuUsage().system) / 1000';
+
 /** Valid as JavaScript and as TypeScript. */
 export const WORK = `import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
@@ -23,7 +26,7 @@ export function call() {
 
 export function stall() {
   let sum = 0;
-  for (const end = Date.now() + 500; Date.now() < end; ) sum++; // @stall
+  for (const end = ${CPU_MS} + 500; ${CPU_MS} < end; ) sum++; // @stall
   return sum;
 }
 
@@ -36,10 +39,6 @@ export async function healthy() {
 export const WORK_CJS = `${WORK.replace(/import (.*) from (.*);/g, 'const $1 = require($2);').replaceAll('export ', '')}
 module.exports = { call, stall, healthy };
 `;
-
-/** Waiting for a CPU is no stall, so on a busy machine the loop in `WORK` has to go by CPU time. */
-export const byCpuTime = (work) =>
-  work.replaceAll('Date.now()', '(process.cpuUsage().user + process.cpuUsage().system) / 1000');
 
 export const INSTRUMENT = `import * as Sentry from 'sentry-blocking-detection/node';
 Sentry.init({ integrations: [Sentry.blockingDetectionIntegration()] });

@@ -5,7 +5,6 @@ import { App, ROOT, siteOf, temporaryFolder, writeFiles } from '../support/app.j
 import { exec, install, pack } from '../support/install.js';
 import {
   appIn,
-  byCpuTime,
   checkHost,
   CJS_SERVER,
   expressServer,
@@ -28,7 +27,7 @@ test("pnpm's layout, with the work in a workspace package", async () => {
   writeFiles(root, { 'package.json': '{}', 'pnpm-workspace.yaml': "packages: ['apps/*', 'packages/*']" });
   const work = appIn(root, 'packages/work', {
     'package.json': '{"name":"@acme/work","type":"module","main":"work.js"}',
-    'work.js': byCpuTime(WORK),
+    'work.js': WORK,
   });
   const app = appIn(root, 'apps/api', {
     'package.json': JSON.stringify({ name: 'api', type: 'module', dependencies }),
@@ -56,7 +55,7 @@ describe.each([
 
   test('events keep their request', async () => {
     expect(fs.existsSync(`${installed}/node_modules/@sentry/node/node_modules/@sentry/core`)).toBe(true);
-    const app = appIn(installed, 'app', { 'server.cjs': CJS_SERVER, 'work.cjs': byCpuTime(WORK_CJS) });
+    const app = appIn(installed, 'app', { 'server.cjs': CJS_SERVER, 'work.cjs': WORK_CJS });
     expect((await checkHost(app, 'server.cjs', { workFile: 'work.cjs' })).stderr).toBe('');
   });
 
@@ -111,7 +110,7 @@ describe('others that wrap fs', () => {
   ])('%s', async (name, module, arrange) => {
     const app = appIn(installed, name, {
       'server.cjs': arrange(CJS_SERVER),
-      'work.cjs': byCpuTime(WORK_CJS).replace("'node:fs'", `'${module}'`),
+      'work.cjs': WORK_CJS.replace("'node:fs'", `'${module}'`),
     });
     const { events } = await checkHost(app, 'server.cjs', { workFile: 'work.cjs' });
     expect(events[0].tags['blocking.package']).toBeUndefined();

@@ -6,7 +6,6 @@ import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
 import {
   appIn,
-  byCpuTime,
   checkHost,
   CJS_SERVER,
   ESM_ARGS,
@@ -26,8 +25,8 @@ const FILES = {
   ...ESM_FILES,
   ...recipe('app.mjs'),
   'server.cjs': CJS_SERVER,
-  'work.js': byCpuTime(WORK),
-  'work.cjs': byCpuTime(WORK_CJS),
+  'work.js': WORK,
+  'work.cjs': WORK_CJS,
   'script.cjs': `
     const Sentry = require('sentry-blocking-detection/node');
     Sentry.init({ integrations: [Sentry.blockingDetectionIntegration()] });

@@ -11,8 +11,6 @@ import { appIn, INSTRUMENT, SDK, startHost, installNext } from './host.js';
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
-// On a busy machine that issue is true, and says nothing of the app.
-const aboutTheApp = (events) => events.filter(({ tags }) => tags['blocking.api'] !== 'cpuWait');
 
 test('a healthy Next.js build raises nothing, though each route reads its files on its first request', async () => {
   const installed = await installNext();
@@ -52,9 +50,9 @@ test('a healthy Next.js build raises nothing, though each route reads its files 
   const urls = range(3).flatMap((round) =>
     routes.map(([file]) => path.posix.dirname(file).replace('[id]', round % 2)),
   );
-  expect(aboutTheApp(await host.eventsOf(...urls)).map(titleOf)).toEqual([]);
+  expect((await host.eventsOf(...urls)).map(titleOf)).toEqual([]);
   // The silence was not for want of watching.
-  expect(aboutTheApp(await host.eventsOf('call')).map(titleOf)).toEqual([
+  expect((await host.eventsOf('call')).map(titleOf)).toEqual([
     expect.stringMatching(/^fs\.readFileSync at /),
   ]);
 });
@@ -88,7 +86,7 @@ test('json-server raises its scan of the database on a delete, and nothing for i
   const events = async () => {
     server.child.send('flush');
     await once(server.child, 'message');
-    return aboutTheApp(blocking(server.receiver.events));
+    return blocking(server.receiver.events);
   };
   await expect.poll(() => send('GET', '/tags').then(() => true), { interval: 100 }).toBe(true);
 

@@ -75,7 +75,8 @@ test('Relay takes each kind of event whole, also from a file whose name its scru
     [file]: `
       exports.call = () => require('fs').statSync('.'); // @call
       exports.dependency = () => require('node-forge').pbkdf2('a', 'b', 20000, 8, 'sha512'); // @dependency
-      exports.stall = () => { for (const end = Date.now() + 400; Date.now() < end; ); }; // @stall
+      const { ownNow } = require('harness');
+      exports.stall = () => { for (const goal = ownNow() + 400; ownNow() < goal; ) for (const end = Date.now() + 100; Date.now() < end; ); }; // @stall
       exports.hang = () => { for (;;); }; // @hang`,
     'app.js': `const { init, serve } = require('harness'); init({ hangThresholdMs: 1000 }); serve(require('./${file}'));`,
   });
