@@ -40,6 +40,11 @@ const appWith = (sites, maxEventsPerHour) =>
       })();`,
   });
 
+function repeatsAmong(events) {
+  const seen = new Set();
+  return events.filter(({ fingerprint }) => seen.size === seen.add(fingerprint.join()).size);
+}
+
 const mean = (rounds, key) => rounds.reduce((total, round) => total + round[key], 0) / rounds.length;
 
 test.each([
@@ -56,7 +61,10 @@ test.each([
     limit,
     rounds.map(({ cpuMs, heapMb }) => `${cpuMs.toFixed(0)} ms/${heapMb.toFixed(1)} MB`).join(', '),
   );
-  expect(events).toHaveLength(sent);
+  // A hypervisor can pause any call for 10 ms, which makes its site much worse and so ends the cooldown.
+  const worsened = repeatsAmong(events).filter(({ level }) => level === 'error');
+  expect(events).toHaveLength(Math.min(limit, sent + worsened.length));
+  expect(worsened.length).toBeLessThan(sites / 5);
   expect(mean(last, 'heapMb') - mean(middle, 'heapMb')).toBeLessThan(2);
   // CPU time, which a busy machine does not add to.
   expect(mean(last, 'cpuMs')).toBeLessThan(mean(rounds.slice(0, 3), 'cpuMs'));

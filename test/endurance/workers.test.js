@@ -43,8 +43,8 @@ const FILES = {
 };
 
 test('a thousand workers that end, or are ended in a probe, leave nothing behind, and the last are still watched', async () => {
-  const { code, stdout, stderr } = await createApp(FILES).run(['--expose-gc', 'app.js']);
-  expect([code, stderr]).toEqual([0, '']);
+  const { code, signal, stdout, stderr } = await createApp(FILES).run(['--expose-gc', 'app.js']);
+  expect([code, signal, stderr]).toEqual([0, null, '']);
   const rounds = JSON.parse(stdout);
   console.log(rounds.map(({ rssMb, heapMb }) => `${rssMb.toFixed(0)}/${heapMb.toFixed(1)} MB`).join(', '));
   const [early, last] = [rounds[2], rounds.at(-1)];
