@@ -1,10 +1,18 @@
 import vm from 'node:vm';
 import { type MessagePort, receiveMessageOnPort, threadId } from 'node:worker_threads';
 import type { HangDelivery } from '../../monitor/reporter';
-import { clockOffsetMs, now } from '../../util/runtime';
+import { clockOffsetMs, now, runDetached } from '../../util/runtime';
 import type { PostHang } from '../hangs/notice';
-import { LIFE, type Port, type ReviewRequest, type ToWatchdog, type WatchedThread } from './protocol';
-import type { SharedState } from './shared-state';
+import {
+  LIFE,
+  type Port,
+  type ReviewRequest,
+  tellWatchdog,
+  type ToWatchdog,
+  type WatchedThread,
+} from './protocol';
+import { FLAG, type SharedState, waitUntilClear } from './shared-state';
+import { beforeTermination } from './termination';
 
 /** A watched thread's end of its link with the watchdog: the probe that it offers, and its hangs. */
 export abstract class Link {
@@ -14,6 +22,10 @@ export abstract class Link {
   // The inspector evaluates in the thread's main realm, which under Jest is not ours.
   readonly #mainGlobal = vm.runInThisContext('globalThis') as object;
   readonly #reviews = new Map<number, HangDelivery['review']>();
+  readonly #stopAnnouncing = beforeTermination((terminating) => {
+    runDetached(() => tellWatchdog({ terminating }));
+    waitUntilClear(this.shared.flags, FLAG.posting);
+  });
 
   constructor(
     protected readonly shared: SharedState,
@@ -58,6 +70,7 @@ export abstract class Link {
 
   stop(): void {
     this.stopProbing();
+    this.#stopAnnouncing();
     this.port = void this.port?.close();
     Reflect.deleteProperty(this.#mainGlobal, Symbol.for(this.probeName));
   }

@@ -1,5 +1,5 @@
 // What the watched threads and the watchdog thread tell each other.
-import type { BroadcastChannel, MessagePort } from 'node:worker_threads';
+import { BroadcastChannel, type MessagePort } from 'node:worker_threads';
 import type { HangNotice } from '../hangs/notice';
 import type { SharedState } from './shared-state';
 
@@ -17,6 +17,18 @@ export interface WatchedThread {
   /** The global symbol under which the thread keeps its probe. */
   probeName: string;
   clockOffsetMs: number;
+}
+
+/**
+ * Node aborts if an inspector message reaches a worker just as it is torn down. So the watchdog is told before
+ * one is terminated, and a worker that ends by itself first waits for its last probe.
+ */
+export type OnWorkersChannel = WatchedThread | { terminating: number };
+
+export function tellWatchdog(message: OnWorkersChannel): void {
+  const channel = new BroadcastChannel(WORKERS_CHANNEL);
+  channel.postMessage(message);
+  channel.close();
 }
 
 export type Port = MessagePort | BroadcastChannel;

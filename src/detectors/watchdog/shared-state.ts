@@ -28,6 +28,8 @@ export const FLAG = {
   awaitsProbes: 6,
   /** A probe is running on this thread. */
   inProbe: 7,
+  /** A probe was sent to this worker, and may still be on its way through the main thread. */
+  probeUnanswered: 8,
 } as const;
 
 export const PROBE_END_WAIT_MS = 3000;

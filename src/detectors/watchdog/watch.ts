@@ -4,17 +4,25 @@ import type { HangSender } from '../../monitor/reporter';
 import { setTimeout } from '../../util/runtime';
 import { HangTimers } from '../hangs/in-watchdog';
 import { ProbeSession } from './probe-session';
-import { LIFE, type Port, type WatchdogData, type WatchedThread, WORKERS_CHANNEL } from './protocol';
+import {
+  LIFE,
+  type OnWorkersChannel,
+  type Port,
+  type WatchdogData,
+  type WatchedThread,
+  WORKERS_CHANNEL,
+} from './protocol';
 import { TIME } from './shared-state';
 import { ThreadWatch } from './thread-watch';
 
 const MAX_PLAIN_WAITS = 20;
+const WORKER_ANSWER_POLL_MS = 50;
 
 export function watch(main: WatchdogData, senders: Record<string, HangSender>): void {
   const threads = new Map<number, { watch: ThreadWatch; hangs: HangTimers; port: Port }>();
-  const session = new ProbeSession(main, forget);
+  const session = new ProbeSession(main, forget, readWorkersChannel);
   const workers = new BroadcastChannel(WORKERS_CHANNEL);
-  workers.onmessage = (event): void => adopt((event as { data: WatchedThread }).data);
+  workers.onmessage = (event): void => onMail((event as { data: OnWorkersChannel }).data);
 
   function whileBusy<Result>(work: () => Result): Result {
     threads.forEach((each) => each.watch.expectWakeIn(Infinity));
@@ -36,11 +44,22 @@ export function watch(main: WatchdogData, senders: Record<string, HangSender>): 
     threads.delete(threadId);
   }
 
+  function onMail(message: OnWorkersChannel): void {
+    if (!('terminating' in message)) return adopt(message);
+    const life = threads.get(message.terminating)?.watch.thread.life;
+    if (life) Atomics.store(life, 0, LIFE.stopped);
+  }
+
+  function readWorkersChannel(): void {
+    for (let mail; (mail = receiveMessageOnPort(workers as unknown as MessagePort));)
+      onMail(mail.message as OnWorkersChannel);
+  }
+
   /** Gives how long to sleep. */
   function wake(): number {
-    for (let mail; (mail = receiveMessageOnPort(workers as unknown as MessagePort));)
-      adopt(mail.message as WatchedThread);
-    let sleepMs = Infinity;
+    readWorkersChannel();
+    session.workers?.repeatLostTerminations();
+    let sleepMs = session.workers?.isWaiting ? WORKER_ANSWER_POLL_MS : Infinity;
     for (const [threadId, each] of threads) {
       const isGone = each.watch.isLost || Atomics.load(each.watch.thread.life, 0) === LIFE.stopped;
       if (isGone && threadId !== 0) forget(threadId);
@@ -56,7 +75,8 @@ export function watch(main: WatchdogData, senders: Record<string, HangSender>): 
     for (let wakes = 1; Atomics.load(main.life, 0) === LIFE.running; wakes++) {
       const sleepMs = wake();
       const needsLoop = [...threads.values()].some((each) => each.watch.isProbing || each.hangs.isSending);
-      if (needsLoop || wakes === MAX_PLAIN_WAITS) return void setTimeout(run, sleepMs);
+      if (needsLoop || session.workers?.isWaiting || wakes === MAX_PLAIN_WAITS)
+        return void setTimeout(run, sleepMs);
       session.closeIfAsked();
       Atomics.wait(main.life, 0, LIFE.running, sleepMs);
     }

@@ -1,8 +1,8 @@
 import { BroadcastChannel } from 'node:worker_threads';
 import { now } from '../../util/runtime';
 import { Link } from './link';
-import { LIFE, WORKERS_CHANNEL } from './protocol';
-import { type SharedState, TIME, timeOf } from './shared-state';
+import { LIFE, tellWatchdog } from './protocol';
+import { FLAG, type SharedState, TIME, timeOf, waitUntilClear } from './shared-state';
 
 const ASK_AGAIN_MS = 250;
 const FORGOTTEN_AFTER_MS = 5000;
@@ -27,8 +27,13 @@ export class WorkerLink extends Link {
     const isForgotten = at - timeOf(this.shared, TIME.watchdogDue) > FORGOTTEN_AFTER_MS;
     if (Atomics.load(this.life, 0) !== LIFE.starting && !isForgotten) return;
     this.#askedAt = at;
-    const channel = new BroadcastChannel(WORKERS_CHANNEL);
-    channel.postMessage(this.describeThread());
-    channel.close();
+    tellWatchdog(this.describeThread());
+  }
+
+  /** A probe that arrived while this thread is torn down could abort the process. */
+  override stopProbing(): void {
+    super.stopProbing();
+    waitUntilClear(this.shared.flags, FLAG.posting);
+    waitUntilClear(this.shared.flags, FLAG.probeUnanswered);
   }
 }

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { blocking, createApp, functionOf, siteOf } from '../../support/app.js';
 
@@ -74,4 +75,38 @@ test.each([
   expect(hang.tags['blocking.thread']).toMatch(/^\d+$/);
   await server.get('stop');
   expect([(await server.eventsOf('main')).map(functionOf), server.stderr]).toEqual([['main'], '']);
+});
+
+// Node aborts if an inspector message reaches a worker just as it is torn down.
+test('a stuck worker is probed until it is terminated, and not after', async () => {
+  const app = createApp({
+    'job.js': `
+      require('harness').init({ workerThreads: true });
+      require('fs').writeSync(2, 'STUCK');
+      require('fs').readSync(0, Buffer.alloc(1));`,
+    'app.js': `
+      const { init, sleep, watchdog } = require('harness');
+      init();
+      watchdog().then(() => {
+        const worker = new (require('worker_threads').Worker)('./job.js');
+        process.once('message', async () => {
+          worker.terminate();
+          require('fs').writeSync(2, 'TERMINATED');
+          // Long enough for a probe that is stuck to be posted again.
+          await sleep(3000);
+          process.send('waited');
+        });
+      });`,
+  });
+  const running = await app.launch('app.js', { ipc: true, env: { NODE_DEBUG_NATIVE: 'INSPECTOR_SERVER' } });
+  const probe = /sendMessageToWorker.*Runtime\.evaluate/;
+  await expect.poll(() => running.stderr.split('STUCK')[1] ?? '').toMatch(probe);
+  running.child.send('terminate');
+  await once(running.child, 'message');
+  running.child.stdin.end();
+  running.child.disconnect();
+  await once(running.child, 'exit');
+  await expect.poll(() => running.stderr).toContain('TERMINATED');
+  expect(running.child.exitCode).toBe(0);
+  expect(running.stderr.split('TERMINATED')[1]).not.toMatch(probe);
 });
