@@ -43,6 +43,8 @@ const CLOSE_LOOK_MS = 60_000;
 const LOOSE_LOOK = 2.5;
 // A pool's worker can run task after task without the turn of the event loop that judging needs.
 const MAX_UNJUDGED = 100;
+// Noting the routes of thousands of open requests at every sample would lengthen the stall.
+const ROUTES_GAP_MS = 20;
 
 /** The watched thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
 export class StallDetector {
@@ -60,6 +62,7 @@ export class StallDetector {
   /** How long the loop was at work before the last beat. */
   #workedMs = 0;
   #looksCloselyUntil = 0;
+  #routesNotedAt = 0;
   /** A probe can interrupt this class as well. */
   #isBusy = false;
   #isStopped = false;
@@ -217,7 +220,7 @@ export class StallDetector {
     };
     host.noteClosedServers(postedAt);
     host.callbacks.watch();
-    if (!this.#recording) host.requests.noteRoutes();
+    this.#noteRoutes(at);
     const recording = (this.#recording ??= new Recording());
     const mayMatter = at - timeOf(shared, TIME.lastBeat) > timeOf(shared, TIME.stallThreshold) / 2;
     recording.add(sample, () => mayMatter && this.#inspector.isPaused());
@@ -227,6 +230,13 @@ export class StallDetector {
     }
     // Last, or a promise made for a hang would be taken for the app's.
     this.#promiseLoop.see(sample, mayMatter);
+  }
+
+  /** Once is not enough: a stall can begin in a middleware, before its route is matched. */
+  #noteRoutes(at: number): void {
+    if (this.#recording && at - this.#routesNotedAt < ROUTES_GAP_MS) return;
+    this.#routesNotedAt = at;
+    this.parts.host.requests.noteRoutes();
   }
 
   #setAside(samples: LoopSample[]): void {

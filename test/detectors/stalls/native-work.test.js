@@ -117,6 +117,8 @@ describe('an Express app', () => {
         .get('/users/:id', unseen)
         .get('/export', unseen)
         .get('/anonymous/:id', (request, response) => response.end(spin(300)))
+        .use('/checked', (request, response, next) => next(spin(100)))
+        .get('/checked/:id', (request, response) => response.end(spin(600)))
         .get('/report', (request, response) => response.end(report()))
         .get('/timer', (request, response) => setTimeout(() => response.end(spin(300))))
         .use(unseen);
@@ -125,6 +127,8 @@ describe('an Express app', () => {
 
   test.each([
     ['anonymous/7', 'GET /anonymous/:id handler at app.js:'],
+    // The stall begins in a middleware, before Express has matched the route.
+    ['checked/7', 'GET /checked/:id handler at app.js:'],
     ['report', 'report callback at app.js:'],
   ])('names the anonymous function of %s', async (route, title) => {
     const events = await server.eventsOf(route);
