@@ -18,15 +18,17 @@ const NATIVE_WORK = `
   const count = database.prepare('with recursive n(i) as (select 1 union all select i + 1 from n where i < ?) select count(*) from n');
   const cpuMs = () => process.cpuUsage().user / 1000 + process.cpuUsage().system / 1000;
   const later = (work) => (size) => new Promise((resolve) => setTimeout(work, 1, size, resolve));
+  // Mapping the default 19 MB can by itself take longer than the threshold.
+  const costOf = (size) => ({ timeCost: size, memoryCost: 1024 });
   function innocent(value) { return typeof value; }
   const work = {
     async argon2AfterAwait(size) {
       await sleep(1);
-      return innocent(argon2.hashSync('a', { timeCost: size })); // @argon2AfterAwait
+      return innocent(argon2.hashSync('a', costOf(size))); // @argon2AfterAwait
     },
     argon2LastAct: later(function argon2LastAct(size, resolve) {
       setImmediate(resolve);
-      argon2.hashSync('a', { timeCost: size }); // @argon2LastAct
+      argon2.hashSync('a', costOf(size)); // @argon2LastAct
     }),
     async bcryptAfterAwait(size) {
       await sleep(1);
