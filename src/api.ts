@@ -11,7 +11,7 @@ import { waitUntil } from './util/runtime';
  */
 export function withoutBlockingDetection<Result>(fn: () => Result): Result {
   check('fn', FUNCTION, fn);
-  return engine().suppression.run('suppressed', fn);
+  return engine().suppression.run('app', fn);
 }
 
 /** Adds `target[method]` to the blocking APIs. Returns a function that undoes it. */
@@ -36,7 +36,8 @@ export function startBlockingMonitor(options?: BlockingDetectionOptions): Blocki
     report: () => undefined,
   });
   const drainAndStop = async (): Promise<void> => {
-    if (!monitor.drain()) await waitUntil(() => monitor.drain());
+    const isDrained = monitor.drain();
+    if (!isDrained()) await waitUntil(isDrained);
     monitor.stop();
   };
   return { stop: () => (stopped ??= drainAndStop()) };

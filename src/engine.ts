@@ -1,86 +1,106 @@
 // Wires the detectors to the monitors and owns their state. A thread has one, however many copies of the package.
-import { syncBuiltinESMExports } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
-import { CallWrappers, CAN_SEE_CALLERS } from './detectors/calls/install';
+import { CallClock } from './detectors/calls/call-clock';
+import { CAN_SEE_CALLERS } from './detectors/calls/install';
 import { createInterceptor, type Intercept } from './detectors/calls/interceptor';
 import { mark, type MarkOptions } from './detectors/calls/mark';
+import { CallRecorder } from './detectors/calls/recorder';
 import { HangWatch } from './detectors/hangs/hang-watch';
-import { Landing } from './detectors/landing';
+import type { Parts } from './detectors/parts';
+import { PoolDetector } from './detectors/pool/pool-detector';
 import { ProcessEvents } from './detectors/process-events';
-import { wrapAddons } from './detectors/stalls/addons';
-import { wrapNativeWork } from './detectors/stalls/native-work';
-import { StallDetector, type StallParts } from './detectors/stalls/stall-detector';
-import { guardVmTimeouts } from './detectors/stalls/vm-timeouts';
+import { StallDetector } from './detectors/stalls/stall-detector';
+import { WaitingProbe } from './detectors/waiting-probe';
 import { newSharedState } from './detectors/watchdog/shared-state';
 import { findInspector } from './detectors/watchdog/watchdog';
+import { Wrappers } from './detectors/wrappers';
 import { Host } from './monitor/host';
 import { Monitor } from './monitor/monitor';
 import { Monitors } from './monitor/monitors';
 import type { Reporter } from './monitor/reporter';
+import type { Sampled } from './monitor/turn';
+import { callbackOf, TurnLog } from './monitor/turn-log';
 import type { Settings } from './policy/settings';
 import { prepareCapture } from './stack/capture/capture';
-import { SlotSet } from './util/patch';
 import { now, runDetached, setInterval, waitUntil } from './util/runtime';
 
 export interface RunningMonitor {
   /** Resolves once stalls are being watched for, or cannot be. */
   ready(): Promise<unknown>;
-  /** Releases what is held as possible boot, and says whether all that was seen so far has been reported. */
-  drain(): boolean;
-  /** Whether a block that is not cheap may have been seen, and has not reached the reporter yet. */
-  isJudging(): boolean;
+  /** Stops holding what may be boot. Gives a condition: whether all that was seen up to now has been reported. */
+  drain(): () => boolean;
   /** Like `drain`, with synchronous reads, for a process that is exiting. */
   drainAtOnce(): void;
+  /** Has the reporter observe the running callback's blocks so far, where their sites are known. */
+  observeRunningCallback(): void;
   stop(): void;
 }
 
 const READY_WAIT_MS = 5000;
 const HOUSEKEEPING_MS = 1000;
+const SWEPT_AT_BEAT = 200;
+// Judging the running callback takes time, so it is done again only when it has grown by this much.
+const OBSERVED_AGAIN_AFTER = { ms: 10, part: 0.25 };
+const UNSAMPLED: Sampled = { samples: [], unseenBeforeMs: 0 };
 const INACTIVE: RunningMonitor = {
   ready: () => Promise.resolve(),
-  drain: () => true,
-  isJudging: () => false,
+  drain: () => () => true,
   drainAtOnce: () => undefined,
+  observeRunningCallback: () => undefined,
   stop: () => undefined,
 };
 
 class Engine {
-  readonly #monitors = new Monitors();
-  readonly #host = new Host(() => this.#onCallbackEnd());
+  readonly #host = new Host((id) => this.#onCallbackEnd(id));
   readonly suppression = this.#host.suppression;
-  readonly #parts: StallParts;
+  readonly #monitors = new Monitors(this.#host);
+  readonly #recorder = new CallRecorder(this.#host, this.#monitors);
+  readonly #turns = new TurnLog(this.#monitors);
+  readonly #parts: Parts;
   readonly #intercept: Intercept;
-  readonly #callWrappers: CallWrappers;
-  readonly #stallWrappers = new SlotSet();
+  readonly #wrappers: Wrappers;
   readonly #processEvents = new ProcessEvents(this.#host, {
     onRequest: () => {
-      this.#callWrappers.wrapSqliteIfLoaded();
+      this.#wrappers.calls.wrapSqliteIfLoaded();
       this.#stalls?.expectWork();
     },
-    onServing: () => this.#monitors.forEach(({ bootHold }) => bootHold.release()),
+    currentJob: () => this.#monitors.currentJob(),
+    onServing: () => this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot()),
     onOutOfWork: () => {
       const idle = this.#monitors.running.filter(({ pipeline }) => pipeline.isIdle);
-      this.#monitors.forEach(({ bootHold }) => bootHold.release(true));
+      this.#pool?.flush();
+      this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot());
       return idle.some(({ pipeline }) => !pipeline.isIdle);
     },
-    onExit: () => this.#stalls?.finishAtOnce(),
+    onExit: () => {
+      this.#stalls?.stopProbing();
+      this.#endTurn();
+    },
   });
   #stalls: StallDetector | undefined;
+  #pool: PoolDetector | undefined;
   #housekeeping: NodeJS.Timeout | undefined;
   #keepsWrappers = false;
   #hasWarned = false;
 
   constructor() {
-    const [host, monitors, shared] = [this.#host, this.#monitors, newSharedState()];
+    const [host, monitors, shared, callClock] = [
+      this.#host,
+      this.#monitors,
+      newSharedState(),
+      new CallClock(),
+    ];
     this.#parts = {
       host,
       monitors,
       shared,
-      hangs: new HangWatch(host, monitors),
-      landing: new Landing(shared.flags),
+      callClock,
+      hangs: new HangWatch(host.suppression, monitors, callClock),
+      waitingProbe: new WaitingProbe(shared.flags, () => this.#stalls?.takeLateProbe()),
+      endTurn: this.#endTurn,
     };
-    this.#intercept = createInterceptor(this.#parts);
-    this.#callWrappers = new CallWrappers(this.#intercept);
+    this.#intercept = createInterceptor(this.#parts, this.#recorder);
+    this.#wrappers = new Wrappers(this.#intercept, this.#parts.waitingProbe);
   }
 
   startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
@@ -88,25 +108,40 @@ class Engine {
     if (!CAN_SEE_CALLERS) return this.#warnAndStayOff();
     prepareCapture();
     const monitors = this.#monitors;
-    const monitor = this.suppression.runOwnStep(() => new Monitor(this.#host, settings, reporter));
+    const monitor = this.suppression.runOwnStep(
+      () => new Monitor(this.#host, settings, reporter, () => this.#stalls?.lookClosely()),
+    );
+    const { pipeline } = monitor;
     this.#setRunning([...monitors.running, monitor]);
+    let observedAt = 0;
     return {
       ready: () => waitUntil(() => this.#stalls?.isReady ?? true, READY_WAIT_MS),
       drain: () => {
-        monitor.bootHold.release(true);
-        return (this.#stalls?.isIdle ?? true) && monitor.isIdle;
+        this.#pool?.flush();
+        pipeline.releaseBoot();
+        const at = now();
+        return () => Math.min(this.#callbackSince, this.#turns.openSince, pipeline.oldestAt) > at;
       },
-      isJudging: () => monitor.isJudging || !(this.#stalls?.isIdle ?? true),
       drainAtOnce: () => {
-        this.#host.callbacks.end();
-        this.#stalls?.finishAtOnce();
-        monitor.bootHold.release(true);
-        monitor.pipeline.finishAtOnce();
+        this.#stalls?.stopProbing();
+        this.#endTurn();
+        this.#pool?.flush();
+        pipeline.releaseBoot();
+        pipeline.finishAtOnce();
+      },
+      observeRunningCallback: () => {
+        const [since, at] = [this.#callbackSince, now()];
+        const grownMs = at - Math.max(since, observedAt);
+        if (grownMs < Math.max(OBSERVED_AGAIN_AFTER.ms, (at - since) * OBSERVED_AGAIN_AFTER.part)) return;
+        observedAt = at;
+        const seen = { id: this.#host.callbacks.id, calls: this.#recorder.peek(), earlySends: undefined };
+        const callback = callbackOf({ ...seen, ...(this.#stalls?.peek() ?? UNSAMPLED) });
+        if (callback) pipeline.observeKnownSites(callback);
       },
       stop: () => {
         if (monitors.running.includes(monitor))
           this.#setRunning(monitors.running.filter((other) => other !== monitor));
-        monitor.close();
+        pipeline.close();
       },
     };
   }
@@ -127,20 +162,43 @@ class Engine {
     return INACTIVE;
   }
 
-  #onCallbackEnd(): void {
-    this.#monitors.forEach(endCallback);
-    this.#stalls?.onCallbackEnd();
-    this.suppression.isOutOfWork = false;
+  /** When something was first recorded of the running callback. */
+  get #callbackSince(): number {
+    return Math.min(this.#recorder.since, this.#stalls?.since ?? Infinity);
   }
 
+  #onCallbackEnd(id: number): void {
+    const sampled = this.#stalls?.endCallback();
+    const calls = this.#recorder.take();
+    this.suppression.setOutOfWork(false);
+    if (!sampled && calls.length === 0) return;
+    const { samples, unseenBeforeMs } = sampled ?? UNSAMPLED;
+    const earlySends = this.#parts.hangs.end('stall');
+    const callback = callbackOf({ id, calls, samples, unseenBeforeMs, earlySends }, this.#host.requests);
+    if (callback) this.#turns.add(callback);
+  }
+
+  readonly #endTurn = (): void => {
+    this.#host.callbacks.end();
+    this.#host.cpuWait.mark();
+    this.#turns.close();
+    this.#stalls?.endTurn();
+  };
+
+  readonly #onBeat = (): void => {
+    this.#endTurn();
+    this.#host.requests.sweep(SWEPT_AT_BEAT);
+    this.#pool?.tick();
+  };
+
   readonly #keepHouse = (): void => {
-    const host = this.#host;
-    host.timeline.forgetInterruptedWork();
+    const { host, callClock, hangs } = this.#parts;
+    callClock.reset();
     host.suppression.rest();
-    host.requests.prune();
-    host.noteClosedServers(now());
-    if (!this.#stalls) host.cpuWait.mark();
-    this.#callWrappers.wrapSqliteIfLoaded();
+    host.lifecycle.noteClosedServers(now());
+    if (!this.#stalls) this.#onBeat();
+    this.#wrappers.calls.wrapSqliteIfLoaded();
+    hangs.keepHouse();
     this.#stalls?.keepHouse();
   };
 
@@ -154,52 +212,43 @@ class Engine {
   }
 
   #update(isOn: boolean): void {
+    const { cpuWait, lifecycle, requests } = this.#host;
     this.#processEvents.follow(isOn);
     if (isOn) {
       this.#housekeeping ??= setInterval(this.#keepHouse, HOUSEKEEPING_MS).unref();
-      this.#host.cpuWait.open();
+      cpuWait.open();
     } else {
       this.#housekeeping = void this.#housekeeping?.close();
-      this.#host.cpuWait.close();
-      this.#host.forgetLife();
+      cpuWait.close();
+      lifecycle.clear();
+      requests.clear();
     }
     try {
-      this.#updateStallDetector();
+      this.#updateDetectors();
     } finally {
-      this.#updateWrappers(isOn || this.#keepsWrappers, this.#stalls !== undefined || this.#keepsWrappers);
+      this.#wrappers.update(isOn || this.#keepsWrappers, this.#stalls !== undefined || this.#keepsWrappers);
     }
   }
 
-  #updateStallDetector(): void {
-    if (!this.#monitors.running.some(({ settings }) => settings.stallThresholdMs))
-      this.#stalls = void this.#stalls?.stop();
+  #updateDetectors(): void {
+    const wanted = this.#monitors.running
+      .map(({ settings }) => settings)
+      .filter((each) => each.stallThresholdMs);
+    if (wanted.length === 0) this.#stalls = void this.#stalls?.stop();
     else if (this.#stalls) this.#stalls.updateThreshold();
     else {
       const inspector = findInspector();
       if (typeof inspector === 'string') this.#monitors.explain(`Stalls are not detected: ${inspector}.`);
-      else this.#stalls = new StallDetector(this.#parts, inspector);
+      else this.#stalls = new StallDetector(this.#parts, inspector, this.#onBeat);
     }
-  }
-
-  #updateWrappers(forCalls: boolean, forStalls: boolean): void {
-    const changesCalls = forCalls !== this.#callWrappers.isInstalled;
-    const changesStalls = forStalls === this.#stallWrappers.isEmpty;
-    if (changesCalls) this.#callWrappers[forCalls ? 'install' : 'remove']();
-    if (changesStalls && forStalls) {
-      wrapNativeWork(this.#stallWrappers, this.#parts.landing);
-      wrapAddons(this.#stallWrappers, this.#parts.landing, this.#host);
-      guardVmTimeouts(this.#stallWrappers, this.#parts.landing);
-    } else if (changesStalls) this.#stallWrappers.removeAll();
-    // Only when needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.
-    if (changesCalls || changesStalls) syncBuiltinESMExports();
+    // It needs the heartbeat, and the watchdog's word on whether the process stood still.
+    if (this.#stalls && wanted.some(({ threadPool }) => threadPool))
+      this.#pool ??= new PoolDetector(this.#parts);
+    else this.#pool = void this.#pool?.stop();
   }
 }
 
-function endCallback(monitor: Monitor): void {
-  monitor.onCallbackEnd();
-}
-
-const ENGINE = Symbol.for('sentry-blocking-detection.engine.2');
+const ENGINE = Symbol.for('sentry-blocking-detection.engine.3');
 let found: Engine | undefined;
 
 /** The first copy's engine. All state lives behind it, so reporters and entry points use nothing else. */

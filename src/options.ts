@@ -20,6 +20,8 @@ const DEFAULTS: Settings = {
   stallThresholdMs: DEFAULT_STALL_THRESHOLD_MS,
   repeatedStallMs: 80,
   hangThresholdMs: 5000,
+  unfilteredHangs: false,
+  threadPool: true,
   cooldownMs: 60_000,
   maxEventsPerHour: 100,
   ignore: [],
@@ -64,6 +66,8 @@ export const OPTION_CHECKS: Record<OptionName, Check> = {
   stallThresholdMs: THRESHOLD,
   repeatedStallMs: THRESHOLD,
   hangThresholdMs: THRESHOLD,
+  unfilteredHangs: FLAG,
+  threadPool: FLAG,
   cooldownMs: DURATION,
   maxEventsPerHour: {
     accepts: 'a whole number, 0 or more, or Infinity',

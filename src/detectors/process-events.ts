@@ -6,11 +6,11 @@ import type { Server } from 'node:net';
 import type { Host } from '../monitor/host';
 import { indexLinesOfCallers } from '../stack/capture/line-index';
 import { SlotSet } from '../util/patch';
-import { now } from '../util/runtime';
 import { compileWrapper, SKIP, type Token } from '../util/wrapper';
 
 export interface ProcessListener {
   onRequest(): void;
+  currentJob(): object | undefined;
   /** The first listen or request. */
   onServing(): void;
   /** The event loop is empty. Returns whether that has given it work again. */
@@ -18,7 +18,6 @@ export interface ProcessListener {
   onExit(): void;
 }
 
-const LISTENS_THAT_ARE_BOOT = 10;
 const ENDINGS = new Set<unknown>(['SIGTERM', 'SIGINT', 'exit']);
 
 export class ProcessEvents {
@@ -54,11 +53,11 @@ export class ProcessEvents {
   readonly #beforeEmit = (_: unknown, event: unknown): Token | undefined => {
     const { host } = this;
     if (!this.#isOn) return undefined;
-    if (ENDINGS.has(event)) host.stoppingSince = now();
+    if (ENDINGS.has(event)) host.lifecycle.noteStopping();
     if (event !== 'beforeExit') return undefined;
     // Node emits it again when our work is done, and the app's listeners get that one.
     if (this.listener.onOutOfWork()) return SKIP;
-    host.suppression.isOutOfWork = true;
+    host.suppression.setOutOfWork(true);
     host.callbacks.watch();
     return undefined;
   };
@@ -70,8 +69,7 @@ export class ProcessEvents {
   readonly #channels = {
     'tracing:net.server.listen:asyncStart': this.#onWillListen,
     'tracing:net.server.listen:asyncEnd': ({ server }: { server: Server }): void => {
-      const { listenedAt } = this.host;
-      if (listenedAt.length < LISTENS_THAT_ARE_BOOT) listenedAt.push(now());
+      this.host.lifecycle.noteListen();
       this.#onServing(server);
       // Before Node 22.17 there is no channel for HTTP/2 requests.
       if (!('updateSettings' in server) || this.#http2Servers.has(server)) return;
@@ -89,7 +87,7 @@ export class ProcessEvents {
       this.#onServing(server);
     },
     'http.server.response.finish': ({ response }: { response: ServerResponse }): void =>
-      this.host.requests.finish(response),
+      this.host.requests.finish(response, this.listener.currentJob()),
   };
 
   readonly #onStream = (stream: ServerHttp2Stream): void => {
@@ -107,9 +105,6 @@ export class ProcessEvents {
   }
 
   #onServing(server: Server): void {
-    this.host.addServer(server);
-    if (this.host.servingSince !== undefined) return;
-    this.host.servingSince = now();
-    this.listener.onServing();
+    if (this.host.lifecycle.noteServing(server)) this.listener.onServing();
   }
 }

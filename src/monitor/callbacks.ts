@@ -14,13 +14,17 @@ function hop(queue: (callback: () => void) => void, then: (wasAlone: boolean) =>
 }
 
 export class Callbacks {
-  /** It changes when a callback that was watched ends. Callbacks that no one watched can share it. */
-  id = 1;
+  #id = 1;
   #trigger: (() => void) | undefined;
   #fallback: NodeJS.Timeout | undefined;
 
-  constructor(private readonly onEnd: () => void) {
+  constructor(private readonly onEnd: (id: number) => void) {
     this.#arm();
+  }
+
+  /** It changes when a callback that was watched ends. Callbacks that no one watched can share it. */
+  get id(): number {
+    return this.#id;
   }
 
   /**
@@ -36,10 +40,9 @@ export class Callbacks {
 
   /** For a moment that is known to lie between two callbacks. */
   readonly end = (): void => {
-    this.id++;
     this.#fallback?.close();
     this.#fallback = undefined;
-    this.onEnd();
+    this.onEnd(this.#id++);
   };
 
   #arm(): void {

@@ -1,5 +1,5 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
-import type { LoopSample } from './held-loop';
+import type { LoopSample } from './turn';
 
 interface Span {
   startedAt: number;
@@ -23,26 +23,25 @@ export class LongCollections {
   #pauses: Span[] = [];
   /** V8 marks a large heap in steps, between callbacks. Node tells of the first and the last only. */
   #markings: Span[] = [];
-  readonly #observer = new PerformanceObserver((list) => this.remember(list.getEntries()));
+  #observer: PerformanceObserver | undefined;
 
-  constructor() {
+  start(): void {
+    this.#observer = new PerformanceObserver((list) => this.remember(list.getEntries()));
     this.#observer.observe({ entryTypes: ['gc'] });
   }
 
-  /** Sets each sample's `gcMs`. Node tells of a collection one turn of the loop after it. */
-  mark(samples: readonly LoopSample[]): void {
-    this.remember(this.#observer.takeRecords());
-    for (const sample of samples) {
-      // What `JSON.parse` allocates is its own doing.
-      if (sample.api !== undefined) continue;
-      const isMarkingStep =
-        sample.isLate && sample.frames.length === 0 && overlapMs(this.#markings, sample) > 0;
-      sample.gcMs = Math.min(sample.weightMs, isMarkingStep ? Infinity : overlapMs(this.#pauses, sample));
-    }
+  /** The part of the sample's weight that went on collections. Node tells of one a turn of the loop after it. */
+  msDuring(sample: LoopSample): number {
+    this.remember(this.#observer?.takeRecords() ?? []);
+    // What `JSON.parse` allocates is its own doing.
+    if (sample.api !== undefined) return 0;
+    const isMarkingStep =
+      sample.isLate && sample.frames.length === 0 && overlapMs(this.#markings, sample) > 0;
+    return Math.min(sample.weightMs, isMarkingStep ? Infinity : overlapMs(this.#pauses, sample));
   }
 
   msBetween(startedAt: number, endedAt: number): number {
-    this.remember(this.#observer.takeRecords());
+    this.remember(this.#observer?.takeRecords() ?? []);
     return overlapMs(this.#pauses, { at: endedAt, spanMs: endedAt - startedAt });
   }
 
@@ -61,6 +60,6 @@ export class LongCollections {
   }
 
   stop(): void {
-    this.#observer.disconnect();
+    this.#observer = void this.#observer?.disconnect();
   }
 }

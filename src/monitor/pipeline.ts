@@ -1,187 +1,186 @@
-import { threadId } from 'node:worker_threads';
-import { type Described, type Detection, toDetection } from '../policy/detection';
-import { isCheap, levelByHarm } from '../policy/harm';
-import { blame, type Finding, framesOf } from '../policy/occurrence';
-import type { Policy, Verdict } from '../policy/policy';
+// The path from a turn to its events: its blocks, each block's site, the policy's word, and the reporter.
+import { type Block, type Charge, findSite, framesOf, issueOf } from '../policy/block';
+import { type Detection, toDetection } from '../policy/detection';
+import { harmOf } from '../policy/harm';
 import { CallSites } from '../stack/sites/call-site';
 import { nextTurn, now, runDetached } from '../util/runtime';
 import { runAtOnce, runInSlices, type Task } from '../util/task';
-import { Backlog, type Batch } from './backlog';
-import type { Explainer } from './explainer';
-import type { Host } from './host';
-import type { Reporter } from './reporter';
+import { blocksOf } from './blocks';
+import { KnownSites } from './known-sites';
+import type { Lens } from './lens';
+import type { Callback, Turn } from './turn';
+import { TurnQueue } from './turn-queue';
 
 const MAX_WAITING = 1000;
-const MAX_WAITING_EXHAUSTIVE = 10_000;
+const MAX_WAITING_IN_TESTS = 10_000;
 const MAX_COUNT_WAITS = 500;
 const HANG_SEND_WAIT_MS = 2000;
-// A site's first callback can be an event, its second can show that it recurs, and the third counts the rest.
-const ENTRIES_PER_SIGNATURE = 3;
-export const ENTRIES_WITHOUT_COOLDOWN = 200;
+// Naming them at once is done inside the app's callback.
+const MAX_KNOWN_CALLS = 50;
 
-function describe(verdict: Verdict): Described {
-  const waiting = isCheap(verdict.durationMs) ? 0 : (verdict.latecomers?.requests ?? 0);
-  return { ...verdict, requestsDelayed: verdict.othersInFlight + waiting, thread: threadId || undefined };
-}
-
-/** Finds each batch's call sites, asks the policy, and hands what passes to the reporter. It works in slices. */
+/** Works in slices between the app's callbacks. */
 export class Pipeline {
   readonly #sites: CallSites;
-  readonly #waiting: Backlog;
-  /** The batch whose sites are being found. */
-  #current: Batch | undefined;
-  #admitted: Verdict[] = [];
+  readonly #knownSites = new KnownSites();
+  readonly #queue: TurnQueue;
+  /** The turn that is being judged, and then those of its charges that are to be events. */
+  #current: Turn | undefined;
+  #admitted: Charge[] = [];
+  #workingOnSince = Infinity;
   #isWorking = false;
 
   constructor(
-    private readonly host: Host,
-    private readonly policy: Policy,
-    private readonly reporter: Reporter,
-    private readonly log: Explainer,
+    private readonly lens: Lens,
+    private readonly onShortStall: () => void,
   ) {
-    this.#sites = new CallSites(policy.known.appRoot, log.say);
-    this.#waiting = this.newBacklog();
+    this.#sites = new CallSites(lens.policy.context.appRoot, lens.log.say);
+    this.#queue = new TurnQueue(lens.reporter.exhaustive ? MAX_WAITING_IN_TESTS : MAX_WAITING, this.#start);
   }
 
   get isIdle(): boolean {
     return !this.#isWorking;
   }
 
-  get isFull(): boolean {
-    return this.#waiting.isFull;
+  /** When the oldest turn that has not reached the reporter began. */
+  get oldestAt(): number {
+    return Math.min(this.#workingOnSince, this.#queue.oldestAt);
   }
 
-  newBacklog(): Backlog {
-    if (this.reporter.exhaustive) return new Backlog(MAX_WAITING_EXHAUSTIVE, Infinity);
-    return new Backlog(
-      MAX_WAITING,
-      this.policy.keepsCallsApart ? ENTRIES_WITHOUT_COOLDOWN : ENTRIES_PER_SIGNATURE,
-    );
+  submit(turn: Turn): void {
+    if (!this.#queue.add(turn))
+      this.lens.log.say('Too many detections are waiting; new ones are dropped until there is room.');
   }
 
-  putIn(backlog: Backlog, batch: Batch): void {
-    if (!backlog.add(batch))
-      this.log.say('Too many detections are waiting; new ones are dropped until there is room.');
+  /** Stops waiting to learn whether what has been seen so far was boot. */
+  releaseBoot(): void {
+    this.#queue.release();
   }
 
-  submit(batch: Batch): void {
-    this.putIn(this.#waiting, batch);
-    if (this.#isWorking) return;
-    this.#isWorking = true;
-    runDetached(
-      () => void nextTurn().then(() => runInSlices(this.#work(), this.host.suppression.runOwnStep)),
-    );
-  }
-
-  routeOf(context: unknown): string | undefined {
-    return this.reporter.routeOf?.(context, this.host.requests.patternOf);
+  /** Tells the reporter of a callback's blocks before their spans are gone, where that needs no source. */
+  observeKnownSites(callback: Callback): void {
+    const { reporter, host } = this.lens;
+    if (!reporter.observeBlock || this.#knownSites.isEmpty) return;
+    const callbacks = [{ ...callback, calls: callback.calls.slice(0, MAX_KNOWN_CALLS) }];
+    host.suppression.runOwnStep(() => {
+      const blocks = runAtOnce(blocksOf(this.lens, { startedAt: callback.startedAt, callbacks }));
+      for (const charge of this.#knownSites.charge(blocks)) reporter.observeBlock?.(charge, false);
+    });
   }
 
   /** For when the event loop will not turn again. */
   finishAtOnce(): void {
-    this.host.suppression.runOwnStep(() => runAtOnce(this.#work()));
+    this.lens.host.suppression.runOwnStep(() => runAtOnce(this.#work()));
   }
 
   close(): void {
-    this.#waiting.clear();
+    this.#queue.clear();
     this.#current = undefined;
     this.#admitted = [];
     this.#sites.close();
   }
 
+  readonly #start = (): void => {
+    if (this.#isWorking) return;
+    this.#isWorking = true;
+    const { runOwnStep } = this.lens.host.suppression;
+    runDetached(() => void nextTurn().then(() => runInSlices(this.#work(), runOwnStep)));
+  };
+
   /** Each step leaves its input in place until it is done, so that `finishAtOnce` can take over anywhere. */
   *#work(): Task<void> {
+    const { log } = this.lens;
     for (;;) {
-      const [verdict] = this.#admitted;
-      const batch = verdict ? undefined : (this.#current ??= this.#waiting.take());
-      if (!verdict && !batch) break;
+      const [charge] = this.#admitted;
+      const turn = charge ? undefined : (this.#current ??= this.#queue.take());
+      if (!charge) this.#workingOnSince = turn?.startedAt ?? Infinity;
+      if (!charge && !turn) break;
       try {
-        if (verdict) yield* this.#report(verdict);
-        else if (batch) yield* this.#judge(batch);
+        if (charge) yield* this.#report(charge);
+        else if (turn) yield* this.#judge(turn);
       } catch (error) {
-        this.log.failed('Reporting a detection', error);
+        log.failed('Reporting a detection', error);
       }
-      if (verdict === this.#admitted[0]) this.#admitted.shift();
-      if (batch === this.#current) this.#current = undefined;
-      this.log.print();
+      if (charge === this.#admitted[0]) this.#admitted.shift();
+      if (turn === this.#current) this.#current = undefined;
+      log.print();
       yield;
     }
     this.#isWorking = false;
   }
 
-  *#judge(batch: Batch): Task<void> {
-    const { policy, log } = this;
-    const findings: Finding[] = [];
-    for (const occurrence of batch.occurrences) {
-      const { evidence, context } = occurrence;
-      const route = evidence.cause === 'stall' ? this.routeOf(context) : undefined;
-      const blamed = yield* blame(this.#sites, evidence, {
-        joinsLoggers: policy.known.settings.allow.sameCause,
-        route,
-      });
-      if (typeof blamed === 'string') log.skipped(framesOf(evidence), `it is the ${blamed}'s own work`);
-      else
-        findings.push({ ...occurrence, route, blame: blamed, key: blamed.fingerprint.join(''), heldMs: 0 });
+  *#judge(turn: Turn): Task<void> {
+    const { policy, log } = this.lens;
+    yield* this.#settle(turn);
+    const blocks = yield* blocksOf(this.lens, turn);
+    if (turn !== this.#current || this.#queue.putAside(turn, this.#mayBeBootUntil(blocks))) return;
+    if (blocks.some(({ mustRepeat, callbackIds }) => mustRepeat && callbackIds.length > 0))
+      this.onShortStall();
+
+    const charges: Charge[] = [];
+    for (const block of blocks) {
+      const site = yield* findSite(this.#sites, block, policy.context.settings.allow.sameCause);
+      if (typeof site === 'string') log.skipped(framesOf(block.evidence), `it is the ${site}'s own work`);
+      else charges.push({ block, site });
       yield;
     }
-    // Counting latecomers takes a few turns of the loop, in which Node also tells of any garbage collection.
-    const latecomers = batch.occurrences[0]?.latecomers;
-    for (let turn = 0; latecomers && !latecomers.readUntil && turn < MAX_COUNT_WAITS; turn++) yield 'wait';
-    if (batch !== this.#current) return;
+    if (turn !== this.#current) return;
 
-    const collectingMsOf = ({ evidence, startedAt, endedAt, durationMs }: Finding): number =>
-      evidence.cause === 'stall' || isCheap(durationMs)
-        ? 0
-        : (this.host.collections?.msBetween(startedAt, endedAt) ?? 0);
-    const skip = ({ blame: { callSite } }: Finding, reason: string): void =>
+    const skip = ({ site: { callSite } }: Charge, reason: string): void =>
       log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
-    for (const verdict of policy.judge(findings, collectingMsOf, skip)) {
-      this.#observe(verdict);
-      const tally = policy.throttle.admit(verdict.key, verdict.tally, verdict.startedAt, verdict.heldMs);
-      if (typeof tally === 'string') skip(verdict, tally);
-      else this.#admitted.push({ ...verdict, tally });
+    for (const charge of policy.judge(charges, skip)) {
+      this.#observe(charge);
+      const tally = policy.throttle.admit(issueOf(charge), charge.block);
+      if (typeof tally === 'string') skip(charge, tally);
+      else this.#admitted.push({ site: charge.site, block: { ...charge.block, tally } });
     }
   }
 
-  #observe(verdict: Verdict): void {
-    const { reporter } = this;
-    const { evidence, heldMs, startedAt, beganAt = startedAt, endedAt, latecomers, context } = verdict;
-    const isBlock = reporter.observeBlock && levelByHarm(evidence.cause, heldMs) === 'error';
-    if (!isBlock && !reporter.observe) return;
-    const detection = toDetection(describe(verdict), [], false);
-    reporter.observe?.(detection);
-    if (isBlock)
-      reporter.observeBlock?.(
-        detection,
-        { beganAt, endedAt, readUntil: latecomers?.readUntil ?? endedAt },
-        context,
-      );
+  /** Counting queued requests takes a few turns of the loop, in which Node also tells of any garbage collection. */
+  *#settle({ callbacks }: Turn): Task<void> {
+    const queued = callbacks.at(-1)?.queued;
+    for (let waits = 0; queued && !queued.readUntil && waits < MAX_COUNT_WAITS; waits++) yield 'wait';
+    const sends = callbacks
+      .flatMap((callback) => [callback, ...callback.calls])
+      .flatMap(({ earlySends }) => earlySends?.get(this.lens.reporter) ?? []);
+    const deadline = now() + HANG_SEND_WAIT_MS;
+    while (sends.some((wasSent) => wasSent() === undefined) && now() < deadline) yield 'wait';
   }
 
-  *#report(verdict: Verdict): Task<void> {
-    const { wasSentEarly = (): boolean => false } = verdict;
-    for (const deadline = now() + HANG_SEND_WAIT_MS; wasSentEarly() === undefined && now() < deadline;)
-      yield 'wait';
-    const isHang = wasSentEarly() ?? true;
-    const detection = toDetection(
-      describe(verdict),
-      yield* this.#sites.keptLines(verdict.blame.frames),
-      isHang,
-    );
-    if (verdict !== this.#admitted[0]) return;
-    this.host.suppression.runOwnWork(() => {
-      if (!isHang) this.reporter.report(detection, verdict.context);
+  #mayBeBootUntil(blocks: readonly Block[]): number {
+    const { settings, boot } = this.lens.policy.context;
+    const outside = settings.allow.startup ? blocks.filter(({ requester }) => !requester.isInRequest) : [];
+    return outside.reduce((until, { endedAt }) => Math.max(until, boot.undecidedUntil(endedAt)), 0);
+  }
+
+  #observe(charge: Charge): void {
+    const { reporter, policy } = this.lens;
+    const { evidence, ownMs } = charge.block;
+    reporter.observe?.(toDetection(charge, [], policy.context.settings.level));
+    if (!reporter.observeBlock || evidence.cause === 'pool' || harmOf(evidence.cause, ownMs) !== 'error')
+      return;
+    this.#knownSites.add(charge);
+    reporter.observeBlock(charge, true);
+  }
+
+  *#report(charge: Charge): Task<void> {
+    const { host, policy, reporter } = this.lens;
+    const stackLines = yield* this.#sites.keptLines(charge.site.frames);
+    if (charge !== this.#admitted[0]) return;
+    const detection = toDetection(charge, stackLines, policy.context.settings.level);
+    host.suppression.runOwnWork(() => {
+      if (!charge.block.wasSentEarly) reporter.report(detection, charge.block.requester.context);
       this.#notify(detection);
     });
   }
 
   #notify(detection: Detection): void {
-    const { onDetection } = this.policy.known.settings;
+    const { policy, log } = this.lens;
+    const { onDetection } = policy.context.settings;
     if (!onDetection) return;
     // A copy, so that the callback cannot change the event.
     new Promise((resolve) => resolve(onDetection(structuredClone(detection)))).catch((error: unknown) => {
-      this.log.failed('onDetection', error);
-      this.log.print();
+      log.failed('onDetection', error);
+      log.print();
     });
   }
 }

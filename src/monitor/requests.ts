@@ -1,127 +1,148 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
-import type { Latecomers } from '../policy/occurrence';
-import { BoundedMap } from '../util/bounded-map';
-import { now, runDetached, setImmediate } from '../util/runtime';
+import type { QueuedRequests } from '../policy/block';
+import { ownValue } from '../util/app-code';
+import { now } from '../util/runtime';
+import { SweptList } from '../util/swept-list';
+import { QueueCount } from './queued-requests';
 
-// A block in the poll phase is followed by one turn's end, and then by the turn that reads what was waiting.
-const TURNS_TO_READ = 2;
-// Node accepts one connection a turn, and reads its request in the next.
-const TURNS_TO_CONNECT = 3;
-const MAX_TURNS = 200;
-const MAX_ROUTES = 1000;
+type Response = ServerResponse | ServerHttp2Stream;
 
-type ExpressRequest = IncomingMessage & {
-  originalUrl?: string;
-  baseUrl?: string;
-  route?: { path?: unknown };
-};
-
-interface Count extends Latecomers {
-  turn: number;
-  lastTurn: number;
-  /** Connections that were answered after the block. Their next request was sent later still. */
-  answered: Set<unknown>;
+/** What Express has noted on a request. */
+interface ExpressRoute {
+  method: unknown;
+  url: unknown;
+  path: string;
+  isMounted: boolean;
 }
 
-/** The requests that this thread's servers are handling. */
-export class Requests {
-  // Not a Set, whose outgrown tables keep finished requests alive until a full garbage collection.
-  #responses: ServerResponse[] = [];
-  readonly #streams = new Set<ServerHttp2Stream>();
-  readonly #counts = new Set<Count>();
-  readonly #routes = new BoundedMap<string, string>(MAX_ROUTES);
+// More than one, so that the sweep keeps ahead of a flood of event streams.
+const SWEPT_AT_START = 3;
+const SEARCHED_FOR_ROUTE = 200;
 
-  start(response: ServerResponse): void {
-    this.#responses.push(response);
-    const { socket } = response.req;
-    if (this.#counts.size > 0) this.#countLatecomer(socket.bytesWritten === 0, socket);
+/** Node does not tell of a request that was aborted, nor of a socket that a handler took over for a WebSocket. */
+function isOpen(response: Response): boolean {
+  if (!('req' in response)) return !response.destroyed;
+  const { socket, headers } = response.req;
+  return socket?.destroyed === false && headers.upgrade?.toLowerCase() !== 'websocket';
+}
+
+/** Safe inside a probe. */
+function expressRouteOf(response: Response): ExpressRoute | undefined {
+  const request = ownValue(response, 'req');
+  const path = ownValue(ownValue(request, 'route'), 'path');
+  if (typeof path !== 'string') return undefined;
+  const isMounted = !!ownValue(request, 'baseUrl');
+  return { method: ownValue(request, 'method'), url: ownValue(request, 'originalUrl'), path, isMounted };
+}
+
+/** The requests that this thread's servers are handling. Nothing here costs more because many are open. */
+export class Requests {
+  /** Those whose response had not begun when they were last looked at, and the rest, such as event streams. */
+  readonly #waiting = new SweptList<Response>();
+  readonly #answering = new SweptList<Response>();
+  readonly #ended = new WeakMap<object, { at: number; route: ExpressRoute | undefined }>();
+  #queueCounts: readonly QueueCount[] = [];
+  #started = 0;
+  #http2Streams = 0;
+
+  get waiting(): number {
+    return this.#waiting.items.length;
   }
 
-  finish(response: ServerResponse): void {
-    const responses = this.#responses;
-    const index = responses.lastIndexOf(response);
-    if (index >= 0) {
-      responses[index] = responses.at(-1) as ServerResponse;
-      responses.pop();
-    }
-    if (this.#counts.size > 0) for (const { answered } of this.#counts) answered.add(response.req.socket);
+  get inFlight(): number {
+    return this.waiting + this.#answering.items.length;
+  }
+
+  get hasHttp2Streams(): boolean {
+    return this.#http2Streams > 0;
+  }
+
+  /** While only one request is waiting, a number that stands for it. */
+  get soleRequest(): number | undefined {
+    return this.waiting === 1 ? this.#started : undefined;
+  }
+
+  start(response: ServerResponse): void {
+    this.#add(response);
+    const { socket } = response.req;
+    for (const count of this.#queueCounts) count.noteRequest(socket.bytesWritten === 0, socket);
   }
 
   startStream(stream: ServerHttp2Stream): void {
-    this.#streams.add(stream.once('close', () => this.#streams.delete(stream)));
-    this.#countLatecomer(stream.id === 1);
+    this.#add(stream);
+    this.#http2Streams++;
+    stream.once('close', () => (this.#http2Streams--, this.#delete(stream)));
+    for (const count of this.#queueCounts) count.noteRequest(stream.id === 1);
   }
 
-  get hasAny(): boolean {
-    for (const { req } of this.#responses) if (isInFlight(req)) return true;
-    return this.hasStreams;
+  /** `job` is the request's own scope, where it has one. */
+  finish(response: ServerResponse, job?: object): void {
+    this.#delete(response);
+    for (const count of this.#queueCounts) count.noteAnswer(response.req.socket);
+    if (job && !this.#ended.has(job)) this.#ended.set(job, { at: now(), route: expressRouteOf(response) });
   }
 
-  get hasStreams(): boolean {
-    return this.#streams.size > 0;
+  /** Brings the counts up to date for that many requests. */
+  sweep(count: number): void {
+    this.#waiting.sweep(count, this.#staysWaiting);
+    this.#answering.sweep(count, isOpen);
   }
 
-  /** Safe inside a wrapper or a probe. */
-  countInFlight(): number {
-    let count = this.#streams.size;
-    for (const { req } of this.#responses) if (isInFlight(req)) count++;
-    return count;
+  /** The part of `sweep` that suits the middle of a callback, whose own response may have begun. */
+  dropClosed(count: number): void {
+    this.#waiting.sweep(count, isOpen);
   }
 
-  /** Remembers the routes that Express has matched, for after their requests have finished. Safe inside a probe. */
-  noteRoutes(): void {
-    for (const { req } of this.#responses) {
-      const { method, originalUrl, baseUrl, route } = req as ExpressRequest;
-      // Express keeps a router's mount point only as it stands in the URL.
-      if (typeof route?.path === 'string')
-        this.#routes.set(`${method} ${originalUrl}`, `${method} ${baseUrl ? '…' : ''}${route.path}`);
-    }
+  endedAt(job: object | undefined): number | undefined {
+    return job && this.#ended.get(job)?.at;
   }
 
-  /** Turns `GET /users/7?a=b` into `GET /users/:id`, if that request was in flight during a recent stall. */
-  readonly patternOf = (request: string): string | undefined => this.#routes.get(request);
-
-  /** For the end of a long callback: counts the requests that were waiting on their sockets meanwhile. */
-  countLatecomers(): Latecomers {
-    const count: Count = {
-      requests: 0,
-      readUntil: undefined,
-      turn: 0,
-      lastTurn: TURNS_TO_CONNECT,
-      answered: new Set(),
-    };
-    this.#counts.add(count);
-    const onTurn = (): void => {
-      if (++count.turn < Math.min(count.lastTurn, MAX_TURNS)) return void setImmediate(onTurn);
-      this.#counts.delete(count);
-      count.answered.clear();
-      count.readUntil = now();
-    };
-    runDetached(() => setImmediate(onTurn));
-    return count;
+  /** Turns `GET /users/7?a=b` into `GET /users/:id`, if Express has matched it. */
+  patternOf(job: object | undefined, request: string): string | undefined {
+    const ended = job && this.#ended.get(job)?.route;
+    const inFlight = [this.#waiting, this.#answering].flatMap(({ items }) =>
+      items.slice(-SEARCHED_FOR_ROUTE),
+    );
+    const route = [ended, ...inFlight.map(expressRouteOf)].find(
+      (each) =>
+        typeof each?.method === 'string' &&
+        typeof each.url === 'string' &&
+        `${each.method} ${each.url}` === request,
+    );
+    // Express keeps a router's mount point only as it stands in the URL.
+    return route && `${route.method as string} ${route.isMounted ? '…' : ''}${route.path}`;
   }
 
-  /** Node does not tell of a request that was aborted. */
-  prune(): void {
-    this.#responses = this.#responses.filter(({ req }) => isInFlight(req));
+  /** For the end of a long callback. */
+  countQueued(): QueuedRequests {
+    const latest = this.#queueCounts.at(-1);
+    if (latest?.isInFirstTurn) return latest.fromNow();
+    const count: QueueCount = new QueueCount(
+      () => (this.#queueCounts = this.#queueCounts.filter((other) => other !== count)),
+    );
+    this.#queueCounts = [...this.#queueCounts, count];
+    return count.fromNow();
   }
 
   clear(): void {
-    this.#responses = [];
-    this.#streams.clear();
+    this.#waiting.clear();
+    this.#answering.clear();
   }
 
-  #countLatecomer(isOnNewConnection: boolean, socket?: object): void {
-    for (const count of this.#counts) {
-      if (socket && count.answered.has(socket)) continue;
-      if (isOnNewConnection || count.turn < TURNS_TO_READ) count.requests++;
-      if (isOnNewConnection) count.lastTurn = count.turn + TURNS_TO_CONNECT;
-    }
+  #add(response: Response): void {
+    this.#waiting.sweep(SWEPT_AT_START, this.#staysWaiting);
+    this.#waiting.add(response);
+    this.#started++;
   }
-}
 
-/** A handler can take over the socket for a WebSocket, and its response then never finishes. */
-function isInFlight(request: IncomingMessage): boolean {
-  return request.socket?.destroyed === false && request.headers.upgrade?.toLowerCase() !== 'websocket';
+  #delete(response: Response): void {
+    if (!this.#waiting.delete(response)) this.#answering.delete(response);
+  }
+
+  readonly #staysWaiting = (response: Response): boolean => {
+    if (!isOpen(response)) return false;
+    if (response.headersSent) this.#answering.add(response);
+    return !response.headersSent;
+  };
 }

@@ -2,53 +2,82 @@ import { AsyncLocalStorage, executionAsyncId } from 'node:async_hooks';
 import diagnosticsChannel from 'node:diagnostics_channel';
 import type { Server } from 'node:net';
 import { now, runDetached } from '../util/runtime';
-import type { Timeline } from './timeline';
 
 /** Why blocking does not count here: the app said so, or it is this package's or the SDK's own work. */
-export type Excuse = 'suppressed' | 'own';
+export type SuppressedBy = 'app' | 'self';
 
 // Before Node 24, a storage that is in use costs every promise and callback of the app. So it is used only
-// where an excuse has to follow an `await`, and put away when the package's own work is long done.
+// where suppression has to follow an `await`, and put away when the package's own work is long done.
 const OWN_WORK_LASTS_MS = 30_000;
 const SERVER_WILL_LISTEN = 'tracing:net.server.listen:asyncStart';
 
 export class Suppression {
-  /** Excuses everything while the process has run out of work, since nothing can be waiting then. */
-  isOutOfWork = false;
-  readonly #storage = new AsyncLocalStorage<Excuse | undefined>();
+  #isOutOfWork = false;
+  /** A probe cannot land in native code and may miss the whole of a suppressed step, so those are timed. */
+  #uncountedMs = 0;
+  #uncountedSince = 0;
+  #lastUsedByAppAt = -Infinity;
+  readonly #storage = new AsyncLocalStorage<SuppressedBy | undefined>();
   #storageNeededUntil = 0;
   #isInOwnStep = false;
   // Before Node 24 a store is kept on the running resource. It is slow to find, and the same for one async id.
   readonly #isStoredByResource = 'kResourceStore' in this.#storage;
   #rememberedId = 0;
-  #remembered: Excuse | undefined;
+  #remembered: SuppressedBy | undefined;
 
-  constructor(private readonly timeline: Timeline) {}
+  get lastUsedByAppAt(): number {
+    return this.#lastUsedByAppAt;
+  }
 
-  current(): Excuse | undefined {
-    if (this.#isInOwnStep || this.isOutOfWork) return 'own';
+  /** All the time up to `at` that went on suppressed steps and idle waits. */
+  uncountedMs(at: number): number {
+    return this.#uncountedMs + (this.#uncountedSince ? at - this.#uncountedSince : 0);
+  }
+
+  /** False if the clock is running already. */
+  beginUncounted(): boolean {
+    if (this.#uncountedSince !== 0) return false;
+    this.#uncountedSince = now();
+    return true;
+  }
+
+  endUncounted(): void {
+    // In this order: a waiting probe lands in `now`, and must find the clock still running.
+    this.#uncountedMs = this.uncountedMs(now());
+    this.#uncountedSince = 0;
+  }
+
+  /** Nothing counts while the process has run out of work, since nothing can be waiting then. */
+  setOutOfWork(isOutOfWork: boolean): void {
+    this.#isOutOfWork = isOutOfWork;
+  }
+
+  current(): SuppressedBy | undefined {
+    if (this.#isInOwnStep || this.#isOutOfWork) return 'self';
     return this.#storageNeededUntil === 0 ? undefined : this.#storage.getStore();
   }
 
   /** `current` for a loop of calls. Not for probes, which can land in the middle of a change. */
-  currentQuickly(): Excuse | undefined {
-    if (this.#isInOwnStep || this.isOutOfWork || !this.#isStoredByResource) return this.current();
+  currentQuickly(): SuppressedBy | undefined {
+    const isQuick = this.#storageNeededUntil === 0 || !this.#isStoredByResource;
+    if (isQuick || this.#isInOwnStep || this.#isOutOfWork) return this.current();
     const id = executionAsyncId();
     if (id === 0 || id !== this.#rememberedId) this.#remembered = this.current();
     this.#rememberedId = id;
     return this.#remembered;
   }
 
-  /** Excuses `run` and all that it starts. */
-  readonly run = <Result>(excuse: Excuse, run: () => Result): Result => {
-    const neededUntil = excuse === 'own' ? now() + OWN_WORK_LASTS_MS : Infinity;
+  /** Suppresses `run` and all that it starts. */
+  readonly run = <Result>(by: SuppressedBy, run: () => Result): Result => {
+    if (by === 'app') this.#lastUsedByAppAt = now();
+    const neededUntil = by === 'self' ? now() + OWN_WORK_LASTS_MS : Infinity;
     if (neededUntil === Infinity && this.#storageNeededUntil !== Infinity)
       diagnosticsChannel.subscribe(SERVER_WILL_LISTEN, this.#onWillListen);
     this.#storageNeededUntil = Math.max(this.#storageNeededUntil, neededUntil);
-    return this.#timed(() => this.#storage.run(this.#storage.getStore() === 'own' ? 'own' : excuse, run));
+    return this.#timed(() => this.#storage.run(this.#storage.getStore() === 'self' ? 'self' : by, run));
   };
 
-  /** Excuses only the synchronous part of `run`. */
+  /** Suppresses only the synchronous part of `run`. */
   readonly runOwnStep = <Result>(run: () => Result): Result => {
     const wasInOwnStep = this.#isInOwnStep;
     this.#isInOwnStep = true;
@@ -59,8 +88,8 @@ export class Suppression {
     }
   };
 
-  /** Excuses `run` and all that it starts, outside any request. */
-  readonly runOwnWork = <Result>(run: () => Result): Result => runDetached(() => this.run('own', run));
+  /** Suppresses `run` and all that it starts, outside any request. */
+  readonly runOwnWork = <Result>(run: () => Result): Result => runDetached(() => this.run('self', run));
 
   /** For the start of a connection or a request, which inherits the context that its server was started in. */
   readonly dropInherited = (): void => {
@@ -70,8 +99,9 @@ export class Suppression {
 
   /** For between callbacks. */
   rest(): void {
+    // A `vm` time-out or a stack overflow can end a step without its `finally`.
     this.#isInOwnStep = false;
-    this.#rememberedId = 0;
+    this.#uncountedSince = this.#rememberedId = 0;
     if (this.#storageNeededUntil === 0 || now() < this.#storageNeededUntil) return;
     this.#storageNeededUntil = 0;
     this.#storage.disable();
@@ -84,21 +114,14 @@ export class Suppression {
       server.off('connection', this.dropInherited).prependListener('connection', this.dropInherited);
   };
 
-  /** A probe cannot land in native code and may miss the whole of `run`, so its time is counted here. */
   #timed<Result>(run: () => Result): Result {
-    const { timeline } = this;
-    const isOutermost = timeline.excusedSince === 0 && !timeline.call.isOpen;
-    if (isOutermost) timeline.excusedSince = now();
+    const isOutermost = this.beginUncounted();
     this.#rememberedId = 0;
     try {
       return run();
     } finally {
       this.#rememberedId = 0;
-      if (isOutermost && timeline.excusedSince !== 0) {
-        // In this order: a waiting probe lands in `now`, and must find the clock still running.
-        timeline.excusedMs += now() - timeline.excusedSince;
-        timeline.excusedSince = 0;
-      }
+      if (isOutermost) this.endUncounted();
     }
   }
 }

@@ -1,66 +1,66 @@
-import { API_FIXES, LAZY_LOAD, OWN_STALL, PACKAGE_FIXES, REUSE_FORMATTER, UNSEEN_STALL } from './fix-texts';
+// Chooses the advice for a detection: the most specific that is known.
+import type { Site } from '../stack/blame/blame';
+import { plainText } from '../util/text';
+import type { Charge } from './block';
+import * as texts from './fix-texts';
 
-export interface Blocker {
-  cause: 'call' | 'stall';
-  /**
-   * A built-in such as `fs.readFileSync` or `JSON.parse`, or an addon's function such as `bcrypt.encrypt_sync`.
-   * A stall can also have `require` or `import` (a lazy load), or `garbageCollection` or `cpuWait` (no call site).
-   */
-  api: string | undefined;
-  /** The catalogue's or markAsBlocking's own text for a call's API. */
-  apiSuggestion: string | undefined;
-  /** The API was given to markAsBlocking: its apiSuggestion always wins. */
-  isMarked: boolean;
-  /** Dependencies between the blocking and the call site, innermost first. Empty when the app called the API itself. */
-  packages: readonly string[];
-  hasCallSite: boolean;
-  /** The call site's source line, where known. */
-  sourceLine: string | undefined;
-}
-
-/** The text is also sent as a tag, and this is Sentry's limit for a tag's value. */
-const MAX_TEXT_LENGTH = 200;
+// The text is also sent as a tag, whose value Sentry limits to 200 characters.
+const MAX_NAME_LENGTH = 40;
 const BUILDS_FORMATTER = /\bIntl\.[A-Z]\w*\s*\(|\.toLocale\w*String\s*\(/;
 const LOADS_MODULE = /\b(require|import)\s*\(/;
+const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
 
-/** What to do about a blocker or, where no fix is known, only what blocked. */
-export function fixFor(blocker: Blocker): string {
-  const { cause, api, apiSuggestion, isMarked, packages, hasCallSite } = blocker;
-  const isOwn = packages.length === 0;
-  if (apiSuggestion && (isMarked || (isOwn && cause === 'call'))) return apiSuggestion;
-  if (!api && !hasCallSite) return isOwn ? UNSEEN_STALL : whatBlocked(blocker);
-  return packageFix(blocker) ?? (isOwn ? ownFix(blocker) : lazyLoadFix(blocker)) ?? whatBlocked(blocker);
+export function fixFor({ block: { evidence, callbacks }, site }: Charge): string {
+  const isOwn = site.packages.length === 0;
+  if (evidence.cause === 'pool') return texts.FULL_POOL;
+  if (evidence.cause === 'call') {
+    const { suggestion, isMarked } = evidence.api;
+    return isOwn || isMarked ? suggestion : (packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call'));
+  }
+  if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
+  const specific = packageFix(site) ?? (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site)));
+  if (specific) return specific;
+  if (callbacks > 1) return texts.BURST;
+  if (!isOwn) return libraryFix(site, 'stall');
+  return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
 }
 
-function packageFix({ api = '', packages }: Blocker): string | undefined {
+function packageFix({ api = '', packages, callSite }: Site): string | undefined {
+  if (!api && !callSite) return undefined;
   // An addon that the app calls directly leaves no frame of its package, but its API starts with that name.
   const names = packages.length > 0 ? packages : api.split('.', 1);
   for (const [index, name] of names.entries()) {
     const isAt = { innermost: index === 0, outermost: index === names.length - 1 };
-    for (const [covered, apis, text, position] of PACKAGE_FIXES) {
+    for (const [covered, apis, text, position] of texts.PACKAGE_FIXES) {
       if (covered.split(' ').includes(name) && apis.test(api) && (!position || isAt[position])) return text;
     }
   }
   return undefined;
 }
 
-function ownFix({ cause, api, sourceLine = '' }: Blocker): string | undefined {
-  const text = api ? API_FIXES.find(([apis]) => apis.test(api))?.[1] : OWN_STALL;
+function builtInFix({ api = '', callSite }: Site): string | undefined {
   // A fix for the API that was measured is better evidence than the source line.
-  if (text && text !== OWN_STALL) return text;
-  return cause === 'stall' && BUILDS_FORMATTER.test(sourceLine) ? REUSE_FORMATTER : text;
+  const text = texts.API_FIXES.find(([apis]) => apis.test(api))?.[1];
+  return text ?? (BUILDS_FORMATTER.test(callSite?.sourceLine ?? '') ? texts.REUSE_FORMATTER : undefined);
 }
 
 // The app can move a load that is on its own line, but not one that a dependency makes.
-function lazyLoadFix({ api, sourceLine = '' }: Blocker): string | undefined {
-  return (api === 'require' || api === 'import') && LOADS_MODULE.test(sourceLine) ? LAZY_LOAD : undefined;
+function lazyLoadFix({ api, callSite }: Site): string | undefined {
+  const isLoad = (api === 'require' || api === 'import') && LOADS_MODULE.test(callSite?.sourceLine ?? '');
+  return isLoad ? texts.LAZY_LOAD : undefined;
 }
 
-function whatBlocked({ api, packages }: Blocker): string {
-  const [innermost] = packages;
-  const outermost = packages.at(-1);
-  const where = innermost ? ` in ${innermost}` : '';
-  const through = outermost === innermost ? '' : `, reached through ${outermost}`;
-  const text = `The event loop was held by ${api || 'code'}${where}${through}.`;
-  return text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH - 1)}…` : text;
+function twinFix({ calledFunction = '' }: Site): string | undefined {
+  if (!SYNC_SUFFIX.test(calledFunction)) return undefined;
+  const name = plainText(calledFunction, MAX_NAME_LENGTH);
+  return `Await the asynchronous twin of ${name}(), if the package has one. If not, move this call to a worker thread.`;
+}
+
+function libraryFix({ api, packages }: Site, cause: 'call' | 'stall'): string {
+  const name = plainText(packages.at(-1) ?? '', MAX_NAME_LENGTH);
+  if (api === 'require' || api === 'import')
+    return `${name} loads a module on first use. Use it once at start-up, so that no request waits for that.`;
+  return cause === 'call'
+    ? `Use an asynchronous function or option of ${name}, if it has one. If not, cache the result or move the call to a worker thread.`
+    : `Give ${name} less input, cache its result, or move it to a worker thread. If it is called in a loop, yield there with await setImmediate().`;
 }

@@ -3,35 +3,40 @@
 export const LEVELS = ['fatal', 'error', 'warning', 'log', 'info', 'debug'] as const;
 export type Level = (typeof LEVELS)[number];
 
+/** From least to most. Sentry gives these low, medium and high priority. */
+export const HARMS = ['info', 'warning', 'error'] as const;
+export type Harm = (typeof HARMS)[number];
+
 export interface Tally {
-  count: number;
-  totalMs: number;
-  maxMs: number;
+  readonly count: number;
+  readonly totalMs: number;
+  readonly maxMs: number;
   /** Some calls were counted from a sample of them. */
-  estimated: boolean;
+  readonly estimated: boolean;
 }
 
 /** How many call sites each of the policy's tables remembers. */
 export const MAX_SITES = 5000;
-const CHEAP_MS = 10;
+export const WARNING_MS = 1;
+export const ERROR_MS = 10;
 
 /** For the time that a call site's calls add up to in one callback. */
-export function isCheap(heldMs: number): boolean {
-  return heldMs < CHEAP_MS;
+export function isCheap(ownMs: number): boolean {
+  return ownMs < ERROR_MS;
 }
 
 /** A block's time less waiting for a CPU and garbage collection. A collection waits too, so the two overlap. */
-export function ownMs(durationMs: number, waitedMs: number, gcMs: number): number {
+export function ownMsOf(durationMs: number, waitedMs: number, gcMs: number): number {
   return durationMs > Math.max(waitedMs, gcMs) ? (durationMs - waitedMs) * (1 - gcMs / durationMs) : 0;
 }
 
-/** Sentry makes a high-priority issue of an error, and a medium one of a warning. */
-export function levelByHarm(cause: 'call' | 'stall', heldMs: number): Level {
-  return cause === 'call' && isCheap(heldMs) ? 'warning' : 'error';
+export function harmOf(cause: string, ownMs: number): Harm {
+  if (cause !== 'call' || !isCheap(ownMs)) return 'error';
+  return ownMs >= WARNING_MS ? 'warning' : 'info';
 }
 
-export function tallyOf(durationMs: number, count = 1): Tally {
-  return { count, totalMs: durationMs * count, maxMs: durationMs, estimated: count > 1 };
+export function tallyOf(durationMs: number): Tally {
+  return { count: 1, totalMs: durationMs, maxMs: durationMs, estimated: false };
 }
 
 export function addTallies(a: Tally | undefined, b: Tally): Tally {

@@ -1,5 +1,5 @@
 import type { IgnoreRule } from './settings';
-import type { Blame } from '../stack/blame/blame';
+import type { Site } from '../stack/blame/blame';
 import { relativePath, isAbsolute, toPath } from '../util/paths';
 
 type Matcher = (text: string, wanted: string) => boolean;
@@ -19,7 +19,7 @@ function matches(
   return texts.some((text) => text !== undefined && fits(text));
 }
 
-export function isIgnored(rules: readonly IgnoreRule[], blame: Blame, appRoot: string): boolean {
+export function isIgnored(rules: readonly IgnoreRule[], site: Site, appRoot: string): boolean {
   const hasSegments: Matcher = (file, wanted) => {
     const path = toPath(wanted);
     const segments = isAbsolute(path) ? relativePath(appRoot, path) : path.replace(/^\.\/|\/$/g, '');
@@ -27,9 +27,9 @@ export function isIgnored(rules: readonly IgnoreRule[], blame: Blame, appRoot: s
   };
   return rules.some(
     (rule) =>
-      matches(rule.api, [blame.api], sameOrUnqualified) &&
-      matches(rule.package, blame.packages, same) &&
-      matches(rule.file, [blame.callSite?.file], hasSegments) &&
-      matches(rule.function, [blame.callSite?.function], sameOrUnqualified),
+      matches(rule.api, [site.api], sameOrUnqualified) &&
+      matches(rule.package, site.packages, same) &&
+      matches(rule.file, [site.callSite?.file], hasSegments) &&
+      matches(rule.function, [site.callSite?.function], sameOrUnqualified),
   );
 }

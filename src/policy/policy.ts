@@ -1,38 +1,32 @@
+import { groupBy } from '../util/lists';
 import { now } from '../util/runtime';
-import { levelByHarm, MAX_SITES, type Level, ownMs } from './harm';
-import { addCalls, type Finding } from './occurrence';
+import { type Charge, issueOf } from './block';
+import { BootWindows } from './boot';
+import { MAX_SITES } from './harm';
 import { OneOffs, Repeats } from './recurrence';
-import { type Knowledge, needsRepeats, RULES, type Stage, type SubjectOf } from './rules';
-import { isAuxiliary, SameCause } from './same-cause';
-import { Startup } from './startup';
+import { type RuleContext, RULES, type Stage, type SubjectOf } from './rules';
+import { SameCause } from './same-cause';
+import { addUp, keepApart } from './site-calls';
 import { Throttle } from './throttle';
 
-export type PolicyInput = Pick<
-  Knowledge,
-  'settings' | 'isStrict' | 'appRoot' | 'entryScript' | 'life' | 'expectsSdkPause'
->;
-
-/** A finding that no rule keeps quiet. */
-export interface Verdict extends Finding {
-  level: Level;
-  /** It counts because it keeps coming. */
-  isRepeated: boolean;
-}
+type OnQuiet = (charge: Charge, rule: string) => void;
 
 /** Applies the rule table for one monitor, and owns what the rules remember. */
 export class Policy {
-  readonly known: Knowledge;
+  readonly context: RuleContext;
   readonly throttle: Throttle;
   readonly #rules: typeof RULES;
 
-  constructor(input: PolicyInput, explain: (message: string) => void) {
-    const { settings, life } = input;
+  constructor(
+    given: Omit<RuleContext, 'boot' | 'oneOffs' | 'repeats' | 'sameCause'>,
+    explain: (message: string) => void,
+  ) {
+    const { settings, milestones } = given;
     const onFull = (): void =>
       explain(`More than ${MAX_SITES} call sites; the oldest are forgotten and count as new.`);
-    this.known = {
-      ...input,
-      now,
-      startup: new Startup(life, now(), settings.startupWindowMs),
+    this.context = {
+      ...given,
+      boot: new BootWindows(milestones, now(), settings.startupWindowMs),
       oneOffs: new OneOffs(onFull),
       repeats: new Repeats(),
       sameCause: new SameCause(),
@@ -41,58 +35,55 @@ export class Policy {
     this.#rules = RULES.filter((rule) => !rule.hasSwitch || settings.allow[rule.name]);
   }
 
-  /** Whether each call is a detection of its own, rather than added to its site's others in the callback. */
-  get keepsCallsApart(): boolean {
-    return this.known.settings.cooldownMs === 0;
-  }
-
-  /** Whether work outside a request would be taken for boot now. */
-  isBooting(): boolean {
-    return this.known.settings.allow.startup && this.known.startup.endOfWindowAround(now()) !== undefined;
-  }
-
   /** The rule that keeps the subject quiet, as the debug log names it. */
   quietBy<At extends Stage>(stage: At, subject: SubjectOf<At>): string | undefined {
     const rule = this.#rules.find(
-      (each) => each.stage === stage && each.isQuiet(subject as never, this.known),
+      (each) => each.stage === stage && each.isQuiet(subject as never, this.context),
     );
     return rule && (rule.hasSwitch ? `allow.${rule.name}` : rule.name);
   }
 
-  /** Takes the findings of one callback. `collectingMsOf` gives the part of one that went on garbage collection. */
-  judge(
-    findings: readonly Finding[],
-    collectingMsOf: (finding: Finding) => number,
-    onQuiet: (finding: Finding, rule: string) => void,
-  ): Verdict[] {
-    const { settings, sameCause } = this.known;
-    const isLoud = (stage: 'site' | 'issue', finding: Finding): boolean => {
-      const rule = this.quietBy(stage, finding);
-      if (rule) onQuiet(finding, rule);
-      return !rule;
-    };
-    const loud = new Set(findings.filter((finding) => isLoud('site', finding)));
-    // An ignored read still takes its open and close with it.
-    const hosts = findings.filter((finding) => loud.has(finding) || !isAuxiliary(finding));
-    for (const joined of settings.allow.sameCause ? sameCause.join(hosts) : []) {
-      if (loud.delete(joined)) onQuiet(joined, 'allow.sameCause');
-    }
+  /** Takes all that was seen in one turn, and gives one charge for each issue that no rule keeps quiet. */
+  judge(charges: readonly Charge[], onQuiet: OnQuiet): Charge[] {
+    const isCall = ({ block }: Charge): boolean => block.evidence.cause === 'call';
+    const stalls = charges.filter(
+      (each) => !isCall(each) && this.#passes('site', each, onQuiet) && this.#passes('issue', each, onQuiet),
+    );
+    const calls = [...groupBy(charges.filter(isCall), ({ block }) => block.callbackIds[0])].flatMap(
+      ([id, ofCallback]) =>
+        this.#judgeCalls(
+          ofCallback,
+          stalls.filter(({ block }) => block.callbackIds.includes(id)),
+          onQuiet,
+        ),
+    );
+    return [...stalls, ...calls].sort((a, b) => a.block.startedAt - b.block.startedAt);
+  }
 
-    const sites = new Map<unknown, { sum: Finding; parts: Finding[] }>();
-    for (const finding of loud) {
-      const key = finding.evidence.cause === 'call' ? finding.key : finding;
-      const site = sites.get(key);
-      if (site) addCalls(site.sum, finding);
-      else sites.set(key, { sum: { ...finding }, parts: [] });
-      sites.get(key)?.parts.push(finding);
-    }
-    const verdicts = [...sites.values()].flatMap(({ sum, parts }) => {
-      const heldMs = (sum.heldMs = ownMs(sum.durationMs, sum.waitedMs ?? 0, collectingMsOf(sum)));
-      if (!isLoud('issue', sum)) return [];
-      const level = settings.level ?? levelByHarm(sum.evidence.cause, heldMs);
-      const isRepeated = needsRepeats(sum, settings);
-      return (this.keepsCallsApart ? parts : [sum]).map((each) => ({ ...each, heldMs, level, isRepeated }));
+  #passes(stage: 'site' | 'issue', charge: Charge, onQuiet: OnQuiet): boolean {
+    const rule = this.quietBy(stage, charge);
+    if (rule) onQuiet(charge, rule);
+    return !rule;
+  }
+
+  /** For the calls and stalls of one callback. */
+  #judgeCalls(calls: readonly Charge[], stalls: readonly Charge[], onQuiet: OnQuiet): Charge[] {
+    const { settings, sameCause } = this.context;
+    const split = groupBy(calls, (call) => this.#passes('site', call, onQuiet));
+    const sites = new Map(
+      [...groupBy(split.get(true) ?? [], issueOf).values()].map((own) => [addUp(own), own]),
+    );
+    const hosts = settings.allow.sameCause
+      ? sameCause.join([...sites.keys()], split.get(false) ?? [], stalls)
+      : new Map<Charge, Charge>();
+    for (const guest of hosts.keys()) onQuiet(guest, 'allow.sameCause');
+    const guestsByHost = groupBy(hosts.keys(), (guest) => hosts.get(guest));
+
+    return [...sites].flatMap(([site, own]) => {
+      const guests = guestsByHost.get(site) ?? [];
+      const whole = addUp(own, guests);
+      if (hosts.has(site) || !this.#passes('issue', whole, onQuiet)) return [];
+      return settings.cooldownMs === 0 ? keepApart(own, guests, settings.allow.sameCause) : whole;
     });
-    return verdicts.sort((a, b) => a.startedAt - b.startedAt);
   }
 }

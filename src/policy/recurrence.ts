@@ -1,8 +1,8 @@
 // What the rules remember of a call site's earlier detections.
 import { BoundedMap } from '../util/bounded-map';
 import { hashText, mix } from '../util/hash';
+import { type Charge, issueOf } from './block';
 import { MAX_SITES } from './harm';
-import type { Finding } from './occurrence';
 
 const RECURRING_TOTAL_MS = 100;
 const MAX_REMEMBERED_PATHS = 20_000;
@@ -20,9 +20,10 @@ export class OneOffs {
   }
 
   /** Counts the calls. A site recurs once a later callback repeats a path, or its calls have added up. */
-  recurs({ key, paths, callbackId, tally, durationMs, heldMs }: Finding): boolean {
-    const outsideMs = durationMs - heldMs;
-    let totalMs = (this.#totalsMs.get(key) ?? 0) + tally.totalMs - outsideMs;
+  recurs(charge: Charge, paths: readonly number[]): boolean {
+    const { callbackIds, tally, durationMs, ownMs } = charge.block;
+    const [key, callbackId = 0] = [issueOf(charge), callbackIds[0]];
+    let totalMs = (this.#totalsMs.get(key) ?? 0) + tally.totalMs - (durationMs - ownMs);
     if (totalMs >= RECURRING_TOTAL_MS) totalMs = Infinity;
     else {
       const site = hashText(key);
@@ -43,7 +44,8 @@ export class Repeats {
   readonly #times = new BoundedMap<string, number[]>(MAX_SITES);
 
   /** Counts the stall, and says whether it is at least the site's fifth in a minute. */
-  isRepeated({ key, startedAt }: Pick<Finding, 'key' | 'startedAt'>): boolean {
+  isRepeated(charge: Charge): boolean {
+    const [key, { startedAt }] = [issueOf(charge), charge.block];
     const recent = (this.#times.get(key) ?? []).filter((at) => startedAt - at < STALL_REPEATS_WITHIN_MS);
     this.#times.set(key, [...recent, startedAt].slice(1 - STALL_REPEATS));
     return recent.length + 1 >= STALL_REPEATS;

@@ -34,7 +34,7 @@ export interface Allow {
 }
 
 export interface BlockingDetectionOptions {
-  /** One level for all events. Default: `'warning'` for calls that add up to under 10 ms, or else `'error'`. */
+  /** One level for all events. Default: for calls, `'info'` under 1 ms and `'warning'` under 10 ms; else `'error'`. */
   level?: Level;
   /** Shorter calls are not reported. Default: `0`. */
   minDurationMs?: number;
@@ -47,9 +47,13 @@ export interface BlockingDetectionOptions {
   repeatedStallMs?: number | false;
   /** A block still running by then is sent from the watchdog; `false` for never. Default: `5000`. */
   hangThresholdMs?: number | false;
+  /** Send a hang early even where that takes it past `beforeSend` and other filters. Default: `false`. */
+  unfilteredHangs?: boolean;
+  /** Report jobs that fill libuv's thread pool, so that other work waits. Default: `true`. */
+  threadPool?: boolean;
   /** The wait after a call site's event, which doubles up to an hour; `0` for none. Default: `60000`. */
   cooldownMs?: number;
-  /** New call sites go before repeats; `0` means no events. Default: `100`. */
+  /** Harmful blocks and new call sites go first; `0` means no events. Default: `100`. */
   maxEventsPerHour?: number;
   /** Detections that match any rule are not reported. Default: `[]`. */
   ignore?: readonly IgnoreRule[];
@@ -75,3 +79,8 @@ export type Settings = Required<Omit<BlockingDetectionOptions, 'allow' | Without
   Pick<BlockingDetectionOptions, WithoutDefault> & { allow: Required<Allow> };
 
 export const DEFAULT_STALL_THRESHOLD_MS = 200;
+
+/** The shortest hold of the loop that can count towards a stall. */
+export function shortestStallMs({ stallThresholdMs, repeatedStallMs }: Settings): number {
+  return stallThresholdMs ? Math.min(stallThresholdMs, repeatedStallMs || Infinity) : Infinity;
+}

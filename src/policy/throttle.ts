@@ -1,26 +1,34 @@
 import { BoundedMap } from '../util/bounded-map';
-import { addTallies, isCheap, MAX_SITES, type Tally } from './harm';
+import { sum } from '../util/lists';
+import type { Block } from './block';
+import { addTallies, harmOf, HARMS, isCheap, MAX_SITES, type Tally } from './harm';
 import type { Settings } from './settings';
 
 interface SiteRecord {
   /** Undefined until the site's first event. */
-  nextEventAt?: number;
+  lastEventAt?: number;
   waitMs: number;
-  /** The longest block among the site's events. */
+  /** The longest block among the site's events, and the highest index into `HARMS`. */
   worstMs: number;
+  worstRank: number;
   unreported?: Tally;
 }
 
+type Subject = Pick<Block, 'evidence' | 'startedAt' | 'ownMs' | 'tally'>;
+
 const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
+const INFO_WAIT_MS = 24 * HOUR_MS;
 const MUCH_WORSE = 10;
 const KEPT_FOR_NEW_SITES = 0.2;
+// The hour's limit is divided by these: for `info`, and for `info` and `warning` together.
+const SHARE_DIVISORS = [5, 2];
 
 /** Decides which detections become events. Times come from the caller. */
 export class Throttle {
   readonly #sites: BoundedMap<string, SiteRecord>;
-  readonly #eventsByMinute = new Map<number, number>();
-  #eventsInHour = 0;
+  /** For each minute of the last hour: how many events there were of each harm. */
+  readonly #eventsByMinute = new Map<number, number[]>();
 
   constructor(
     private readonly limits: Pick<Settings, 'cooldownMs' | 'maxEventsPerHour'>,
@@ -30,37 +38,49 @@ export class Throttle {
   }
 
   /** The site's tally since its last event if this is to be one, or else why it is not. */
-  admit(key: string, tally: Tally, at: number, heldMs = 0): Tally | 'cooldown' | 'hourly limit' {
-    const { cooldownMs, maxEventsPerHour } = this.limits;
-    let site = this.#sites.get(key);
-    if (!site) this.#sites.set(key, (site = { waitMs: cooldownMs, worstMs: 0 }));
+  admit(
+    issue: string,
+    { evidence, startedAt: at, ownMs, tally }: Subject,
+  ): Tally | 'cooldown' | 'hourly limit' {
+    const { cooldownMs } = this.limits;
+    const site = this.#sites.get(issue) ?? { waitMs: cooldownMs, worstMs: 0, worstRank: 0 };
+    this.#sites.set(issue, site);
     const unreported = (site.unreported = addTallies(site.unreported, tally));
-    const isRepeat = site.nextEventAt !== undefined;
-    const isMuchWorse = !isCheap(heldMs) && heldMs >= site.worstMs * MUCH_WORSE;
-    if (cooldownMs > 0 && !isMuchWorse && at < (site.nextEventAt ?? -Infinity)) return 'cooldown';
-    const limit = isRepeat ? Math.floor(maxEventsPerHour * (1 - KEPT_FOR_NEW_SITES)) : maxEventsPerHour;
-    if (this.#recentEvents(at) >= limit) return 'hourly limit';
+    const rank = HARMS.indexOf(harmOf(evidence.cause, ownMs));
+    const { lastEventAt } = site;
+    const isWorse = rank > site.worstRank || (!isCheap(ownMs) && ownMs >= site.worstMs * MUCH_WORSE);
+    const waitMs = rank === 0 ? Math.max(site.waitMs, INFO_WAIT_MS) : site.waitMs;
+    if (cooldownMs > 0 && lastEventAt !== undefined && !isWorse && at < lastEventAt + waitMs)
+      return 'cooldown';
+    if (!this.#hasRoom(at, rank, lastEventAt === undefined || rank > site.worstRank)) return 'hourly limit';
 
     const minute = Math.floor(at / MINUTE_MS);
-    this.#eventsByMinute.set(minute, (this.#eventsByMinute.get(minute) ?? 0) + 1);
-    this.#eventsInHour++;
-    site.nextEventAt = at + site.waitMs;
-    site.waitMs = Math.min(site.waitMs * 2, Math.max(HOUR_MS, cooldownMs));
-    site.worstMs = Math.max(site.worstMs, heldMs);
+    const events = this.#eventsByMinute.get(minute) ?? HARMS.map(() => 0);
+    this.#eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
+    if (lastEventAt !== undefined) site.waitMs = Math.min(site.waitMs * 2, Math.max(HOUR_MS, cooldownMs));
+    site.lastEventAt = at;
+    site.worstMs = Math.max(site.worstMs, ownMs);
+    site.worstRank = Math.max(site.worstRank, rank);
     site.unreported = undefined;
     return unreported;
   }
 
   isSpent(at: number): boolean {
-    return this.#recentEvents(at) >= this.limits.maxEventsPerHour;
+    return this.#recentEvents(at, HARMS.length) >= this.limits.maxEventsPerHour;
   }
 
-  #recentEvents(at: number): number {
-    for (const [minute, events] of this.#eventsByMinute) {
-      if ((minute + 1) * MINUTE_MS + HOUR_MS > at) break;
-      this.#eventsByMinute.delete(minute);
-      this.#eventsInHour -= events;
-    }
-    return this.#eventsInHour;
+  #hasRoom(at: number, rank: number, isNews: boolean): boolean {
+    const { cooldownMs, maxEventsPerHour: most } = this.limits;
+    const limit = isNews ? most : Math.floor(most * (1 - KEPT_FOR_NEW_SITES));
+    const fitsShare = (divisor: number, upTo: number): boolean =>
+      cooldownMs === 0 || rank > upTo || this.#recentEvents(at, upTo) < Math.ceil(most / divisor);
+    return this.#recentEvents(at, HARMS.length) < limit && SHARE_DIVISORS.every(fitsShare);
+  }
+
+  /** The last hour's events, of the harms up to that rank. */
+  #recentEvents(at: number, upTo: number): number {
+    for (const minute of this.#eventsByMinute.keys())
+      if ((minute + 1) * MINUTE_MS + HOUR_MS <= at) this.#eventsByMinute.delete(minute);
+    return sum([...this.#eventsByMinute.values()], (events) => sum(events.slice(0, upTo + 1), Number));
   }
 }

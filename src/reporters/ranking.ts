@@ -1,5 +1,5 @@
 import type { Detection } from '../policy/detection';
-import { addTallies } from '../policy/harm';
+import { addTallies, LEVELS } from '../policy/harm';
 
 /** Adds up detections by call site. */
 export class Ranking {
@@ -14,7 +14,7 @@ export class Ranking {
     const first = this.#sites.get(key);
     if (first)
       this.#sites.set(key, {
-        ...(detection.level === 'error' && first.level !== 'error' ? detection : first),
+        ...(LEVELS.indexOf(detection.level) < LEVELS.indexOf(first.level) ? detection : first),
         ...addTallies(first, detection),
         requestsDelayed: first.requestsDelayed + detection.requestsDelayed,
       });

@@ -8,9 +8,9 @@ import { LINE_BREAK, type SourceText } from './source-text';
 // Where Next.js, Nuxt, SvelteKit and Astro write their server code.
 const OUTPUT_FOLDER =
   /\/(?:\.(?:next|output)\/server\/|\.svelte-kit\/|(?:dist|build)\/server\/(?:chunks\/|entry\.mjs$))/;
-// What esbuild, webpack and tsc put at the top of a file.
-const PREAMBLE =
-  /^(?:var __(?:create|defProp|getOwnPropNames) = Object\.|\/\*{6}\/ \(|Object\.defineProperty\(exports, "__esModule")/m;
+// What esbuild and webpack, and what tsc, put at the top of a file.
+const BUNDLE_PREAMBLE = /^(?:var __(?:create|defProp|getOwnPropNames) = Object\.|\/\*{6}\/ \()/m;
+const TSC_PREAMBLE = /^Object\.defineProperty\(exports, "__esModule"/m;
 const PREAMBLE_CHARS = 4096;
 const MINIFIED_LINE_CHARS = 500;
 // Code that goes on with no space after a call, as in `a(),b();c()`. Long strings and data have none.
@@ -24,11 +24,16 @@ function isMinifiedAt(text: SourceText, { line, column }: Position): boolean {
   return code.length >= MINIFIED_LINE_CHARS && (code.match(TIGHT_CODE)?.length ?? 0) >= MIN_TIGHT_PLACES;
 }
 
-/** Whether the position is in a file that is evidently build output, and has no usable source map. */
-export function* isUnmappedOutput(files: SourceFiles, position: Position): Task<boolean> {
+/** The kind of build output that the position is in, if it has no usable source map. `compiled` is still readable. */
+export function* unmappedOutputAt(
+  files: SourceFiles,
+  position: Position,
+): Task<'bundled' | 'compiled' | undefined> {
   const { file } = position;
-  if (yield* files.map(file)) return false;
-  if (OUTPUT_FOLDER.test(file) || (yield* files.hasMapComment(file))) return true;
+  if (yield* files.map(file)) return undefined;
   const text = yield* files.text(file);
-  return text !== undefined && (PREAMBLE.test(text.slice(0, PREAMBLE_CHARS)) || isMinifiedAt(text, position));
+  const head = text?.slice(0, PREAMBLE_CHARS) ?? '';
+  if (OUTPUT_FOLDER.test(file) || BUNDLE_PREAMBLE.test(head) || (text && isMinifiedAt(text, position)))
+    return 'bundled';
+  return TSC_PREAMBLE.test(head) || (yield* files.hasMapComment(file)) ? 'compiled' : undefined;
 }

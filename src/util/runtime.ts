@@ -42,6 +42,10 @@ function realTimers(): { once: StartTimer; repeat: StartTimer; soon: (callback: 
 
 export const now = quickestClock();
 
+const { nodeTiming } = performance;
+/** How long this thread's event loop has waited for work. */
+export const idleMs = (): number => nodeTiming.idleTime;
+
 export const { once: setTimeout, repeat: setInterval, soon: setImmediate } = realTimers();
 export const clearTimeout = (timer: NodeJS.Timeout | undefined): void => void timer?.close();
 export const nextTick: typeof process.nextTick = unfaked(process.nextTick, 'nextTick').bind(process);

@@ -2,6 +2,7 @@ import childProcess from 'node:child_process';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import zlib from 'node:zlib';
+import { POOL_SIZE } from '../../policy/fix-texts';
 
 /** The blocking methods of one object, each with what to do instead. */
 export interface ApiGroup {
@@ -23,6 +24,7 @@ function each(names: string, suggest: (asyncName: string) => string): Record<str
 
 const awaited = (call: string): string => `Use await ${call}() instead.`;
 const withCallback = (call: string): string => `Use ${call}() with a callback or util.promisify() instead.`;
+const inPool = (call: string): string => `${withCallback(call)} ${POOL_SIZE}`;
 
 export const FS_GROUP: ApiGroup = {
   prefix: 'fs',
@@ -77,7 +79,7 @@ export const CATALOGUE: readonly ApiGroup[] = [
     target: () => crypto,
     suggestions: each(
       'argon2 checkPrime generateKey generateKeyPair generatePrime hkdf pbkdf2 randomFill scrypt',
-      (name) => withCallback(`crypto.${name}`),
+      (name) => inPool(`crypto.${name}`),
     ),
   },
   {
@@ -87,7 +89,7 @@ export const CATALOGUE: readonly ApiGroup[] = [
       ...each(
         `brotliCompress brotliDecompress deflate deflateRaw gunzip gzip inflate inflateRaw unzip
          zstdCompress zstdDecompress`,
-        (name) => withCallback(`zlib.${name}`),
+        (name) => inPool(`zlib.${name}`),
       ),
       createZipArchiveSync: 'Use zlib.createZipArchive() instead.',
     },

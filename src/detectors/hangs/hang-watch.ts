@@ -1,127 +1,157 @@
 import { threadId } from 'node:worker_threads';
-import { type LoopSample, type Situation, sum } from '../../monitor/held-loop';
-import type { Host } from '../../monitor/host';
 import type { Monitor } from '../../monitor/monitor';
 import type { Monitors } from '../../monitor/monitors';
-import { stackLine } from '../../policy/detection';
-import type { BlockingApi, Evidence, Occurrence } from '../../policy/occurrence';
+import { requesterOf } from '../../monitor/requester';
+import { sharesOf } from '../../monitor/stretches';
+import type { Suppression } from '../../monitor/suppression';
+import type { EarlySends, LoopSample } from '../../monitor/turn';
+import type { BlockingApi, Evidence, Requester } from '../../policy/block';
 import type { Frame } from '../../stack/frame';
+import { BuiltIns } from '../../util/app-code';
+import { sum } from '../../util/lists';
 import { keepingRegExpState } from '../../util/regexp-state';
 import { now } from '../../util/runtime';
+import type { CallClock } from '../calls/call-clock';
 import { detachEvidence } from './detach';
-import { type HangClaim, newClaim, type PostHang, release } from './notice';
+import { type HangClaim, type HangNotice, newClaim, release } from './notice';
 
-type Cause = Evidence['cause'];
+type Cause = 'call' | 'stall';
+
+interface Running {
+  evidence: Evidence;
+  requester: Requester;
+  elapsedMs: number;
+  thresholdMs: number;
+}
 
 // One long call or garbage collection is no stall, so it takes this many samples to make a hang of one.
 const MIN_HANG_SAMPLES = 8;
 
 function heldMsOf(samples: readonly LoopSample[], thresholdMs: number): number {
   const mostMs = thresholdMs / MIN_HANG_SAMPLES;
-  return sum(samples, ({ heldMs, waitMs, excuse }) => (excuse ? 0 : Math.min(heldMs - waitMs, mostMs)));
+  return sum(samples, ({ heldMs, waitMs, moment }) =>
+    moment.suppressedBy ? 0 : Math.min(heldMs - waitMs, mostMs),
+  );
 }
 
 /** Hands a long-running call or stall to the watchdog, which sends it unless it is taken back in time. */
 export class HangWatch {
-  /** Set while there is a watchdog. */
-  post: PostHang | undefined;
-  readonly #claims = new WeakMap<Monitor, { id: number } & Partial<Record<Cause, HangClaim>>>();
+  #watchdog: { post(notice: HangNotice): void; builtIns: BuiltIns } | undefined;
+  readonly #claims: Record<Cause, Map<Monitor, HangClaim>> = { call: new Map(), stall: new Map() };
+  readonly #ids = new WeakMap<Monitor, number>();
   #nextId = 1;
 
   constructor(
-    private readonly host: Host,
+    private readonly suppression: Suppression,
     private readonly monitors: Monitors,
+    private readonly callClock: CallClock,
   ) {}
+
+  connect(post: ((notice: HangNotice) => void) | undefined): void {
+    this.#watchdog = post && { post, builtIns: new BuiltIns() };
+  }
+
+  /** For about once a second. */
+  keepHouse(): void {
+    this.#watchdog?.builtIns.acceptPolyfills();
+  }
 
   /** For a call in which no probe can land, before it starts. */
   announceCall(api: BlockingApi, frames: readonly Frame[]): void {
-    this.monitors.forEach((monitor) => this.#watchCall(monitor, api, frames, 0));
+    this.#forEachUnclaimed((monitor) => this.#runningCall(monitor, api, frames, 0));
   }
 
-  /** For each sample of a held loop. */
-  lookAt(samples: readonly LoopSample[], { at, frames }: LoopSample): void {
-    const { call } = this.host.timeline;
-    const callMs = call.isOpen ? at - call.startedAt : 0;
-    this.monitors.forEach((monitor) => {
-      const thresholdMs = monitor.settings.hangThresholdMs;
-      const claims = this.#claims.get(monitor);
-      if (!thresholdMs || claims?.call || claims?.stall) return;
-      if (call.api && callMs >= thresholdMs / 2) this.#watchCall(monitor, call.api, frames, callMs);
-      else if (heldMsOf(samples, thresholdMs) >= thresholdMs) this.#watchStall(monitor, samples, thresholdMs);
-    });
+  /** Runs in probes, for each sample of a callback that has lasted `ageMs`. */
+  lookAt(samples: readonly LoopSample[], { at, frames }: LoopSample, ageMs: number): void {
+    // What follows uses the methods of arrays and strings, which could be the app's code by now.
+    if (ageMs < this.monitors.hangThresholdMs / 2 || !this.#watchdog?.builtIns.areIntact) return;
+    const { isOpen, api, startedAt } = this.callClock;
+    const callMs = isOpen ? at - startedAt : 0;
+    this.#forEachUnclaimed((monitor, thresholdMs) =>
+      api && callMs >= thresholdMs / 2
+        ? this.#runningCall(monitor, api, frames, callMs)
+        : this.#runningStall(monitor, samples, thresholdMs),
+    );
   }
 
   /** For the moment when the call or stall is over. */
-  end(monitor: Monitor, cause: Cause): Occurrence['wasSentEarly'] {
-    const claims = this.#claims.get(monitor);
-    const claim = claims?.[cause];
-    if (!claim) return undefined;
-    claims[cause] = undefined;
-    return release(claim);
+  end(cause: Cause): EarlySends | undefined {
+    const claims = this.#claims[cause];
+    if (claims.size === 0) return undefined;
+    const sends = [...claims].map(([{ reporter }, claim]) => [reporter, release(claim)] as const);
+    claims.clear();
+    return new Map(sends);
   }
 
-  /** A hang is the one case in which the host's or the SDK's code runs on top of the app's stack. */
-  guarded(run: () => void): void {
-    keepingRegExpState(() => this.host.suppression.runOwnStep(run));
+  #forEachUnclaimed(find: (monitor: Monitor, thresholdMs: number) => Running | undefined): void {
+    if (!this.#watchdog) return;
+    this.monitors.forEach((monitor) => {
+      const { hangThresholdMs, stallThresholdMs } = monitor.settings;
+      if (!hangThresholdMs || !stallThresholdMs || !monitor.reporter.prepareHang) return;
+      if (this.#claims.call.has(monitor) || this.#claims.stall.has(monitor)) return;
+      const running = find(monitor, hangThresholdMs);
+      if (running)
+        keepingRegExpState(() => this.suppression.runOwnStep(() => this.#announce(monitor, running)));
+    });
   }
 
-  #watchCall(monitor: Monitor, api: BlockingApi, frames: readonly Frame[], elapsedMs: number): void {
-    const { hangThresholdMs, minDurationMs } = monitor.settings;
-    const situation = monitor.readSituation(frames);
-    if (!situation || !hangThresholdMs) return;
-    const seen = { frames, at: now(), isInRequest: situation.isInRequest, isSuppressed: false, isHang: true };
-    if (monitor.policy.quietBy('seen', seen)) return;
-    const thresholdMs = Math.max(hangThresholdMs, minDurationMs);
-    this.#announce(monitor, { cause: 'call', api, frames }, situation, elapsedMs, thresholdMs);
-  }
-
-  #watchStall(monitor: Monitor, samples: readonly LoopSample[], thresholdMs: number): void {
-    const share = monitor
-      .sharesOf(samples, true)
-      .find((each) => heldMsOf(each.samples, thresholdMs) >= thresholdMs);
-    if (!share) return;
-    // Time in calls counts here: a loop that never ends cannot report its calls either.
-    const weighted = share.samples.map((sample) => ({ ...sample, weightMs: sample.heldMs }));
-    const elapsedMs = sum(weighted, (sample) => sample.heldMs);
-    this.#announce(monitor, { cause: 'stall', samples: weighted }, share, elapsedMs, thresholdMs);
-  }
-
-  #announce(
+  #runningCall(
     monitor: Monitor,
-    live: Evidence,
-    situation: Situation,
+    api: BlockingApi,
+    frames: readonly Frame[],
     elapsedMs: number,
-    thresholdMs: number,
-  ): void {
-    const { post } = this;
-    const { settings, reporter, policy } = monitor;
+  ): Running | undefined {
+    const { hangThresholdMs, minDurationMs } = monitor.settings;
+    const at = now() - elapsedMs;
+    const requester = requesterOf(monitor, this.monitors.readMoment(), frames, at);
+    if (!requester) return undefined;
+    const capture = { frames, at, isInRequest: requester.isInRequest, isSuppressed: false, isHang: true };
+    if (monitor.policy.quietBy('capture', capture)) return undefined;
+    const thresholdMs = Math.max(hangThresholdMs || 0, minDurationMs);
+    return { evidence: { cause: 'call', api, frames, paths: [] }, requester, elapsedMs, thresholdMs };
+  }
+
+  #runningStall(monitor: Monitor, all: readonly LoopSample[], thresholdMs: number): Running | undefined {
+    const isHang = (samples: readonly LoopSample[]): boolean => heldMsOf(samples, thresholdMs) >= thresholdMs;
+    const share = isHang(all) && sharesOf(monitor, all, true).find(({ samples }) => isHang(samples));
+    if (!share) return undefined;
+    // Time in calls counts here: a loop that never ends cannot report its calls either.
+    const samples = share.samples.map((sample) => ({ ...sample, weightMs: sample.heldMs }));
+    const elapsedMs = sum(samples, ({ heldMs }) => heldMs);
+    return { evidence: { cause: 'stall', samples }, requester: share.requester, elapsedMs, thresholdMs };
+  }
+
+  #announce(monitor: Monitor, { evidence: live, requester, elapsedMs, thresholdMs }: Running): void {
+    const { settings, reporter, policy, host } = monitor;
     const { ignore, cooldownMs, maxEventsPerHour, level = 'error', allow } = settings;
-    if (!post || !settings.stallThresholdMs || !reporter.prepareHang) return;
-    const claims = this.#claims.get(monitor) ?? { id: this.#nextId++ };
-    this.#claims.set(monitor, claims);
     // Set even when nothing is posted, so that later probes do not try again.
-    const claim = (claims[live.cause] = newClaim());
+    const claim = newClaim();
+    this.#claims[live.cause as Cause].set(monitor, claim);
     const at = now();
     if (policy.throttle.isSpent(at)) return;
-    this.guarded(() => {
-      const { evidence, frames } = detachEvidence(live);
-      const lines = frames.map(({ text }) => stackLine(text));
-      const delivery = reporter.prepareHang?.(situation.context, lines, elapsedMs > 0);
-      if (!delivery) return;
-      const { appRoot, startup } = policy.known;
-      const bootEndsAt =
-        allow.startup && !situation.isInRequest ? startup.endOfWindowAround(at - elapsedMs) : at;
-      const remainingMs = Math.max(thresholdMs - elapsedMs, (bootEndsAt ?? at) - at);
-      const rules = { ignore, cooldownMs, maxEventsPerHour, appRoot, joinsLoggers: allow.sameCause };
-      const route = monitor.pipeline.routeOf(situation.context);
-      const facts = {
-        level,
-        route,
-        requestsDelayed: situation.othersInFlight,
-        thread: threadId || undefined,
-      };
-      const { parcel, review } = delivery;
-      post({ monitorId: claims.id, claim, evidence, elapsedMs, remainingMs, rules, facts, parcel }, review);
+    const delivery = reporter.prepareHang?.(
+      requester.context,
+      host.lifecycle.servingSince !== undefined || threadId > 0,
+    );
+    const evidence = delivery && detachEvidence(live, elapsedMs > 0);
+    if (!evidence) return;
+
+    const { appRoot, boot } = policy.context;
+    const { isInRequest, isLeftOver, route } = requester;
+    const mayBeBoot = allow.startup && !isInRequest && !isLeftOver;
+    const bootEndsAt = (mayBeBoot ? boot.endOfWindowAround(at - elapsedMs) : undefined) ?? at;
+    if (!this.#ids.has(monitor)) this.#ids.set(monitor, this.#nextId++);
+    this.#watchdog?.post({
+      monitorId: this.#ids.get(monitor) as number,
+      claim,
+      evidence,
+      // The requests that it delays are still on their sockets, so they cannot be counted.
+      requester: { context: undefined, job: undefined, isInRequest, isLeftOver, route, othersWaiting: 0 },
+      postedAt: at,
+      elapsedMs,
+      remainingMs: Math.max(thresholdMs - elapsedMs, bootEndsAt - at),
+      rules: { ignore, cooldownMs, maxEventsPerHour, level, appRoot, joinsLoggers: allow.sameCause },
+      delivery,
     });
   }
 }

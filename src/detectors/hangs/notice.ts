@@ -1,7 +1,6 @@
 // What the watched thread tells the watchdog of a block that may become a hang.
 import type { HangDelivery } from '../../monitor/reporter';
-import type { Described } from '../../policy/detection';
-import type { Evidence, Occurrence } from '../../policy/occurrence';
+import type { Evidence, Requester } from '../../policy/block';
 import type { Settings } from '../../policy/settings';
 
 /** Shared with the watchdog, so that exactly one of the two threads reports a hang. */
@@ -13,27 +12,26 @@ export interface HangNotice {
   monitorId: number;
   claim: HangClaim;
   evidence: Evidence;
+  requester: Requester;
+  /** On the watched thread's clock. */
+  postedAt: number;
   elapsedMs: number;
   /** How much longer it may run before it is a hang. */
   remainingMs: number;
-  rules: Pick<Settings, 'ignore' | 'cooldownMs' | 'maxEventsPerHour'> & {
+  rules: Pick<Settings, 'ignore' | 'cooldownMs' | 'maxEventsPerHour' | 'level'> & {
     appRoot: string;
     joinsLoggers: boolean;
   };
-  facts: Pick<Described, 'level' | 'requestsDelayed' | 'route' | 'thread'>;
-  parcel: HangDelivery['parcel'];
+  delivery: HangDelivery;
 }
-
-export type PostHang = (notice: HangNotice, review: HangDelivery['review']) => void;
 
 export function newClaim(): HangClaim {
   return new Int32Array(new SharedArrayBuffer(4));
 }
 
-/** Ends the watchdog's chance to send. If the watchdog was first, gives a way to ask how that went. */
-export function release(claim: HangClaim): Occurrence['wasSentEarly'] {
-  const state = Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.released);
-  if (state !== CLAIM.sending && state !== CLAIM.sent) return undefined;
+/** Ends the watchdog's chance to send. Gives a way to ask whether it did: undefined while it is at it. */
+export function release(claim: HangClaim): () => boolean | undefined {
+  Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.released);
   return () => {
     const outcome = Atomics.load(claim, 0);
     return outcome === CLAIM.sending ? undefined : outcome === CLAIM.sent;

@@ -3,13 +3,12 @@
 import Module from 'node:module';
 import { posix } from 'node:path';
 import { types } from 'node:util';
-import type { Host } from '../../monitor/host';
 import { ownerOf } from '../../stack/frame-filter';
 import type { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { keepingRegExpState } from '../../util/regexp-state';
 import { compileWrapper, type Token } from '../../util/wrapper';
-import type { Landing } from '../landing';
+import type { WaitingProbe } from '../waiting-probe';
 
 // Prebuilt binaries come in one package for each platform, such as `@node-rs/argon2-linux-x64-gnu`.
 const PLATFORM_SUFFIX = /[-/](linux|linuxmusl|darwin|win32|freebsd|android)-.*$/;
@@ -23,20 +22,14 @@ function valuesOf(target: unknown): [string, unknown][] {
   return Object.entries(Object.getOwnPropertyDescriptors(target)).map(([key, { value }]) => [key, value]);
 }
 
-export function wrapAddons(slots: SlotSet, landing: Landing, { timeline, suppression }: Host): void {
-  const wrapWork = compileWrapper({ after: () => landing.offer() });
-  // Inside a nested event loop, nothing else tells whether the waiting code is excused.
-  const wrapLoop = compileWrapper({
-    before: () => void (timeline.nestedLoop = suppression.current() ? 'excused' : 'watched'),
-    after: () => void (timeline.nestedLoop = undefined),
-  });
+export function wrapAddons(slots: SlotSet, waitingProbe: WaitingProbe): void {
+  const wrap = compileWrapper({ after: () => waitingProbe.letIn() });
 
   function wrapExports(exports: unknown, file: string): void {
     const owner = ownerOf(toPath(file), '/');
     // The SDK's addons read the stack that calls them.
     if (owner.role === 'sdk') return;
     const name = owner.package?.replace(PLATFORM_SUFFIX, '').replace(/^@([^/]+)$/, '$1');
-    const wrap = name?.includes('deasync') ? wrapLoop : wrapWork;
     const wrapMembers = (target: unknown, prefix: string, isNested: boolean): void => {
       for (const [key, value] of valuesOf(target)) {
         if (key === 'constructor' || !isNative(value)) continue;

@@ -1,4 +1,4 @@
-import { runDetached, setInterval } from '../../util/runtime';
+import { now, runDetached, setInterval } from '../../util/runtime';
 import { type SharedState, TIME, timeOf } from '../watchdog/shared-state';
 
 // As parts of the stall threshold. The sooner a stall is noticed, the more of it the samples show.
@@ -14,11 +14,11 @@ const IDLE_AFTER_BEATS = 20;
 export class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
   #idleBeats = 0;
+  #workedMs = 0;
 
   constructor(
     private readonly shared: SharedState,
-    /** Gives how long the loop was at work since the last beat. */
-    private readonly beat: () => number,
+    private readonly onTimer: () => void,
     private readonly onQuicker: () => void,
   ) {}
 
@@ -29,6 +29,15 @@ export class Heartbeat {
     this.#idleBeats = 0;
     this.#restart(BUSY_INTERVAL);
     if (wasRunning) this.onQuicker();
+  }
+
+  /** The watchdog starts to probe when its patience, counted from `at`, has run out. */
+  beat(at: number): void {
+    this.shared.times[TIME.lastBeat] = at;
+  }
+
+  noteWork(workedMs: number): void {
+    this.#workedMs += workedMs;
   }
 
   /** For any sign of work. */
@@ -45,14 +54,17 @@ export class Heartbeat {
   }
 
   readonly #tick = (): void => {
-    if (this.beat() > IDLE_WORK_MS) this.quicken();
+    this.onTimer();
+    if (this.#workedMs > IDLE_WORK_MS) this.quicken();
     else if (++this.#idleBeats === IDLE_AFTER_BEATS) this.#restart(IDLE_INTERVAL);
+    this.#workedMs = 0;
   };
 
   #restart(part: number): void {
     const wantedMs = timeOf(this.shared, TIME.stallThreshold) * part;
     const intervalMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
     this.shared.times[TIME.patience] = intervalMs * SLACK;
+    this.beat(now());
     this.stop();
     this.#timer = runDetached(() => setInterval(this.#tick, intervalMs).unref());
   }

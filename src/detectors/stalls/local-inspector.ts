@@ -13,7 +13,7 @@ export class LocalInspector {
   isPaused(): boolean {
     let isPaused = false;
     this.#connected().post('Debugger.evaluateOnCallFrame', { callFrameId: '', expression: '' }, (error) => {
-      isPaused = error?.message.includes('Invalid call frame id') ?? false;
+      isPaused = error?.message === 'Inspector error -32000: Invalid call frame id';
     });
     return isPaused;
   }

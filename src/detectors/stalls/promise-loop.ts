@@ -1,17 +1,19 @@
 import v8 from 'node:v8';
-import type { LoopSample } from '../../monitor/held-loop';
-import { captureStack, MAX_FRAMES } from '../../stack/capture/capture';
+import type { LoopSample } from '../../monitor/turn';
+import { captureInProbe } from '../../stack/capture/capture';
 import type { Frame } from '../../stack/frame';
-import { isRunningUserCode, isRuntimeFile } from '../../stack/frame-filter';
+import { isRunningUserCode } from '../../stack/frame-filter';
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
 const MAX_BLANKS = 64;
-// Node's other place for running microtasks is native, and leaves no frame.
-const MICROTASK_RUNNERS = new Set(['processTicksAndRejections', 'runNextTicks']);
 
-function isBetweenMicrotasks([top]: readonly Frame[]): boolean {
-  return !top || top.isAsync || (isRuntimeFile(top.file) && MICROTASK_RUNNERS.has(top.functionName));
+/** Node's other place for running microtasks is native, and leaves no frame. */
+function isBetweenMicrotasks(frames: readonly Frame[]): boolean {
+  const top = frames[0]?.callSite;
+  if (!top || top.isAsync()) return true;
+  const name = top.getFileName() === 'node:internal/process/task_queues' && top.getFunctionName();
+  return name === 'processTicksAndRejections' || name === 'runNextTicks';
 }
 
 /** What it calls to make its first promise is no likelier than anything else to have taken the time. */
@@ -31,12 +33,12 @@ export class PromiseLoop {
 
   /** Safe inside a probe: between two microtasks it interrupts nothing. */
   see(sample: LoopSample, mayMatter: boolean): void {
-    if (sample.excuse || !isBetweenMicrotasks(sample.frames)) {
+    if (sample.moment.suppressedBy || !isBetweenMicrotasks(sample.frames)) {
       // With a hook set, the probe may have landed in the very step that the hook is waiting for.
       if (!this.#unhook) this.#blanks = [];
       return;
     }
-    if (this.#blanks.length < MAX_BLANKS) this.#blanks.push(sample);
+    if (this.#blanks.length < MAX_BLANKS) this.#blanks[this.#blanks.length] = sample;
     this.#isKnownLoop ||= mayMatter && this.#blanks.length >= BLANKS_IN_A_ROW;
     if (this.#isKnownLoop)
       this.#unhook ??= v8.promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
@@ -59,7 +61,7 @@ export class PromiseLoop {
   readonly #fill = (): void => {
     try {
       const blanks = this.#takeBlanks();
-      const frames = fromResumedFunction(captureStack(this.#fill, MAX_FRAMES, false));
+      const frames = fromResumedFunction(captureInProbe(this.#fill));
       for (const sample of blanks) sample.frames = frames;
     } catch {
       // Too little stack is left, and Node ends the process if a hook throws.

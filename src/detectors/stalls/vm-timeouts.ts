@@ -3,7 +3,7 @@
 import vm from 'node:vm';
 import type { SlotSet } from '../../util/patch';
 import { compileWrapper, type Token } from '../../util/wrapper';
-import type { Landing } from '../landing';
+import type { WaitingProbe } from '../waiting-probe';
 import { FLAG, waitUntilClear } from '../watchdog/shared-state';
 
 function canBeCutShort(options: unknown): boolean {
@@ -11,8 +11,8 @@ function canBeCutShort(options: unknown): boolean {
   return timeout !== undefined || breakOnSigint === true;
 }
 
-export function guardVmTimeouts(slots: SlotSet, landing: Landing): void {
-  const { flags } = landing;
+export function guardVmTimeouts(slots: SlotSet, waitingProbe: WaitingProbe): void {
+  const { flags } = waitingProbe;
   const wrap = compileWrapper<{ name: string; optionsIndex: number }>({
     before({ optionsIndex }, ...args): Token | undefined {
       // Inside another such script, the outer one lets the probes go again.
@@ -23,7 +23,7 @@ export function guardVmTimeouts(slots: SlotSet, landing: Landing): void {
     after(_, token) {
       if (!token) return;
       try {
-        landing.offer();
+        waitingProbe.letIn();
       } finally {
         flags[FLAG.holdProbes] = 0;
       }

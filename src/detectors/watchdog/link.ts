@@ -1,18 +1,16 @@
 import vm from 'node:vm';
-import { type MessagePort, receiveMessageOnPort, threadId } from 'node:worker_threads';
-import type { HangDelivery } from '../../monitor/reporter';
+import { BroadcastChannel, MessagePort, threadId } from 'node:worker_threads';
 import { clockOffsetMs, now, runDetached } from '../../util/runtime';
-import type { PostHang } from '../hangs/notice';
-import {
-  LIFE,
-  type Port,
-  type ReviewRequest,
-  tellWatchdog,
-  type ToWatchdog,
-  type WatchedThread,
-} from './protocol';
+import type { HangNotice } from '../hangs/notice';
+import { LIFE, type Port, tellWatchdog, type WatchedThread } from './protocol';
 import { FLAG, type SharedState, waitUntilClear } from './shared-state';
 import { beforeTermination } from './termination';
+
+// Taken now, since a probe must not run a replacement of the app's.
+const [postToPort, postToChannel] = [
+  MessagePort.prototype.postMessage,
+  BroadcastChannel.prototype.postMessage,
+];
 
 /** A watched thread's end of its link with the watchdog: the probe that it offers, and its hangs. */
 export abstract class Link {
@@ -21,7 +19,6 @@ export abstract class Link {
   protected readonly probeName = `sentry-blocking-detection.probe.${threadId}.${now()}`;
   // The inspector evaluates in the thread's main realm, which under Jest is not ours.
   readonly #mainGlobal = vm.runInThisContext('globalThis') as object;
-  readonly #reviews = new Map<number, HangDelivery['review']>();
   readonly #stopAnnouncing = beforeTermination((terminating) => {
     runDetached(() => tellWatchdog({ terminating }));
     waitUntilClear(this.shared.flags, FLAG.posting);
@@ -40,7 +37,7 @@ export abstract class Link {
   /** The watchdog is watching, or is not worth waiting for. */
   abstract readonly isSettled: boolean;
 
-  /** For the end of a callback, which is at `at`. */
+  /** For the end of a turn, which is at `at`. */
   keepInTouch?(at: number): void;
 
   /** Has the watchdog look at the shared times again. */
@@ -48,21 +45,10 @@ export abstract class Link {
     Atomics.notify(this.life, 0);
   }
 
-  readonly postHang: PostHang = (notice, review) => {
-    if (review) this.#reviews.set(notice.monitorId, review);
-    this.#post({ notice, postedAt: now() });
+  readonly postHang = (notice: HangNotice): void => {
+    if (this.port)
+      Reflect.apply(this.port instanceof MessagePort ? postToPort : postToChannel, this.port, [notice]);
   };
-
-  /** Answers the watchdog's requests, from inside a probe. */
-  review(): void {
-    const port = this.port as MessagePort | undefined;
-    for (let mail = port && receiveMessageOnPort(port); port && mail; mail = receiveMessageOnPort(port)) {
-      const { id, monitorId, draft } = mail.message as ReviewRequest;
-      const review = this.#reviews.get(monitorId);
-      this.#reviews.delete(monitorId);
-      this.#post({ reviewOf: id, result: review?.(draft) });
-    }
-  }
 
   stopProbing(): void {
     Atomics.store(this.life, 0, LIFE.stopped);
@@ -83,9 +69,5 @@ export abstract class Link {
       probeName: this.probeName,
       clockOffsetMs: clockOffsetMs(),
     };
-  }
-
-  #post(message: ToWatchdog): void {
-    this.port?.postMessage(message);
   }
 }

@@ -11,25 +11,26 @@ export const TIME = {
   stallThreshold: 4,
   /** How long after a beat the watchdog starts to probe. */
   patience: 5,
+  /** Since when the probes have met the same callback; Infinity between two. */
+  sameWorkSince: 6,
 } as const;
 
 export const FLAG = {
   probePending: 0,
   /** The watchdog is in the middle of posting a probe. */
   posting: 1,
-  reviewWanted: 2,
   /** No probe may be posted. */
-  holdProbes: 3,
+  holdProbes: 2,
   /** The watchdog has an inspector session. */
-  hasSession: 4,
+  hasSession: 3,
   /** The watchdog is to close its session and open no other. */
-  closeSession: 5,
+  closeSession: 4,
   /** Before it does, it waits for the probes that are running in workers, for up to `PROBE_END_WAIT_MS`. */
-  awaitsProbes: 6,
+  awaitsProbes: 5,
   /** A probe is running on this thread. */
-  inProbe: 7,
+  inProbe: 6,
   /** A probe was sent to this worker, and may still be on its way through the main thread. */
-  probeUnanswered: 8,
+  probeUnanswered: 7,
 } as const;
 
 export const PROBE_END_WAIT_MS = 3000;
@@ -45,7 +46,7 @@ const LONGEST_WAIT_MS = 1000;
 
 export function newSharedState(): SharedState {
   const times = new Float64Array(new SharedArrayBuffer(8 * Object.keys(TIME).length));
-  times[TIME.watchdogDue] = Infinity;
+  times[TIME.watchdogDue] = times[TIME.sameWorkSince] = Infinity;
   return { times, flags: new Int32Array(new SharedArrayBuffer(4 * Object.keys(FLAG).length)) };
 }
 

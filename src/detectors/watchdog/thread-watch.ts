@@ -51,7 +51,12 @@ export class ThreadWatch {
       this.#unreachableSince = Infinity;
       return patienceMs - silentMs;
     }
-    const gapMs = Math.max(timeOf(shared, TIME.stallThreshold), silentMs) / SAMPLES_PER_THRESHOLD;
+    // The longer one callback or native call runs, the fewer samples it needs. A turn of many needs them all along.
+    const waitingSince = Atomics.load(shared.flags, FLAG.probePending)
+      ? timeOf(shared, TIME.probePosted)
+      : at;
+    const ageMs = Math.min(silentMs, at - Math.min(timeOf(shared, TIME.sameWorkSince), waitingSince));
+    const gapMs = Math.max(timeOf(shared, TIME.stallThreshold), ageMs) / SAMPLES_PER_THRESHOLD;
     if (at + 1 >= this.#nextProbeAt) this.#probe(at, silentMs, gapMs);
     return Math.max(MIN_PROBE_GAP_MS, Math.min(patienceMs, gapMs));
   }

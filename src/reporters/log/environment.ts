@@ -22,6 +22,7 @@ const VARIABLES = {
   STALL_THRESHOLD_MS: ['stallThresholdMs', asNumber],
   REPEATED_STALL_MS: ['repeatedStallMs', asNumber],
   HANG_THRESHOLD_MS: ['hangThresholdMs', asNumber],
+  THREAD_POOL: ['threadPool', asJson],
   STARTUP_WINDOW_MS: ['startupWindowMs', asNumber],
   IGNORE: ['ignore', asJson],
   ALLOW: ['allow', asJson],

@@ -7,7 +7,8 @@ export interface LogStyle {
 }
 
 const STACK_LINES = 8;
-const CODES = { red: 31, yellow: 33, green: 32, bold: 1, dim: 2 };
+const CODES = { red: 31, yellow: 33, green: 32, cyan: 36, bold: 1, dim: 2 };
+const LEVEL_COLORS: Record<string, keyof typeof CODES> = { info: 'cyan', warning: 'yellow' };
 
 function paint({ hasColor }: LogStyle, color: keyof typeof CODES, text: string): string {
   return hasColor ? `\u001b[${CODES[color]}m${text}\u001b[0m` : text;
@@ -19,7 +20,7 @@ export function formatWarning(detection: Detection, style: LogStyle): string {
   const frames = stack ? stack.split('\n') : [];
   const hidden = frames.length - STACK_LINES;
   const lines = [
-    `${paint(style, level === 'warning' ? 'yellow' : 'red', `[blocking] ${level}:`)} ${paint(style, 'bold', message)}`,
+    `${paint(style, LEVEL_COLORS[level] ?? 'red', `[blocking] ${level}:`)} ${paint(style, 'bold', message)}`,
     ...(callSite?.sourceLine ? [`  ${callSite.line} | ${callSite.sourceLine}`] : []),
     ...frames.slice(0, STACK_LINES).map((frame) => paint(style, 'dim', frame)),
     ...(hidden > 0 ? [paint(style, 'dim', `    … ${hidden} more`)] : []),
@@ -42,7 +43,11 @@ export function formatSummary(sites: readonly Detection[], leftOut: number, styl
     const delayed =
       requestsDelayed > 0 ? `, delayed ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}` : '';
     const place = callSite ? `${callSite.file}:${callSite.line}` : '(not seen)';
-    const what = type === 'BlockingCall' ? api : `stall in ${callSite?.function ?? api ?? 'unnamed code'}`;
+    const what = {
+      BlockingCall: api,
+      EventLoopStall: `stall in ${callSite?.function ?? api ?? 'unnamed code'}`,
+      ThreadPoolStarvation: `thread pool full${api ? ` of ${api}` : ''}`,
+    }[type];
     return `${(about + formatDuration(totalMs)).padStart(10)} ${`${about}${count}×`.padStart(9)}  ${place}  ${what}${delayed}`;
   });
   const title = `${sites.length} call site${sites.length === 1 ? '' : 's'}, by time blocked:`;

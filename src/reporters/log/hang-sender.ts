@@ -1,13 +1,12 @@
 import type { HangSender } from '../../monitor/reporter';
 import { formatWarning, type LogStyle } from './format';
-import { writeToStderr } from './write';
+import { writeToStderr } from '../../util/stderr';
 
-export interface LogParcel extends LogStyle {
+export interface LogDelivery extends LogStyle {
   sender: 'log';
 }
 
-export const sendHangToLog: HangSender = (detection, style: LogParcel) =>
-  Promise.resolve(() => {
-    writeToStderr(formatWarning(detection, style));
-    return Promise.resolve(true);
-  });
+export const sendHangToLog: HangSender = (detection, style: LogDelivery) => () => {
+  writeToStderr(formatWarning(detection, style));
+  return true;
+};

@@ -5,8 +5,8 @@ import type { Settings } from '../../policy/settings';
 import { beforeCtrlC } from './ctrl-c';
 import { readSettings, readStyle, wantsDebugLog } from './environment';
 import { formatSummary, formatWarning, type LogStyle } from './format';
-import type { LogParcel } from './hang-sender';
-import { writeToStderr } from './write';
+import type { LogDelivery } from './hang-sender';
+import { writeToStderr } from '../../util/stderr';
 
 const STARTED = Symbol.for('sentry-blocking-detection.log-mode');
 const MAX_SUMMARY_SITES = 1000;
@@ -14,7 +14,7 @@ const INVALID_ARGUMENT_EXIT_CODE = 9;
 
 function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
   const ranking = new Ranking(MAX_SUMMARY_SITES);
-  const parcel: LogParcel = { sender: 'log', ...style };
+  const delivery: LogDelivery = { sender: 'log', ...style };
   const explain = (message: string): void =>
     writeToStderr(
       `${style.format === 'json' ? JSON.stringify({ record: 'debug', message }) : `[blocking] ${message}`}\n`,
@@ -25,7 +25,7 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
     readContext: () => true,
     report: (detection) => writeToStderr(formatWarning(detection, style)),
     observe: (detection) => ranking.add(detection),
-    prepareHang: () => ({ parcel }),
+    prepareHang: () => delivery,
   });
   let hasSummedUp = false;
 

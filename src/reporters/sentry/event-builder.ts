@@ -60,11 +60,15 @@ export function buildEvent(
     contexts: {
       blocking: withoutGaps<unknown>({
         duration_ms: round(detection.durationMs),
+        held_ms: detection.kind === 'pool' ? undefined : round(detection.heldMs),
+        callbacks: detection.type === 'EventLoopStall' ? detection.callbacks : undefined,
         calls: detection.calls > 1 ? detection.calls : undefined,
         count: detection.count,
         total_ms: round(detection.totalMs),
         max_ms: round(detection.maxMs),
-        requests_delayed: detection.requestsDelayed,
+        // A hang is sent while the requests that it delays are still on their sockets.
+        requests_delayed: detection.kind === 'hang' ? undefined : detection.requestsDelayed,
+        started_in: detection.startedIn,
         estimated: detection.estimated,
         approximate: detection.approximate,
         suggestion: detection.suggestion,

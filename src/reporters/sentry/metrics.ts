@@ -16,11 +16,7 @@ export class Metrics {
   private constructor(
     private readonly client: core.Client,
     private readonly count: Count,
-  ) {
-    // Not the `flush` hook: the client's own listener comes first, and would leave these in its buffer.
-    const flush = client.flush.bind(client);
-    client.flush = (timeout): PromiseLike<boolean> => (this.#send(), flush(timeout));
-  }
+  ) {}
 
   /** Undefined on an SDK that has no metrics. */
   static for(client: core.Client): Metrics | undefined {
@@ -36,11 +32,11 @@ export class Metrics {
       totalMs: 0,
     };
     total.totalMs += totalMs;
-    if (this.#totals.set(key, total).size >= MAX_SITES) this.#send();
-    else this.#timer ??= runDetached(() => setTimeout(() => this.#send(), SEND_AFTER_MS).unref());
+    if (this.#totals.set(key, total).size >= MAX_SITES) this.send();
+    else this.#timer ??= runDetached(() => setTimeout(() => this.send(), SEND_AFTER_MS).unref());
   }
 
-  #send(): void {
+  send(): void {
     this.#timer = void this.#timer?.close();
     const totals = [...this.#totals.values()];
     this.#totals.clear();

@@ -9,13 +9,13 @@ import {
 import { engine } from '../../engine';
 import { now, setTimeout } from '../../util/runtime';
 import { describeError } from '../../util/text';
-import { patchProcessors } from './client-patches';
 import { endpointOf } from './endpoint';
 import { intendedFields } from './hint';
 import { runInContext, type ScopeContext, type Scopes } from './scopes';
+import { countProcessing, patchProcessors } from './sdk-internals';
 import { giveUpUnanswered } from './unanswered';
 
-interface Letter {
+interface Outgoing {
   event: Event;
   hint: EventHint;
   context: ScopeContext;
@@ -31,7 +31,7 @@ const REST_AFTER_SILENCE_MS = 10_000;
 
 /** Sends events through the client, a few at a time. */
 export class Outbox {
-  #queue: (Letter & { queuedAt: number })[] = [];
+  #queue: (Outgoing & { queuedAt: number })[] = [];
   readonly #inTransport = new Set<Event>();
   readonly #unsubscribe: (() => void)[];
   #stopGivingUp: (() => void) | undefined;
@@ -73,8 +73,8 @@ export class Outbox {
     return isRateLimited(this.#rateLimits, 'error');
   }
 
-  add(letter: Letter): void {
-    if (this.#queue.length < MAX_QUEUED) this.#queue.push({ ...letter, queuedAt: now() });
+  add(outgoing: Outgoing): void {
+    if (this.#queue.length < MAX_QUEUED) this.#queue.push({ ...outgoing, queuedAt: now() });
     else this.explain(`${MAX_QUEUED} events are waiting for Sentry; dropped one more.`);
     this.#pump();
   }
@@ -110,12 +110,10 @@ export class Outbox {
   readonly #rest = (): void => void (this.#restsUntil = now() + REST_AFTER_SILENCE_MS);
 
   #inFlight(): number {
-    return (
-      this.#inTransport.size + ((this.client as unknown as { _numProcessing?: number })._numProcessing ?? 0)
-    );
+    return this.#inTransport.size + countProcessing(this.client);
   }
 
-  #capture({ event, hint, context }: Letter): void {
+  #capture({ event, hint, context }: Outgoing): void {
     const { client, scopes } = this;
     this.#capturedAt = now();
     try {

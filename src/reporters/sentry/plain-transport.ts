@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Envelope } from '@sentry/core';
 import { now } from '../../util/runtime';
-import type { TransportOptions } from './hang-parcel';
+import type { TransportOptions } from './hang-delivery';
 
 export type Send = (envelope: Envelope) => PromiseLike<{ statusCode?: number | undefined }>;
 

@@ -11,6 +11,7 @@ import {
   withActiveSpan,
   withIsolationScope,
 } from '@sentry/core';
+import { carriersOfSdks, snapshotOf } from './sdk-internals';
 
 /** The scopes of the copy of `@sentry/core` that a client belongs to. */
 export interface Scopes {
@@ -28,22 +29,6 @@ export interface ScopeContext {
   span: Span | undefined;
 }
 
-type Carriers = Record<
-  string,
-  { acs?: Scopes; globalScope?: Scope; defaultIsolationScope?: Scope } | undefined
->;
-
-const carriers = (): Carriers => (Reflect.get(globalThis, '__SENTRY__') ?? {}) as Carriers;
-const CHANGED_IN_PLACE = new Set<PropertyKey>([
-  '_tags',
-  '_extra',
-  '_contexts',
-  '_attributes',
-  '_sdkProcessingMetadata',
-  '_propagationContext',
-  'refs',
-]);
-
 export const IMPORTED_SCOPES: Scopes = {
   getCurrentScope,
   getIsolationScope,
@@ -58,23 +43,12 @@ export const IMPORTED_SCOPES: Scopes = {
  */
 export function findScopes(client: Client): Scopes | undefined {
   if (getCurrentScope().getClient() === client) return IMPORTED_SCOPES;
-  const bound = Object.values(carriers()).find(
+  const bound = Object.values(carriersOfSdks<Scopes>()).find(
     (carrier) => carrier?.acs?.getCurrentScope().getClient() === client,
   );
   if (bound) return bound.acs;
   const version = client.getSdkMetadata()?.sdk?.version ?? SDK_VERSION;
-  return version === SDK_VERSION ? IMPORTED_SCOPES : carriers()[version]?.acs;
-}
-
-/** `scope.clone()` runs a regular expression, which would overwrite the app's `RegExp.$1`. This runs no code. */
-function snapshotOf(scope: Scope): Scope {
-  const copy = Object.create(Object.getPrototypeOf(scope) as object) as Record<PropertyKey, unknown>;
-  for (const key of Reflect.ownKeys(scope)) {
-    const value: unknown = Reflect.get(scope, key);
-    if (Array.isArray(value)) copy[key] = value.slice();
-    else copy[key] = CHANGED_IN_PLACE.has(key) ? { ...(value as object) } : value;
-  }
-  return copy as unknown as Scope;
+  return version === SDK_VERSION ? IMPORTED_SCOPES : carriersOfSdks<Scopes>()[version]?.acs;
 }
 
 /** Safe inside a wrapper. */
@@ -92,7 +66,7 @@ export function copyContext({ scope, isolationScope, span }: ScopeContext): Scop
 /** The global scope, and the isolation scope of code that is in no request. */
 export function sharedScopes(scopes: Scopes): Record<'global' | 'isolation', () => Scope | undefined> {
   if (scopes === IMPORTED_SCOPES) return { global: getGlobalScope, isolation: getDefaultIsolationScope };
-  const carrier = Object.values(carriers()).find((each) => each?.acs === scopes);
+  const carrier = Object.values(carriersOfSdks<Scopes>()).find((each) => each?.acs === scopes);
   return { global: () => carrier?.globalScope, isolation: () => carrier?.defaultIsolationScope };
 }
 

@@ -1,6 +1,5 @@
 // Shows a block in traces: as a span in its own request's, and as attributes on the requests that it delayed.
-// A block's call site is known only some time after it, often when those spans have ended. So finished root
-// spans wait for the blocks that are still being judged, and are then matched with them by time.
+// Spans are never held back for it, so one that has gone before the block's call site is known stays unmarked.
 import {
   type Client,
   type Event,
@@ -12,9 +11,9 @@ import {
   timestampInSeconds,
   uuid4,
 } from '@sentry/core';
-import type { Block } from '../../monitor/reporter';
-import type { Detection } from '../../policy/detection';
-import { epochMs, now, runDetached, waitUntil } from '../../util/runtime';
+import { type Charge, issueOf } from '../../policy/block';
+import { greatest, sum } from '../../util/lists';
+import { epochMs, now } from '../../util/runtime';
 import type { ScopeContext } from './scopes';
 
 type Attributes = Record<string, string | number>;
@@ -24,7 +23,9 @@ interface TracedBlock {
   start: number;
   end: number;
   /** A request that began by then was waiting on its socket. */
-  readUntil: number;
+  readUntil(): number;
+  /** Set until it has been judged, when the final block takes its place. */
+  provisional: { issue: string; callbackId: number | undefined } | undefined;
   durationMs: number;
   site: string;
   rootId: string | undefined;
@@ -40,28 +41,30 @@ interface StreamedSpan {
   attributes?: Record<string, unknown>;
 }
 
+/** The oldest supported SDKs have no such hook. */
+interface StreamingClient {
+  on(hook: 'processSpan', listener: (span: StreamedSpan) => void): void;
+}
+
 export const TRACES_PROCESSOR = 'BlockingDetectionTraces';
 const OP = 'event_loop.block';
 const ORIGIN = 'auto.node.blocking_detection';
 const SERVER_OP = 'http.server';
 const MAX_BLOCKS = 1000;
 const MAX_SPANS_PER_TRACE = 20;
-const MAX_WAIT_MS = 2000;
-// The client has room for 64 events, and the app's errors need most of it.
-const MAX_WAITING_TRANSACTIONS = 32;
 // Some versions of the SDK round a span's start to the millisecond.
 const TOLERANCE_S = 0.002;
 
 /** The clock that spans are timed by: OpenTelemetry's before SDK 11, and then the SDK's own. */
 const spanClock = (): number => (parseInt(SDK_VERSION) >= 11 ? timestampInSeconds() : epochMs() / 1000);
 
-function attributesOf({ kind, api, package: name, callSite }: Detection): Attributes {
+function attributesOf({ block, site: { api, packages, callSite } }: Charge): Attributes {
   const attributes = {
     'sentry.op': OP,
     'sentry.origin': ORIGIN,
-    'blocking.kind': kind,
+    'blocking.kind': block.evidence.cause,
     'blocking.api': api,
-    'blocking.package': name,
+    'blocking.package': packages[0],
     'code.file.path': callSite?.file,
     'code.line.number': callSite?.line,
     'code.function.name': callSite?.function,
@@ -72,45 +75,50 @@ function attributesOf({ kind, api, package: name, callSite }: Detection): Attrib
 }
 
 export class Traces {
-  readonly #blocks: TracedBlock[] = [];
+  #blocks: TracedBlock[] = [];
   readonly #spanCounts = new WeakMap<Span, number>();
   readonly #isStreaming: boolean;
-  #waiting = 0;
 
   constructor(
-    private readonly client: Client,
-    /** Whether a long block has been seen that `add` has not had yet. */
-    private readonly isJudging: () => boolean,
+    client: Client,
+    /** Has `add` called for what is known of the running callback, in which a span can end. */
+    private readonly catchUp: () => void,
   ) {
     this.#isStreaming = (client.getOptions() as { traceLifecycle?: string }).traceLifecycle === 'stream';
-    if (this.#isStreaming) this.#annotateStream();
+    if (this.#isStreaming) (client as unknown as StreamingClient).on('processSpan', this.#annotateStreamed);
     else client.addEventProcessor(Object.assign(this.#annotateTransaction, { id: TRACES_PROCESSOR }));
   }
 
-  get isDrained(): boolean {
-    return this.#waiting === 0;
-  }
-
-  add(detection: Detection, { beganAt, endedAt, readUntil }: Block, { span }: ScopeContext): void {
+  add(charge: Charge, isJudged: boolean): void {
+    const { startedAt, endedAt, durationMs, queued, callbackIds, callbacks, requester } = charge.block;
+    const { callSite, api } = charge.site;
+    const issue = issueOf(charge);
     const offset = spanClock() - now() / 1000;
-    const [start, end] = [offset + beganAt / 1000, offset + endedAt / 1000];
-    const { callSite, api, durationMs } = detection;
+    const toSeconds = (at: number): number => offset + at / 1000;
+    const [start, end] = [toSeconds(startedAt), toSeconds(endedAt)];
     const site = callSite ? `${callSite.file}:${callSite.line}` : (api ?? 'unattributed');
+    // A burst of several requests' callbacks is no one request's doing.
+    const span =
+      callbacks > 1 && !requester.job ? undefined : (requester.context as ScopeContext | undefined)?.span;
     const root = span && getRootSpan(span);
     const block: TracedBlock = {
       start,
       end,
-      readUntil: offset + readUntil / 1000,
+      readUntil: () => toSeconds(queued ? (queued.readUntil ?? Infinity) : endedAt),
+      provisional: isJudged ? undefined : { issue, callbackId: callbackIds[0] },
       durationMs,
       site,
       rootId: root?.spanContext().spanId,
     };
-    if (this.#blocks.push(block) > MAX_BLOCKS) this.#blocks.shift();
+    const isReplaced = ({ provisional }: TracedBlock): boolean =>
+      provisional?.issue === issue && callbackIds.includes(provisional.callbackId as number);
+    this.#blocks = [...this.#blocks.slice(1 - MAX_BLOCKS).filter((other) => !isReplaced(other)), block];
     const count = (root && this.#spanCounts.get(root)) ?? 0;
     if (!root || count >= MAX_SPANS_PER_TRACE || (span.spanContext().traceFlags & 1) === 0) return;
-    this.#spanCounts.set(root, count + 1);
+    if (isJudged) this.#spanCounts.set(root, count + 1);
+    else if (this.#isStreaming) return;
     const name = callSite ? `${api ?? callSite.function ?? 'stall'} at ${site}` : site;
-    const attributes = attributesOf(detection);
+    const attributes = attributesOf(charge);
     if (this.#isStreaming)
       return startInactiveSpan({ name, op: OP, attributes, parentSpan: span, startTime: start }).end(end);
     const { traceId: trace_id, spanId: parent_span_id } = span.spanContext();
@@ -130,54 +138,30 @@ export class Traces {
   #delayOf(rootId: string | undefined, start: number, end: number): Attributes | undefined {
     const blocks = this.#blocks.filter(
       (block) =>
-        block.rootId !== rootId && start <= block.readUntil + TOLERANCE_S && end >= block.end - TOLERANCE_S,
+        block.rootId !== rootId && end >= block.end - TOLERANCE_S && start <= block.readUntil() + TOLERANCE_S,
     );
-    if (blocks.length === 0) return undefined;
-    const longest = blocks.reduce((a, b) => (b.durationMs > a.durationMs ? b : a));
-    const totalMs = blocks.reduce((total, { durationMs }) => total + durationMs, 0);
-    return { 'blocking.delayed_ms': Math.round(totalMs), 'blocking.delayed_by': longest.site };
+    const longest = greatest(blocks, ({ durationMs }) => durationMs);
+    const totalMs = Math.round(sum(blocks, ({ durationMs }) => durationMs));
+    return longest && { 'blocking.delayed_ms': totalMs, 'blocking.delayed_by': longest.site };
   }
 
-  async #afterJudging<Result>(run: () => Result): Promise<Result> {
-    this.#waiting++;
-    await runDetached(() => waitUntil(() => !this.isJudging(), MAX_WAIT_MS));
-    this.#waiting--;
-    return run();
-  }
-
-  readonly #annotateTransaction = (event: Event): Event | Promise<Event> => {
+  readonly #annotateTransaction = (event: Event): Event => {
     const trace = event.contexts?.trace;
     if (event.type !== 'transaction' || !trace) return event;
-    const annotate = (): Event => {
-      const children = this.#blocks.flatMap(({ rootId, child }) => (rootId === trace.span_id && child) || []);
-      if (children.length > 0) event.spans = [...(event.spans ?? []), ...children];
-      const delay =
-        trace.op === SERVER_OP &&
-        this.#delayOf(trace.span_id, event.start_timestamp ?? 0, event.timestamp ?? 0);
-      if (delay) trace.data = { ...trace.data, ...delay };
-      return event;
-    };
-    return this.isJudging() && this.#waiting < MAX_WAITING_TRANSACTIONS
-      ? this.#afterJudging(annotate)
-      : annotate();
+    this.catchUp();
+    const children = this.#blocks.flatMap(({ rootId, child }) => (rootId === trace.span_id && child) || []);
+    if (children.length > 0)
+      event.spans = [...(event.spans ?? []), ...children.slice(0, MAX_SPANS_PER_TRACE)];
+    const delay =
+      trace.op === SERVER_OP &&
+      this.#delayOf(trace.span_id, event.start_timestamp ?? 0, event.timestamp ?? 0);
+    if (delay) trace.data = { ...trace.data, ...delay };
+    return event;
   };
 
-  /** A streamed span is captured by a hook as it ends, and hooks cannot wait. So the hook itself is put off. */
-  #annotateStream(): void {
-    const client = this.client as unknown as {
-      emit(hook: string, ...args: unknown[]): void;
-      on(hook: string, listener: (span: StreamedSpan) => void): void;
-    };
-    const emit = client.emit.bind(client);
-    client.emit = (hook, ...args): void => {
-      const span = args[0] as Span;
-      if (hook !== 'afterSpanEnd' || !this.isJudging() || getRootSpan(span) !== span) emit(hook, ...args);
-      else this.#afterJudging(() => emit(hook, ...args)).catch(() => undefined);
-    };
-    client.on('processSpan', (span) => {
-      if (!span.is_segment || this.#blocks.length === 0 || span.attributes?.['sentry.op'] !== SERVER_OP)
-        return;
-      Object.assign(span.attributes, this.#delayOf(span.span_id, span.start_timestamp, span.end_timestamp));
-    });
-  }
+  readonly #annotateStreamed = (span: StreamedSpan): void => {
+    if (!span.is_segment || span.attributes?.['sentry.op'] !== SERVER_OP) return;
+    this.catchUp();
+    Object.assign(span.attributes, this.#delayOf(span.span_id, span.start_timestamp, span.end_timestamp));
+  };
 }

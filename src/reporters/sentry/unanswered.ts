@@ -22,7 +22,7 @@ export function giveUpUnanswered(endpoint: string, onGiveUp: () => void): () => 
   const { pathname, search } = new URL(endpoint);
   const onRequest = (message: unknown): void => {
     const { request } = message as { request: ClientRequest };
-    if (request.path !== pathname + search || engine().suppression.current() !== 'own') return;
+    if (request.path !== pathname + search || engine().suppression.current() !== 'self') return;
     let hasResponse = false;
     // The loop may have been held meanwhile, so an answer that is already there gets its turn first.
     let timer = setTimeout(

@@ -24,6 +24,7 @@ function settingsFor(options: CollectOptions | undefined): Settings {
     cooldownMs: 0,
     maxEventsPerHour: Infinity,
     hangThresholdMs: false,
+    threadPool: false,
     // Some runners put tests in worker threads.
     workerThreads: true,
   };
@@ -46,7 +47,7 @@ export async function runAndCollect<Result>(
     await nextTurn();
     const result = await runOwnedBy(detections, fn);
     await nextTurn();
-    await waitUntil(() => monitor.drain());
+    await waitUntil(monitor.drain());
     return { result, detections: detections.sort((a, b) => a.timestamp - b.timestamp) };
   } finally {
     monitor.stop();

@@ -1,13 +1,16 @@
+import { groupBy, sum } from '../../util/lists';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import { WRAPPER_FILE } from '../../util/wrapper';
-import { type Blame, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
+import { type Site, type Blameless, type HotFunction, packagesOf, trace, type Trace } from './blame';
 import type { CallSites } from '../sites/call-site';
-import { commonFunction } from './common-function';
+import { commonFunction, type SampledStack } from './common-function';
 import { routeFingerprint, unattributedFingerprint } from '../sites/fingerprint';
 import { type Frame, functionKey, isTopLevel, positionKey } from '../frame';
 import { isRuntimeFile } from '../frame-filter';
 import { trustDelayedSamples } from './late-samples';
+import { isFedFromMemory, nodeModuleOf } from './node-module';
+import { entriesOfOwner } from './owning-package';
 import type { StackSample } from './sample';
 import { MAX_SHORT_FUNCTION_CHARS, type Shape, shapeOf } from './trivial-function';
 
@@ -19,25 +22,23 @@ interface Traced extends Trace {
   isGuess: boolean;
   /** It was taken as a function with no loop began, so the time may have gone on its caller's native calls. */
   mayBeCallers: boolean;
+  isFedFromMemory: boolean;
 }
 
 const MAJORITY = 0.5;
 // App code is preferred even where only some samples show it, as with a dependency that awaits.
 const APP_SHARE = 0.2;
+// Node's code, such as a pipeline, also spends time between ticks and microtasks, where no stack shows it.
+const NODE_SHARE = 0.25;
 const HOT_FUNCTIONS = 5;
 const MAX_NAMED_CALLERS = 20;
 const LONGEST_KEYWORDS = 'async function* '.length;
 
-const totalWeight = (samples: readonly Traced[]): number => samples.reduce((sum, s) => sum + s.weightMs, 0);
+const totalWeight = (samples: readonly Traced[]): number => sum(samples, ({ weightMs }) => weightMs);
 
 /** Samples grouped by a key, heaviest group first. */
 function rank(samples: readonly Traced[], keyOf: (sample: Traced) => string | undefined): Traced[][] {
-  const groups = new Map<string, Traced[]>();
-  for (const sample of samples) {
-    const key = keyOf(sample);
-    if (key !== undefined) groups.set(key, [...(groups.get(key) ?? []), sample]);
-  }
-  return [...groups.values()].sort((a, b) => totalWeight(b) - totalWeight(a));
+  return [...groupBy(samples, keyOf).values()].sort((a, b) => totalWeight(b) - totalWeight(a));
 }
 
 /** V8 handles a waiting interrupt as a function starts, and points at its parameter list. */
@@ -96,6 +97,7 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
     apiPackage: sample.apiPackage,
     isGuess,
     mayBeCallers: shape === 'straight' && isAtEntry && !isRecursive(frames),
+    isFedFromMemory: isFedFromMemory(sample.frames),
   };
 }
 
@@ -128,7 +130,7 @@ export function* blameStall(
   sites: CallSites,
   stackSamples: readonly StackSample[],
   route?: string,
-): Task<Blame | Blameless> {
+): Task<Site | Blameless> {
   const all: Traced[] = [];
   for (const sample of yield* trustDelayedSamples(stackSamples)) {
     yield;
@@ -150,20 +152,37 @@ export function* blameStall(
   const unseen = all.filter((sample) =>
     sample.isGuess ? !hasApp(sample) : !!sample.api && sample.kept.length === 0,
   );
+  const fromMemory = totalWeight(all.filter((sample) => sample.isFedFromMemory)) > total * NODE_SHARE;
   if (samples.length === 0 || isMajority(unseen)) {
     const [inOneApi] = rank(all, (sample) => sample.api);
     const { api, apiPackage } = (isMajority(inOneApi) && inOneApi?.[0]) || {};
     const fingerprint = route ? routeFingerprint(route) : unattributedFingerprint('stall');
-    return { fingerprint, frames: [], packages: apiPackage ? [apiPackage] : [], api, approximate: true };
+    const moduleOf = ({ frames, isGuess }: Traced): string | undefined =>
+      isGuess ? undefined : nodeModuleOf(frames);
+    const [inOneModule = []] = rank(all, moduleOf);
+    const isInNode = totalWeight(inOneModule) > total * NODE_SHARE;
+    return {
+      fingerprint,
+      frames: [],
+      packages: apiPackage ? [apiPackage] : [],
+      api,
+      approximate: true,
+      nodeModule: isInNode ? inOneModule[0] && moduleOf(inOneModule[0]) : undefined,
+      isFedFromMemory: fromMemory,
+    };
   }
 
-  const { key, isInMost } = commonFunction(
-    samples.map(({ kept, weightMs, api }) => ({
-      functions: kept.filter(({ origin }) => origin.role === role).map(({ frame }) => functionKey(frame)),
+  const stacks: SampledStack[] = [];
+  for (const { kept, weightMs, api } of samples) {
+    const candidates =
+      role === 'app' ? kept.filter(({ origin }) => origin.role === role) : yield* entriesOfOwner(sites, kept);
+    stacks.push({
+      functions: candidates.map(({ frame }) => functionKey(frame)),
       weightMs,
       isInApi: api !== undefined,
-    })),
-  );
+    });
+  }
+  const { key, isInMost } = commonFunction(stacks);
   const siteIn = ({ kept }: Traced): Trace['kept'][number] | undefined =>
     kept.find(({ frame }) => functionKey(frame) === key);
   const [atHottestLine = []] = rank(samples, (sample) => {
@@ -177,10 +196,10 @@ export function* blameStall(
   const [inOneApi] = rank(samples, (sample) => sample.api);
   const inPackage = isMajority(inOnePackage) ? inOnePackage?.[0] : undefined;
   const { api, apiPackage } = (isMajority(inOneApi) && inOneApi?.[0]) || {};
-  const { packages, packageSite } = packagesOf(
+  const { packages, packageSite, calledFunction } = packagesOf(
     inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
   );
-  const { callSite, fingerprint } = yield* sites.siteOf('stall', site.frame);
+  const { callSite, fingerprint, isInBundle } = yield* sites.siteOf('stall', site.frame);
   const callers = callSite.function ? [] : typical.kept.filter(({ index }) => index > site.index);
   const isDoubtful = (sample: Traced): boolean =>
     sample.isGuess || sample.kept.length === 0 || (sample.mayBeCallers && siteIn(sample) === sample.kept[0]);
@@ -189,6 +208,10 @@ export function* blameStall(
     fingerprint,
     packages: packages.length === 0 && apiPackage ? [apiPackage] : packages,
     packageSite,
+    // An addon's function leaves no frame.
+    calledFunction: calledFunction ?? (apiPackage && api?.split('.').at(-1)),
+    isInBundle,
+    isFedFromMemory: fromMemory,
     frames: typical.frames.slice(site.index),
     api,
     namedCaller: yield* namedCallerIn(sites, callers),

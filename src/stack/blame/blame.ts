@@ -1,7 +1,7 @@
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import type { CallSite, CallSites } from '../sites/call-site';
-import { unattributedFingerprint } from '../sites/fingerprint';
+import { type Cause, unattributedFingerprint } from '../sites/fingerprint';
 import type { Frame } from '../frame';
 import { isKept, isNamelessEval } from '../frame-filter';
 import type { Origin } from '../sites/origin';
@@ -14,24 +14,32 @@ export interface HotFunction {
   share: number;
 }
 
-/** Who a call or stall is charged to. */
-export interface Blame {
-  fingerprint: string[];
+/** Where a block is charged. */
+export interface Site {
+  readonly fingerprint: string[];
   /** Missing when no frame showed who it was. */
-  callSite?: CallSite;
+  readonly callSite?: CallSite;
   /** From the call site outwards. */
-  frames: readonly Frame[];
+  readonly frames: readonly Frame[];
   /** For a call: the call site is in a dependency, since no frame of the app's is to blame. */
-  isInDependency?: boolean;
+  readonly isInDependency?: boolean;
   /** The dependencies between the blocking and the call site, innermost first. */
-  packages: readonly string[];
+  readonly packages: readonly string[];
   /** Where the innermost of them blocked. */
-  packageSite?: string;
-  api?: string;
-  approximate?: boolean;
+  readonly packageSite?: string;
+  readonly api?: string;
+  /** The dependency's function that the app called. */
+  readonly calledFunction?: string | undefined;
+  /** The call site is in a bundle with no source map, so its name and line are not the author's. */
+  readonly isInBundle?: boolean;
+  readonly approximate?: boolean;
+  /** For a stall in Node's own code: which module, such as `streams`. */
+  readonly nodeModule?: string | undefined;
+  /** For a stall in a stream whose source never waits. */
+  readonly isFedFromMemory?: boolean;
   /** For a stall in an anonymous function: the nearest of the app's callers that has a name. */
-  namedCaller?: string | undefined;
-  hotFunctions?: HotFunction[];
+  readonly namedCaller?: string | undefined;
+  readonly hotFunctions?: HotFunction[];
 }
 
 /** Code that is never to blame. */
@@ -64,34 +72,38 @@ export function* trace(sites: CallSites, frames: readonly Frame[], toFirstAppFra
   return result;
 }
 
-export function packagesOf(kept: Trace['kept']): Pick<Blame, 'packages' | 'packageSite'> {
+/** `kept` ends with the call site. */
+export function packagesOf(kept: Trace['kept']): Pick<Site, 'packages' | 'packageSite' | 'calledFunction'> {
   const origins = kept.map(({ origin }) => origin).filter((origin) => origin.package !== undefined);
   const [innermost] = origins;
+  const called = kept.at(-1)?.origin.role === 'app' ? kept.at(-2) : undefined;
   return {
     packages: [...new Set(origins.map((origin) => origin.package as string))],
     packageSite: innermost && plainText(`${innermost.packagePath}:${innermost.line}`),
+    calledFunction:
+      (called?.origin.package && plainText(called.frame.functionName).split('.').at(-1)) || undefined,
   };
 }
 
 /**
- * A call is charged to the innermost app frame or, with none, the innermost dependency frame. A package in
+ * A call, or a job for the thread pool, is charged to the innermost app frame or, with none, the innermost dependency frame. A package in
  * `answerForThemselves` is charged with its own calls, whoever called it.
  */
 export function* blameCall(
   sites: CallSites,
   frames: readonly Frame[],
-  api: string,
-  answerForThemselves?: ReadonlySet<string>,
-): Task<Blame | Blameless> {
+  api: string | undefined,
+  { cause = 'call', answerForThemselves }: { cause?: Cause; answerForThemselves?: ReadonlySet<string> } = {},
+): Task<Site | Blameless> {
   const { kept, startsInSdk, underTestRunner } = yield* trace(sites, frames, true);
   if (startsInSdk) return 'sdk';
   if (underTestRunner) return 'test-runner';
   const isOwnDoing = answerForThemselves?.has(kept[0]?.origin.package ?? '');
   const site = isOwnDoing ? undefined : kept.find(({ origin }) => origin.role === 'app');
   const culprit = site ?? kept[0];
-  if (!culprit) return { fingerprint: unattributedFingerprint('call'), frames: [], packages: [], api };
+  if (!culprit) return { fingerprint: unattributedFingerprint(cause), frames: [], packages: [], api };
   return {
-    ...(yield* sites.siteOf('call', culprit.frame)),
+    ...(yield* sites.siteOf(cause, culprit.frame)),
     ...packagesOf(site ? kept : [culprit]),
     frames: frames.slice(culprit.index),
     isInDependency: !site,

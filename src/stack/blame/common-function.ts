@@ -1,4 +1,4 @@
-export interface Sighting {
+export interface SampledStack {
   /** Innermost first. */
   functions: readonly string[];
   weightMs: number;
@@ -6,7 +6,8 @@ export interface Sighting {
   isInApi: boolean;
 }
 
-const MOST = 0.8;
+/** A function that is on the stack for this share of the time is the cause. */
+export const MOST = 0.8;
 // With few samples, a helper can be in most of them by chance, so it has to be in nearly all.
 const LENIENCE_PER_SAMPLE = 0.01;
 
@@ -14,12 +15,11 @@ const LENIENCE_PER_SAMPLE = 0.01;
  * The innermost function that is on the stack most of the time, or failing that the one that is there longest.
  * It has to lead by time and by votes, so that one sample that a busy machine delayed cannot decide.
  */
-export function commonFunction(sightings: readonly Sighting[]): { key: string; isInMost: boolean } {
-  const medianMs =
-    sightings.map(({ weightMs }) => weightMs).sort((a, b) => a - b)[sightings.length >> 1] ?? 0;
+export function commonFunction(stacks: readonly SampledStack[]): { key: string; isInMost: boolean } {
+  const medianMs = stacks.map(({ weightMs }) => weightMs).sort((a, b) => a - b)[stacks.length >> 1] ?? 0;
   const total = { ms: 0, votes: 0, apiMs: 0 };
   const functions = new Map<string, { ms: number; votes: number; depth: number }>();
-  for (const { functions: stack, weightMs, isInApi } of sightings) {
+  for (const { functions: stack, weightMs, isInApi } of stacks) {
     const votes = isInApi ? weightMs : Math.min(weightMs, 2 * medianMs);
     total.ms += weightMs;
     total.votes += votes;
@@ -34,7 +34,7 @@ export function commonFunction(sightings: readonly Sighting[]): { key: string; i
     });
   }
   const isMeasured = total.apiMs >= total.ms * MOST;
-  const needed = isMeasured ? MOST : Math.max(MOST, 1 - sightings.length * LENIENCE_PER_SAMPLE);
+  const needed = isMeasured ? MOST : Math.max(MOST, 1 - stacks.length * LENIENCE_PER_SAMPLE);
   const ranked = [...functions].map(([key, { ms, votes, depth }]) => ({
     key,
     share: Math.min(needed, ms / total.ms, votes / total.votes),

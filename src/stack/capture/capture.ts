@@ -1,4 +1,4 @@
-import vm from 'node:vm';
+import { runInCleanRealm } from '../../util/app-code';
 import { BoundedMap } from '../../util/bounded-map';
 import { hashText, mix } from '../../util/hash';
 import { keepingRegExpState } from '../../util/regexp-state';
@@ -12,7 +12,7 @@ import { toPath } from '../../util/paths';
 
 type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | DenoStack | string | undefined;
 
-export const MAX_FRAMES = 200;
+const MAX_FRAMES = 200;
 const HASHED_FRAMES = 40;
 
 // A realm of its own has its own `Error`, so the app's settings are never touched, frozen or not.
@@ -105,20 +105,26 @@ export function hashStack(frames: readonly Frame[], seed: string): number {
 
 /** Making the realm takes milliseconds and cannot be done inside a probe, so it is done at start. */
 export function prepareCapture(): Capture {
-  return (capture ??= vm.runInNewContext(
-    RUNTIME === 'deno' ? DENO_CAPTURE_SOURCE : CAPTURE_SOURCE,
-  ) as Capture);
+  return (capture ??= runInCleanRealm(RUNTIME === 'deno' ? DENO_CAPTURE_SOURCE : CAPTURE_SOURCE) as Capture);
+}
+
+function liveFrames(callSites: readonly NodeJS.CallSite[], skipped: number): Frame[] {
+  const frames: Frame[] = [];
+  for (let index = skipped; index < callSites.length; index++)
+    frames[frames.length] = new LiveFrame(callSites[index] as NodeJS.CallSite, callSites[index + 1]);
+  return frames;
 }
 
 /** The frames that called `below`; none when it is not on the stack. */
-export function captureStack(below: AnyFunction, limit = MAX_FRAMES, parseText = true): Frame[] {
+export function captureStack(below: AnyFunction, limit = MAX_FRAMES): Frame[] {
   const stack = prepareCapture()(below, limit) ?? [];
   // V8 gives text while it is in the middle of formatting another stack.
-  if (typeof stack === 'string') return parseText ? keepingRegExpState(() => parseStack(stack)) : [];
-  if (!Array.isArray(stack)) return keepingRegExpState(() => framesOnDeno(stack));
-  const frames: Frame[] = [];
-  for (let index = 0; index < stack.length; index++) {
-    frames.push(new LiveFrame(stack[index] as NodeJS.CallSite, stack[index + 1]));
-  }
-  return frames;
+  if (typeof stack === 'string') return keepingRegExpState(() => parseStack(stack));
+  return 'length' in stack ? liveFrames(stack, 0) : keepingRegExpState(() => framesOnDeno(stack));
+}
+
+/** The same, less the innermost `skipped`. It parses no text, and uses no built-in that the app can replace. */
+export function captureInProbe(below: AnyFunction, skipped = 0): Frame[] {
+  const stack = prepareCapture()(below, MAX_FRAMES);
+  return typeof stack === 'object' && 'length' in stack ? liveFrames(stack, skipped) : [];
 }

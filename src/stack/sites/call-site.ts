@@ -8,7 +8,7 @@ import { type Frame, isTopLevel, positionKey } from '../frame';
 import { isKept, isNamelessEval } from '../frame-filter';
 import { type Origin, Origins } from './origin';
 import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from '../../util/paths';
-import { isUnmappedOutput } from '../../source/build-output';
+import { unmappedOutputAt } from '../../source/build-output';
 import { openFile } from '../../source/bytes';
 import { smallValue } from '../../source/json-spans';
 import { SourceFiles } from '../../source/source-files';
@@ -28,20 +28,37 @@ export interface CallSite {
   isUnmapped?: true;
 }
 
-export interface Site {
+interface Identified {
   callSite: CallSite;
   fingerprint: string[];
+  isInBundle: boolean;
 }
 
 const MAX_SITES = 10_000;
 const MAX_FILES = 5000;
 
+interface Manifest {
+  name?: unknown;
+  dependencies?: object;
+  optionalDependencies?: object;
+}
+
+/** Empty where the folder has no usable package.json. */
+function* manifestIn(folder: string): Task<Manifest> {
+  try {
+    return (yield* smallValue(yield* openFile(`${folder}/package.json`))) ?? {};
+  } catch {
+    return {};
+  }
+}
+
 /** Turns frames into call sites and fingerprints, reading each site's source once. */
 export class CallSites {
   readonly origins: Origins;
   readonly #files: SourceFiles;
-  readonly #sites: BoundedMap<string, Site>;
+  readonly #sites: BoundedMap<string, Identified>;
   readonly #names: BoundedMap<string, string>;
+  readonly #dependencies = new BoundedMap<string, ReadonlySet<unknown>>(MAX_FILES);
 
   constructor(
     private readonly appRoot: string,
@@ -56,16 +73,16 @@ export class CallSites {
   }
 
   /** A call's fingerprint comes from the call's source text, a stall's from the start of the frame's function. */
-  *siteOf(cause: Cause, frame: Frame): Task<Site> {
+  *siteOf(cause: Cause, frame: Frame): Task<Identified> {
     const key = `${cause} ${positionKey(frame)}`;
     let site = this.#sites.get(key);
     if (!site) this.#sites.set(key, (site = yield* this.#identify(cause, frame)));
     return site;
   }
 
-  *#identify(cause: Cause, frame: Frame): Task<Site> {
+  *#identify(cause: Cause, frame: Frame): Task<Identified> {
     const origin = yield* this.origins.ofFrame(frame);
-    const here = yield* excerptAt(this.#files, origin, cause === 'call');
+    const here = yield* excerptAt(this.#files, origin, cause !== 'stall');
     let name = frame.functionName;
     let [anchor, excerpt] = [origin, here];
     const isWholeFile = cause === 'stall' && isTopLevel(frame);
@@ -73,10 +90,11 @@ export class CallSites {
       anchor = yield* this.origins.ofFunction(frame);
       excerpt = yield* excerptAt(this.#files, anchor, false);
       // V8's name for a function in a built file may be a minifier's.
-      if (anchor.built) name = excerpt.declaredName ?? name;
+      // A map may have no entry for an anonymous function, and then points at the call that it is passed to.
+      if (anchor.built && (name || excerpt.hasKeyword)) name = excerpt.declaredName ?? name;
     }
     const { firstMapped } = anchor;
-    if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, cause === 'call');
+    if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, cause !== 'stall');
     const identity = isWholeFile ? TOP_LEVEL_IDENTITY : excerpt.identity;
     const fingerprint = fingerprintOf(cause, yield* this.nameOf(firstMapped ?? anchor), identity);
 
@@ -90,8 +108,9 @@ export class CallSites {
       sourceLine: here.sourceLine,
     };
     const isAppFile = origin.role === 'app' && origin.packagePath === undefined;
-    if (isAppFile && (yield* isUnmappedOutput(this.#files, origin))) callSite.isUnmapped = true;
-    return { callSite, fingerprint };
+    const output = isAppFile ? yield* unmappedOutputAt(this.#files, origin) : undefined;
+    if (output) callSite.isUnmapped = true;
+    return { callSite, fingerprint, isInBundle: output === 'bundled' };
   }
 
   /** The stack text of the app's and its dependencies' frames. The first frame is the call site. */
@@ -131,6 +150,20 @@ export class CallSites {
     return source && offset !== undefined ? source.slice(offset, offset + length) : '';
   }
 
+  /** The names of the packages that the origin's package depends on. */
+  *dependenciesOf({ file, package: name = '', packagePath = '' }: Origin): Task<ReadonlySet<unknown>> {
+    const folder = file.slice(0, file.length - packagePath.length) + name;
+    let names = this.#dependencies.get(folder);
+    if (!names) {
+      const { dependencies, optionalDependencies } = yield* manifestIn(folder);
+      this.#dependencies.set(
+        folder,
+        (names = new Set(Object.keys({ ...dependencies, ...optionalDependencies }))),
+      );
+    }
+    return names;
+  }
+
   close(): void {
     this.#files.close();
   }
@@ -139,13 +172,8 @@ export class CallSites {
   *#nameInWorkspace(file: string): Task<string | undefined> {
     for (const folder of foldersUpFrom(folderOf(file))) {
       if (isInside(folder, this.appRoot)) break;
-      try {
-        const manifest = yield* openFile(`${folder}/package.json`);
-        const { name } = (yield* smallValue(manifest)) as { name?: unknown };
-        if (typeof name === 'string') return `${name}/${relativePath(folder, file)}`;
-      } catch {
-        // No usable package.json in this folder.
-      }
+      const { name } = yield* manifestIn(folder);
+      if (typeof name === 'string') return `${name}/${relativePath(folder, file)}`;
     }
     return undefined;
   }

@@ -12,6 +12,8 @@ export interface Excerpt {
   sourceLine?: string;
   /** The name of the function that is declared here, if one is. */
   declaredName?: string;
+  /** The code starts with `function`. Without that, a method's head looks just like a call. */
+  hasKeyword?: boolean;
 }
 
 const SOURCE_LINE_CHARS = 160;
@@ -56,9 +58,11 @@ function* cutFromDisk(files: SourceFiles, position: Position, isCall: boolean): 
 function* cut(source: SourceText, { line, column }: Position): Task<Excerpt | undefined> {
   const offset = source.offsetOf(line, column);
   if (offset === undefined) return undefined;
+  const code = source.slice(offset, offset + SOURCE_LINE_CHARS);
   return {
     identity: yield* identifyByText(source, offset),
     sourceLine: lineAround(source, offset),
-    declaredName: DECLARATION.exec(source.slice(offset, offset + SOURCE_LINE_CHARS))?.[1],
+    declaredName: DECLARATION.exec(code)?.[1],
+    hasKeyword: /^(?:async\s+)?function\b/.test(code),
   };
 }

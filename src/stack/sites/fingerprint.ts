@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import type { Task } from '../../util/task';
 import type { SourceText } from '../../source/source-text';
 
-export type Cause = 'call' | 'stall';
+export type Cause = 'call' | 'stall' | 'pool';
 
 const WINDOW_CHARS = 1000;
 const KEPT_CHARS = 80;

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { now } from '../../util/runtime';
+import { now } from './runtime';
 
 const STDERR = 2;
 const FULL_PIPE_WAIT_MS = 200;

@@ -5,7 +5,7 @@ import { describeError, plainText } from '../util/text';
 const MAX_MESSAGES = 1000;
 
 /** The debug log. It says each thing once. */
-export class Explainer {
+export class DebugLog {
   readonly #said = new Set<string>();
   #unprinted: string[] = [];
 
@@ -16,7 +16,7 @@ export class Explainer {
     this.print();
   };
 
-  /** Safe inside a wrapper: it is printed later. */
+  /** It is printed at the next `print`. */
   skipped(place: readonly Frame[] | string, reason: string): void {
     if (!this.log) return;
     const frame = typeof place === 'string' ? undefined : place.find(({ file }) => !isRuntimeFile(file));

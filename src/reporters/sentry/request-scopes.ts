@@ -1,5 +1,6 @@
 // What Sentry's scopes and spans say of the request that blocked.
-import { getRootSpan, type Span, spanToJSON } from '@sentry/core';
+import { getRootSpan, type Scope, type Span, spanToJSON } from '@sentry/core';
+import type { Identity } from '../../monitor/reporter';
 import type { ScopeContext } from './scopes';
 
 const ROUTE_NAME = /^[A-Z]+ (\/.*)$/s;
@@ -12,10 +13,16 @@ function attributesOf(span: Span): Record<string, unknown> {
   return json.attributes ?? json.data ?? {};
 }
 
-/** False for a job with a scope of its own, and for work that a request left behind. Safe inside a wrapper. */
-export function isAnswering({ isolationScope }: ScopeContext): boolean {
+/** `shared` is the isolation scope of code that is in no request. Safe inside a probe. */
+export function identify({ isolationScope }: ScopeContext, shared: Scope | undefined): Identity {
   const { sdkProcessingMetadata, contexts } = isolationScope.getScopeData();
-  return sdkProcessingMetadata.normalizedRequest !== undefined && contexts.response === undefined;
+  const request = sdkProcessingMetadata.normalizedRequest;
+  return {
+    // Each copy of a scope has its own `normalizedRequest`, with the same `headers` in it.
+    request: request?.headers,
+    job: isolationScope === shared ? undefined : isolationScope,
+    isAnswering: request !== undefined && contexts.response === undefined,
+  };
 }
 
 /**

@@ -1,0 +1,140 @@
+import type { Host } from '../../monitor/host';
+import { keepMoment, type Monitors } from '../../monitor/monitors';
+import type { Call, EarlySends } from '../../monitor/turn';
+import { WARNING_MS } from '../../policy/harm';
+import { hashStack } from '../../stack/capture/capture';
+import { mix } from '../../util/hash';
+import { type ApiUse, CallPicker, type Pick } from './call-picker';
+import { callerFrames, isCalledByLoader, isStdio, pathsOf, type Point } from './point';
+
+/** A call that has ended, with those that it stands for. */
+export interface Ended extends Pick {
+  readonly startedAt: number;
+  readonly endedAt: number;
+  readonly waitMs: number;
+  readonly earlySends: EarlySends | undefined;
+}
+
+type Entry = { -readonly [Key in Exclude<keyof Call, 'tally'>]: Call[Key] } & {
+  isEstimated: boolean;
+  /** What it stands for in the callbacks that were passed over. */
+  otherCalls: number;
+  otherMs: number;
+};
+
+const MAX_ENTRIES = 10_000;
+const MAX_KNOWN_STACKS = 10_000;
+const MAX_PATHS = 16;
+const SWEPT_AT_CALL = 16;
+
+/** Takes the stacks of the running callback's calls, inside their wrappers, and adds up those that are equal. */
+export class CallRecorder {
+  readonly picker: CallPicker;
+  #entries: Entry[] = [];
+  readonly #byStack = new Map<number, Entry>();
+  readonly #lastByApi = new Map<ApiUse, Entry>();
+  readonly #knownStacks = new Set<number>();
+  #hasNewStack = false;
+
+  constructor(
+    private readonly host: Host,
+    private readonly monitors: Monitors,
+  ) {
+    this.picker = new CallPicker(host.callbacks);
+  }
+
+  get since(): number {
+    return this.#entries[0]?.startedAt ?? Infinity;
+  }
+
+  record(point: Point, first: unknown, ended: Ended): void {
+    if (this.monitors.isModuleLoadingQuiet && isCalledByLoader(point)) return this.picker.giveBack(point.use);
+    const { calls, totalMs, weight, startedAt, endedAt } = ended;
+    const entry = this.#entryFor(point, first, ended);
+    if (!entry) return;
+    entry.endedAt = endedAt;
+    entry.calls += calls;
+    entry.durationMs += totalMs;
+    entry.longestMs = Math.max(entry.longestMs, endedAt - startedAt);
+    entry.waitMs += ended.waitMs;
+    entry.earlySends ??= ended.earlySends;
+    entry.isEstimated ||= calls > 1;
+    entry.otherCalls += calls * (weight - 1);
+    entry.otherMs += totalMs * (weight - 1);
+    if (entry.paths.length < MAX_PATHS)
+      entry.paths = [...new Set([...entry.paths, ...pathsOf(point, first)])];
+    if (endedAt - startedAt < WARNING_MS) this.#lastByApi.set(point.use, entry);
+  }
+
+  /** The calls so far, each for itself alone. */
+  peek(standsForOthers = false): Call[] {
+    return this.#entries.map((entry) => {
+      const [otherCalls, otherMs] = standsForOthers ? [entry.otherCalls, entry.otherMs] : [0, 0];
+      const [count, totalMs] = [entry.calls + otherCalls, entry.durationMs + otherMs];
+      const estimated = entry.isEstimated || otherCalls > 0;
+      return { ...entry, tally: { count, totalMs, maxMs: entry.durationMs, estimated } };
+    });
+  }
+
+  /** For the end of a callback. */
+  take(): Call[] {
+    const taken = this.picker.endCallback();
+    // A new stack may be a rare one, which is nothing like the callbacks that were passed over.
+    const mayBeRare = this.#hasNewStack || this.#entries.length === 0;
+    const isTypical = !taken?.isLoop && !mayBeRare;
+    if (!isTypical) taken?.sampler.addSkipped(taken.weight - 1);
+    if (mayBeRare) taken?.sampler.refund();
+    if (this.#entries.length === 0) return [];
+
+    for (const [use, entry] of this.#lastByApi) {
+      entry.calls += use.calls;
+      entry.durationMs += use.totalMs;
+      entry.isEstimated ||= use.calls > 0;
+    }
+    const calls = this.peek(isTypical);
+    this.#entries = [];
+    this.#byStack.clear();
+    this.#lastByApi.clear();
+    this.#hasNewStack = false;
+    return calls;
+  }
+
+  #entryFor(point: Point, first: unknown, { startedAt }: Ended): Entry | undefined {
+    const { host, monitors } = this;
+    if (this.#entries.length === 0) host.requests.dropClosed(SWEPT_AT_CALL);
+    const moment = monitors.readMoment();
+    const [owner] = moment.owners;
+    if (!owner) return undefined;
+    const frames = callerFrames(point);
+    const isToStdio = isStdio(point, first);
+    const flags = Number(isToStdio) + 2 * Number(!!moment.suppressedBy) + 4 * Number(!!owner.identity?.job);
+    const stack = mix(hashStack(frames, point.name), flags);
+    const same = monitors.isExhaustive ? undefined : this.#byStack.get(stack);
+    if (same?.moment.owners[0]?.reporter === owner.reporter) return same;
+    if (this.#entries.length === MAX_ENTRIES) return this.#byStack.get(stack);
+
+    const known = this.#knownStacks;
+    if (known.size < MAX_KNOWN_STACKS && !known.has(stack)) this.#hasNewStack = !!known.add(stack);
+    host.lifecycle.noteClosedServers(startedAt);
+    const entry: Entry = {
+      api: point.api,
+      frames,
+      moment: keepMoment(moment),
+      isStdio: isToStdio,
+      earlySends: undefined,
+      startedAt,
+      endedAt: startedAt,
+      calls: 0,
+      durationMs: 0,
+      longestMs: 0,
+      waitMs: 0,
+      paths: [],
+      isEstimated: false,
+      otherCalls: 0,
+      otherMs: 0,
+    };
+    this.#entries.push(entry);
+    this.#byStack.set(stack, entry);
+    return entry;
+  }
+}

@@ -1,0 +1,18 @@
+import type { Host } from '../monitor/host';
+import type { Monitors } from '../monitor/monitors';
+import type { CallClock } from './calls/call-clock';
+import type { HangWatch } from './hangs/hang-watch';
+import type { WaitingProbe } from './waiting-probe';
+import type { SharedState } from './watchdog/shared-state';
+
+/** What the engine gives to the detectors. */
+export interface Parts {
+  readonly host: Host;
+  readonly monitors: Monitors;
+  readonly shared: SharedState;
+  readonly callClock: CallClock;
+  readonly hangs: HangWatch;
+  readonly waitingProbe: WaitingProbe;
+  /** For a sign that the event loop has turned, or something that stands in for that. */
+  readonly endTurn: () => void;
+}

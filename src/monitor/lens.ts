@@ -1,0 +1,12 @@
+import type { Policy } from '../policy/policy';
+import type { DebugLog } from './debug-log';
+import type { Host } from './host';
+import type { Reporter } from './reporter';
+
+/** What a monitor looks at a turn with. Several monitors can look at the same turn, and see different blocks. */
+export interface Lens {
+  readonly host: Host;
+  readonly policy: Policy;
+  readonly reporter: Reporter;
+  readonly log: DebugLog;
+}
