@@ -1,20 +1,23 @@
+import { once } from 'node:events';
 import http from 'node:http';
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 export const TARGET = 1.02;
 export const MODES = [
   ['', {}],
   [', tracing', { TRACING: '1' }],
 ];
-const CONNECTIONS = 16;
+export const STREAMS = 10_000;
 
 /** Gives a function that sends so many requests to `bench/apps/express.cjs`, over connections that it keeps. */
-export function loadOn(port) {
+export function loadOn(port, route = 'healthy', connections = 16) {
   const options = {
-    agent: new http.Agent({ keepAlive: true }),
+    agent: new http.Agent({ keepAlive: true, maxFreeSockets: connections }),
     port,
     host: '127.0.0.1',
     method: 'POST',
-    path: '/orders/7',
+    path: `/${route}/7`,
     headers: { 'content-type': 'application/json' },
   };
   const send = () =>
@@ -25,12 +28,27 @@ export function loadOn(port) {
           : reject(new Error(`Status ${response.statusCode}`));
       http.request(options, onResponse).on('error', reject).end('{"product":3,"quantity":2}');
     });
-  return async (requests) => {
+  return async (requests, perSecond = Infinity) => {
+    const startedAt = performance.now();
     let sent = 0;
-    await Promise.all(
-      Array.from({ length: CONNECTIONS }, async () => {
-        while (sent++ < requests) await send();
-      }),
-    );
+    async function client() {
+      while (sent < requests) {
+        const waitMs = startedAt + (sent++ / perSecond) * 1000 - performance.now();
+        if (waitMs > 0) await sleep(waitMs);
+        await send();
+      }
+    }
+    await Promise.all(Array.from({ length: connections }, client));
   };
+}
+
+/** Opens event streams that stay idle until the server ends. */
+export async function openStreams(port, count) {
+  const open = () => {
+    const socket = net.connect(port, '127.0.0.1').on('error', () => {});
+    socket.write('GET /stream HTTP/1.1\r\nHost: a\r\n\r\n');
+    return once(socket.unref(), 'data');
+  };
+  for (let opened = 0; opened < count; opened += 100)
+    await Promise.all(Array.from({ length: Math.min(100, count - opened) }, open));
 }

@@ -8,8 +8,8 @@ const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disabl
 
 test.each([
   ['policy/harm.ts', "export { now } from '../util/runtime';", []],
-  ['policy/harm.ts', "export type { Finding } from './occurrence';", ['local/no-import-cycle']],
-  ['policy/ignore.ts', "export type { Timeline } from '../monitor/timeline';", ['no-restricted-imports']],
+  ['policy/harm.ts', "export type { Block } from './block';", ['local/no-import-cycle']],
+  ['policy/ignore.ts', "export type { Turn } from '../monitor/turn';", ['no-restricted-imports']],
   ['monitor/host.ts', "export type { Client } from '@sentry/core';", ['no-restricted-imports']],
 ])('lint on src/%s with %s gives %j', async (file, code, rules) => {
   const [{ messages }] = await eslint.lintText(code, { filePath: path.join(ROOT, 'src', file) });

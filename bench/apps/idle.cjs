@@ -5,7 +5,16 @@ const { setTimeout: sleep } = require('node:timers/promises');
 const SETTLE_MS = 12_000;
 const IDLE_MS = 8000;
 
+/** The pool is timed only while a request is in flight. */
+function holdRequest() {
+  const http = require('node:http');
+  const server = http
+    .createServer(() => {})
+    .listen(0, '127.0.0.1', () => http.get({ host: '127.0.0.1', port: server.address().port }));
+}
+
 async function measure() {
+  if (process.argv[2] === 'serving') holdRequest();
   await sleep(SETTLE_MS);
   const before = cpuMs();
   await sleep(IDLE_MS);

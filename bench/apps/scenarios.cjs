@@ -32,6 +32,12 @@ const routes = {
   },
   workerStall: () => once(new Worker('./worker.cjs'), 'message'),
   shortStall: () => spin(120),
+  render: () => spin(40),
+  login: () => new Promise((resolve) => crypto.pbkdf2('a', 'b', 3e5, 8, 'sha512', resolve)),
+  quick: () => spin(1),
+  async slices() {
+    for (let slice = 0; slice < 50; slice++) await new Promise(setImmediate).then(() => spin(40));
+  },
   endlessLoop: () => spin(Infinity),
   asyncRead: () => fs.promises.readFile(__filename),
   logging: () => console.log('request'),

@@ -16,6 +16,7 @@ const TOOLS = {
         stallThresholdMs: threshold,
         repeatedStallMs: threshold * 0.4,
         workerThreads: true,
+        threadPool: !process.env.NO_POOL,
       }),
     );
   },

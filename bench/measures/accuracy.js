@@ -8,6 +8,12 @@ const ADDED = TOOLS.slice(1);
 const SETTLE_MS = 1000;
 
 const request = (route) => (get) => get(route);
+const together = (get, count, route) => Promise.all(Array.from({ length: count }, () => get(route)));
+/** Over connections that are open already, so that the requests arrive together. */
+const bursts = (times, count, route) => async (get) => {
+  await together(get, count, 'asyncRead');
+  for (let sent = 0; sent < times; sent++) await together(get, count, route);
+};
 const BLOCKING = [
   ['a short `readFileSync`', 'shortRead'],
   ['a long `pbkdf2Sync`', 'longHash'],
@@ -26,13 +32,18 @@ const BLOCKING = [
       for (let sent = 0; sent < 15; sent++) await get('shortStall').then(() => sleep(100));
     },
   ],
+  ['a burst of 50 renders of 40 ms', 'render', bursts(2, 50, 'render')],
+  ['hashes that fill the thread pool', 'login', bursts(4, 16, 'login')],
   ['an endless loop', 'endlessLoop', (get) => (get('endlessLoop').catch(() => {}), sleep(6500))],
 ];
 const HEALTHY = [
   ['asynchronous reads', request('asyncRead')],
   ['logging', request('logging')],
   ['a slow lazy `require`', request('lazyRequire')],
-  ['300 short requests at once', (get) => Promise.all(Array.from({ length: 300 }, () => get('shortWork')))],
+  ['300 short requests at once', (get) => together(get, 300, 'shortWork')],
+  ['bursts of 400 requests of 1 ms', bursts(4, 400, 'quick')],
+  ['50 renders that yield in between', request('slices')],
+  ['a busy thread pool that keeps moving', bursts(10, 100, 'asyncRead')],
   [
     'a stopped process',
     async (get, child) => {

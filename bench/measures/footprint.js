@@ -5,12 +5,16 @@ const ADDED = TOOLS.slice(1);
 const STARTS = 31;
 
 export async function idle(env) {
-  const runs = [];
+  const [runs, poolPercents] = [[], []];
   while (runs.length < 5) {
     progress('idle', runs.length + 1, 5);
-    const results = await Promise.all(
-      TOOLS.map((TOOL) => runOnce(['--expose-gc', 'idle.cjs'], { ...env, TOOL })),
-    );
+    const serving = (NO_POOL) =>
+      runOnce(['--expose-gc', 'idle.cjs', 'serving'], { ...env, TOOL: 'ours', NO_POOL });
+    const [withPool, withoutPool, ...results] = await Promise.all([
+      ...['', '1'].map(serving),
+      ...TOOLS.map((TOOL) => runOnce(['--expose-gc', 'idle.cjs'], { ...env, TOOL })),
+    ]);
+    poolPercents.push(withPool.idlePercent - withoutPool.idlePercent);
     runs.push(byTool(TOOLS, (tool) => results[TOOLS.indexOf(tool)]));
   }
   const added = (tool, key) => runs.map((run) => run[tool][key] - run.sentry[key]);
@@ -28,6 +32,9 @@ export async function idle(env) {
       cpu('ours') <= cpu('node-native'),
       byTool(ADDED, (tool) => spread(added(tool, 'idlePercent'), 2, '%')),
     ),
+    row('of that, watching a healthy thread pool', '0.05%', median(poolPercents) <= 0.05, {
+      ours: spread(poolPercents, 2, '%'),
+    }),
   ];
 }
 

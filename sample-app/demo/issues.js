@@ -4,7 +4,7 @@ import path from 'node:path';
 export function groupIntoIssues(events) {
   const issues = new Map();
   for (const event of events.filter(({ contexts }) => contexts?.blocking)) {
-    const { total_ms, duration_ms, requests_delayed } = event.contexts.blocking;
+    const { total_ms, duration_ms, requests_delayed = 0 } = event.contexts.blocking;
     const key = event.fingerprint.join('');
     const issue = issues.get(key) ?? { worst: event, events: 0, blockedMs: 0, delayed: 0 };
     if (duration_ms > issue.worst.contexts.blocking.duration_ms) issue.worst = event;
@@ -13,8 +13,8 @@ export function groupIntoIssues(events) {
     issue.delayed += requests_delayed;
     issues.set(key, issue);
   }
-  const isError = ({ worst }) => Number(worst.level === 'error');
-  return [...issues.values()].sort((a, b) => isError(b) - isError(a) || b.blockedMs - a.blockedMs);
+  const harmOf = ({ worst }) => ['info', 'warning', 'error'].indexOf(worst.level);
+  return [...issues.values()].sort((a, b) => harmOf(b) - harmOf(a) || b.blockedMs - a.blockedMs);
 }
 
 export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
@@ -27,7 +27,7 @@ export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
   return [
     `${worst.level}: ${value.split('\n')[0]}`,
     ...(place ?? []),
-    `  events   ${events}, ${blockedMs.toFixed(1)} ms blocked in all`,
+    `  events   ${events}, ${blockedMs.toFixed(1)} ms in all`,
     `  delayed  ${delayed} requests`,
     `  fix      ${worst.contexts.blocking.suggestion}`,
   ].join('\n');

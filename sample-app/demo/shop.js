@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 export const SHOP_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 
 const SHOPPERS = 5;
-// The most harmful come last, which puts them first in a dashboard that sorts by time.
+// Method, route, times, and how many at once. The most harmful come last, which puts them first in a dashboard that sorts by time.
 const TRAFFIC = [
   ['GET', '/products', 10],
   ['GET', '/cart', 4],
@@ -14,6 +14,8 @@ const TRAFFIC = [
   ['GET', '/export', 3],
   ['POST', '/signup', 3],
   ['POST', '/admin/reload', 3],
+  ['POST', '/admin/keys', 1],
+  ['GET', '/offers', 1, 40],
   ['GET', '/related', 2],
   ['POST', '/login', 2],
 ];
@@ -52,8 +54,11 @@ export async function driveTraffic(url, prefixes = ['', '/fixed']) {
   }
   async function visitRoutes() {
     for (const prefix of prefixes) {
-      for (const [method, route, times] of TRAFFIC) {
-        for (let sent = 0; sent < times; sent++) await send(url + prefix + route, method);
+      for (const [method, route, times, atOnce = 1] of TRAFFIC) {
+        const together = (...request) => Promise.all(Array.from({ length: atOnce }, () => send(...request)));
+        // On connections that are open already, the requests arrive in one turn.
+        if (atOnce > 1) await Promise.all([together(`${url}/stock`), together(`${url}/stock`)]);
+        for (let sent = 0; sent < times; sent++) await together(url + prefix + route, method);
       }
     }
   }

@@ -3,6 +3,8 @@ import { hashPassword, hashPasswordAsync } from './accounts.js';
 import { exportCatalog, exportCatalogAsync, listProducts, listProductsAsync } from './catalog.js';
 import { logIn, logInAsync } from './logins.js';
 import { findRelated, findRelatedInSteps } from './recommendations.js';
+import { renderOffers, renderOffersOnce } from './offers.js';
+import { deriveKeys, deriveKeysInTurn } from './keys.js';
 import { loadSettings, loadSettingsAsync, reloadSettings } from './settings.js';
 
 export const app = express();
@@ -17,6 +19,8 @@ app.get('/cart', (req, res) => res.json({ items: [], currency: loadSettings().cu
 app.get('/checkout', (req, res) => setTimeout(() => res.json(loadSettings()), 1));
 app.post('/admin/reload', (req, res) => res.json(reloadSettings()));
 app.get('/related', (req, res) => res.json(findRelated()));
+app.get('/offers', (req, res) => res.send(renderOffers()));
+app.post('/admin/keys', async (req, res) => res.json(await deriveKeys()));
 // Healthy: it waits for a warehouse, and longer whenever another route blocks.
 app.get('/stock', (req, res) => setTimeout(() => res.json({ inStock: true }), 100));
 
@@ -36,4 +40,6 @@ fixed.get('/cart', async (req, res) =>
 fixed.get('/checkout', async (req, res) => res.json(await loadSettingsAsync()));
 fixed.post('/admin/reload', async (req, res) => res.json(await loadSettingsAsync()));
 fixed.get('/related', async (req, res) => res.json(await findRelatedInSteps()));
+fixed.get('/offers', (req, res) => res.send(renderOffersOnce()));
+fixed.post('/admin/keys', async (req, res) => res.json(await deriveKeysInTurn()));
 app.use('/fixed', fixed);

@@ -44,12 +44,12 @@ describe("RegExp's statics", () => {
     expect(detected).toEqual(['child_process.execSync', 'fs.readFileSync', 'fs.statSync', 'stall']);
   });
 
-  test('survive a hang that beforeSend reviews, after a match on 5 MB', async () => {
+  test('survive a hang, after a match on 5 MB', async () => {
     const { stdout, watched } = await compare(
       `${STATICS}
       const { existsSync } = require('fs');
       const { start, ready } = require('subject');
-      start({ hangThresholdMs: 300, allow: { startup: false } }, { beforeSend: (event) => ({ ...event, dist: 'a1'.replace(/\\d/, '2') }) });
+      start({ hangThresholdMs: 300, allow: { startup: false } });
       function stuck() { while (!existsSync('done' + process.pid)); }
       ready().then(() => {
         /(release)-(\\d+)/.test('x'.repeat(5e6) + 'release-42 b');
@@ -64,7 +64,7 @@ describe("RegExp's statics", () => {
       },
     );
     expect(stdout).toBe('release 42 release-42 5000000  b 5000012\n');
-    expect(watched.events).toMatchObject([{ dist: 'a2', tags: { 'blocking.kind': 'hang' } }]);
+    expect(watched.events).toMatchObject([{ tags: { 'blocking.kind': 'hang' } }]);
   });
 });
 

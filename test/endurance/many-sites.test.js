@@ -8,7 +8,7 @@ const appWith = (sites, maxEventsPerHour) =>
   createApp({
     'sites.js': `module.exports = (fs) => [\n${'() => fs.existsSync("."),\n'.repeat(Math.ceil(sites / 3))}];`,
     'app.js': `
-      const Sentry = require('harness').init({ allow: { startup: false }, stallThresholdMs: false, cooldownMs: 3600e3, maxEventsPerHour: ${maxEventsPerHour} });
+      const Sentry = require('harness').init({ allow: { startup: false, sameCause: false }, stallThresholdMs: false, cooldownMs: 3600e3, maxEventsPerHour: ${maxEventsPerHour} });
       const [fs, vm] = [require('fs'), require('vm')];
       const calls = require('./sites.js')(fs);
       for (let site = 0; calls.length < ${sites}; site++) {

@@ -8,11 +8,8 @@ const entry = (kind, startTime, duration = 1) => ({ startTime, duration, detail:
 /** For a late sample with no frames, which stands for the 300 ms up to `at`. */
 function gcMsOf(entries, sample) {
   const collections = new LongCollections();
-  collections.stop();
   collections.remember(entries);
-  const samples = [{ at: 1300, spanMs: 300, weightMs: 300, gcMs: 0, isLate: true, frames: [], ...sample }];
-  collections.mark(samples);
-  return samples[0].gcMs;
+  return collections.msDuring({ at: 1300, spanMs: 300, weightMs: 300, isLate: true, frames: [], ...sample });
 }
 
 describe('a pause with no code on the stack', () => {

@@ -16,6 +16,8 @@ const ROUTES = `
   function hold() { Atomics.wait(cell, 0, 0, 100); waiting.splice(0).forEach((resolve) => setTimeout(resolve, 1)); }
   const routes = {
     wait: (request) => new Promise((resolve) => (waiting.push(resolve), request.socket.once('close', () => closed++))),
+    stream: (request, response) => (response.write(':'), new Promise(() => {})),
+    cheap: () => existsSync('.'),
     waiting: () => waiting.length,
     closed: () => closed,
     block: hold,
@@ -57,6 +59,19 @@ describe('requests_delayed', () => {
     expect(delayedIn(await server.eventsOf('block'))).toEqual([0]);
   });
 
+  test('leaves out event streams, and is in no title of a cheap call', async () => {
+    const server = await createApp(APP).serve();
+    for (let count = 0; count < 20; count++) await once(await send(server, 'stream'), 'data');
+    await send(server, 'wait');
+    await expect.poll(() => server.get('waiting')).toBe('1');
+    const events = await server.eventsOf('cheap', 'block');
+    expect(delayedIn(events)).toEqual([1, 1]);
+    expect(events.map(({ exception }) => exception.values[0].value.includes('delaying'))).toEqual([
+      false,
+      true,
+    ]);
+  });
+
   test('counts requests that were waiting on their sockets', async () => {
     const app = createApp(APP);
     const server = await app.serve();
@@ -72,10 +87,10 @@ describe('requests_delayed', () => {
   test("leaves out a connection's next request, sent once the last was answered", () => {
     const requests = new Requests();
     const [answered, idle] = [{ bytesWritten: 9 }, { bytesWritten: 9 }];
-    const latecomers = requests.countLatecomers();
+    const queued = requests.countQueued();
     requests.finish({ req: { socket: answered } });
     for (const socket of [answered, idle]) requests.start({ req: { socket } });
-    expect(latecomers.requests).toBe(1);
+    expect(queued.count).toBe(1);
   });
 
   test('counts HTTP/2 streams', async () => {
@@ -98,5 +113,66 @@ describe('requests_delayed', () => {
     await expect.poll(() => server.stderr).toMatch(/blocked for \d+ ms, delaying 5 requests/);
     await server.get('exit').catch(() => {});
     expect((await server.ended).stderr).toMatch(/Atomics\.wait, delayed 5 requests\n$/);
+  });
+});
+
+test.each([100, 10_000])(
+  'beside %i open streams, a request and a call look at the same few of them',
+  (streams) => {
+    let looks = 0;
+    const newResponse = (headersSent) => ({
+      headersSent,
+      req: {
+        headers: {},
+        socket: {
+          get destroyed() {
+            return (looks++, false);
+          },
+        },
+      },
+    });
+    const requests = new Requests();
+    for (let count = 0; count < streams; count++) requests.start(newResponse(true));
+    requests.sweep(streams);
+    const busy = Array.from({ length: streams }, () => newResponse(false));
+    busy.forEach((response) => requests.start(response));
+    looks = 0;
+    requests.start(newResponse(false));
+    requests.dropClosed(16);
+    requests.finish(busy[0]);
+    expect([requests.waiting, requests.inFlight, looks]).toEqual([streams, 2 * streams, 19]);
+  },
+);
+
+describe('a block on a pooled socket, in the context of the request that opened it', () => {
+  const app = createApp(`
+    const { announce, init, sleep, spin } = require('harness');
+    const Sentry = init({ cooldownMs: 0, stallThresholdMs: 100 });
+    const net = require('net');
+    const database = net.createServer((socket) => socket.pipe(socket)).listen(0, '127.0.0.1');
+    let socket, answer;
+    function decode(reply) { spin(Number(reply)); answer(); }
+    announce(require('express')().get('/:user/:ms', async ({ params }, response) => {
+      Sentry.setUser({ id: params.user });
+      socket ??= net.connect(database.address().port, '127.0.0.1').on('data', decode);
+      await new Promise((resolve) => socket.write(params.ms, () => (answer = resolve)));
+      response.end();
+    }).listen(0, '127.0.0.1'));`);
+
+  test("is that request's while it is in flight, and no one's once it is long over", async () => {
+    const server = await app.serve();
+    const [own] = await server.eventsOf('first/200');
+    expect([own.user.id, own.contexts.blocking.started_in]).toEqual(['first', undefined]);
+    await new Promise((resolve) => setTimeout(resolve, 600));
+    const [leftOver] = await server.eventsOf('second/200');
+    expect([leftOver.user?.id, leftOver.request, leftOver.transaction]).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
+    expect(leftOver).toMatchObject({
+      fingerprint: own.fingerprint,
+      contexts: { blocking: { started_in: 'GET /:user/:ms', requests_delayed: 1 } },
+    });
   });
 });

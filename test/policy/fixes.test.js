@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import * as texts from '../../src/policy/fix-texts.ts';
-import { fixFor } from '../../src/policy/fixes.ts';
+import { fixFor as fixOfCharge } from '../../src/policy/fixes.ts';
 
 const { API_FIXES, LOGGER_PACKAGES, PACKAGE_FIXES } = texts;
 const CATALOGUE_TEXT = 'Use the catalogue text.';
@@ -13,6 +13,19 @@ const js = (...packages) => stall(undefined, ...packages);
 const at = (sourceLine, blocker = js()) => ({ ...blocker, sourceLine });
 const unseen = (blocker) => ({ ...blocker, hasCallSite: false });
 
+function fixFor({
+  cause,
+  apiSuggestion: suggestion,
+  isMarked,
+  hasCallSite,
+  sourceLine,
+  callbacks = 1,
+  ...site
+}) {
+  const block = { evidence: { cause, api: { suggestion, isMarked } }, callbacks };
+  return fixOfCharge({ block, site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined } });
+}
+
 // Each row: part of a text, a blocker that gets it, and a similar one that does not.
 // prettier-ignore
 const TWINS = [
@@ -20,9 +33,15 @@ const TWINS = [
   [CATALOGUE_TEXT, call('crypto.randomFillSync'), call('crypto.randomFillSync', 'uuid')],
   [CATALOGUE_TEXT, { ...call(READ, 'ejs'), isMarked: true }, call(READ, 'ejs')],
   ['Move this work to a worker thread, or split it up with await setImmediate().', js(), js('unknown')],
-  ['split it up', stall('Array.sort'), stall('addon.work')],
-  ['split it up', stall('vm.runInContext'), stall('crypto.privateDecrypt')],
-  ['no sample showed', unseen(js()), unseen(stall('cpuWait'))],
+  ['split it up', stall('Array.sort'), stall('addon.work', 'addon')],
+  ['split it up', stall('vm.runInContext'), stall('JSON.parse')],
+  ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
+  ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
+  ['fed from memory', { ...js('csv-parse'), isFedFromMemory: true }, js('csv-parse')],
+  ['raise UV_THREADPOOL_SIZE', { ...js(), cause: 'pool' }, js()],
+  ['twin of hashSync()', { ...js('unknown'), calledFunction: 'hashSync' }, { ...js('unknown'), calledFunction: 'hash' }],
+  ['pool has 4 threads', stall('crypto.scryptSync'), stall('fs.readFileSync')],
+  ['No sample showed', unseen(js()), unseen(stall('cpuWait'))],
   ['Limit the size of the data, or process it as a stream or in a worker thread.', stall('JSON.parse'), stall('JSON.parse', 'unknown')],
   ['stream or in a worker', stall('Response.json'), stall('Buffer.concat')],
   ['Copy less data at a time, or share it instead of copying it.', stall('structuredClone'), stall('v8.writeHeapSnapshot')],
@@ -34,8 +53,8 @@ const TWINS = [
   ['Intl formatter', at('day.toLocaleDateString()'), at('name.toLocaleUpperCase()')],
   ['Intl formatter', at('n.toLocaleString()', stall('Array.sort')), at('n.toLocaleString()', stall('JSON.parse'))],
   ['Intl formatter', at('total().toLocaleString()'), at('total().toLocaleString()', js('unknown'))],
-  ['at start-up', stall('import'), stall('import', 'unknown')],
-  ['at start-up', at("require('xlsx')", stall('require', 'xlsx')), at('XLSX.read(data)', stall('require', 'xlsx'))],
+  ['this module at start-up', stall('import'), stall('import', 'unknown')],
+  ['this module at start-up', at("require('xlsx')", stall('require', 'xlsx')), at('XLSX.read(data)', stall('require', 'xlsx'))],
   ['Garbage collection', unseen(stall('garbageCollection')), unseen(js())],
   ['CPU limit', unseen(stall('cpuWait')), unseen(js())],
   ['getDiffieHellman', stall('crypto.createDiffieHellman'), stall('crypto.createECDH')],
@@ -87,24 +106,24 @@ test('every text has a row above, and fits in a Sentry tag', () => {
   const given = TWINS.map(([, blocker]) => fixFor(blocker));
   const named = Object.values(texts).filter((value) => typeof value === 'string');
   for (const text of [...named, ...API_FIXES.map((fix) => fix[1]), ...PACKAGE_FIXES.map((fix) => fix[2])]) {
-    expect(given).toContain(text);
+    expect(given.join('\n')).toContain(text);
     expect(text).toMatch(/^.{1,200}$/);
   }
 });
 
 test.each([
-  [call(READ, 'unknown'), 'The event loop was held by fs.readFileSync in unknown.'],
-  [js('inner', 'outer'), 'The event loop was held by code in inner, reached through outer.'],
-  [stall('JSON.parse', 'constructor'), 'The event loop was held by JSON.parse in constructor.'],
-  [{ ...call('addon.work'), apiSuggestion: '', isMarked: true }, 'The event loop was held by addon.work.'],
-  [unseen(js()), 'The event loop was held, and no sample showed by what.'],
-])('with no known fix, row %# says only what blocked', (blocker, text) => {
-  expect(fixFor(blocker)).toBe(text);
+  [call(READ, 'unknown'), /^Use an asynchronous function or option of unknown, /],
+  [js('inner', 'outer'), /^Give outer less input, cache its result, or move it to a worker thread\./],
+  [stall('JSON.parse', 'constructor'), /^Give constructor less input/],
+  [stall('require', 'unknown'), /^unknown loads a module on first use\./],
+])('a library with no text of its own still gets advice in row %#', (blocker, text) => {
+  expect(fixFor(blocker)).toMatch(text);
 });
 
 test("a long package name is cut to fit, but markAsBlocking's text is not", () => {
   const long = 'x'.repeat(300);
-  expect(fixFor(js(long))).toHaveLength(200);
+  for (const blocker of [js(long), call(READ, long), { ...js('a'), calledFunction: `${long}Sync` }])
+    expect(fixFor(blocker).length).toBeLessThanOrEqual(200);
   expect(fixFor({ ...call('addon.work'), apiSuggestion: long, isMarked: true })).toBe(long);
 });
 
@@ -113,7 +132,7 @@ test.each(['uuid', 'nanoid', 'unknown'])('IDs from %s are never to be cached', (
 });
 
 test.each([...LOGGER_PACKAGES])('the logger %s has a fix for its writes', (name) => {
-  expect(fixFor(call('fs.writeSync', name))).not.toContain('was held');
+  expect(fixFor(call('fs.writeSync', name))).not.toContain('if it has one');
 });
 
 test('the docs name every covered package', () => {

@@ -6,6 +6,7 @@ const app = createApp(`${PRELUDE}
   const msOf = (request) => Number(request.url.split('?')[1]);
   serve({
     cheap: () => fs.existsSync('.'), // @cheap
+    medium: () => Atomics.wait(...pause(2)), // @medium
     slow: () => Atomics.wait(...pause(100)), // @slow
     many() { for (let call = 0; call < 100; call++) Atomics.wait(...pause(3)); }, // @many
     few() { for (let call = 0; call < 3; call++) fs.existsSync('.'); }, // @few
@@ -20,8 +21,9 @@ beforeAll(async () => {
 });
 
 test.each([
-  ['cheap', 'warning', 'fs.existsSync at SITE blocked for T'],
-  ['few', 'warning', 'fs.existsSync at SITE blocked for T in 3 calls'],
+  ['cheap', 'info', 'fs.existsSync at SITE blocked for T'],
+  ['few', 'info', 'fs.existsSync at SITE blocked for T in 3 calls'],
+  ['medium', 'warning', 'Atomics.wait at SITE blocked for T'],
   ['slow', 'error', 'Atomics.wait at SITE blocked for T'],
   ['stall', 'error', 'render at SITE stalled for T (in harness)'],
 ])('%s has the level %s', async (route, level, title) => {
@@ -46,20 +48,21 @@ test('the level option sets every level', async () => {
   expect(events.map(({ level }) => level)).toEqual(['info', 'info', 'info']);
 });
 
-test('only a block that is not cheap, and ten times the worst so far, skips the cooldown', async () => {
+test('only a block of a higher level, or ten times the worst so far, skips the cooldown', async () => {
   const events = [];
   const levelsAfter = async (ms) => {
     const added = await server.eventsOf(`wait?${ms}`);
     events.push(...added);
     return added.map((event) => (siteOf(event) === app.at('wait') ? event.level : titleOf(event)));
   };
-  expect(await levelsAfter(0)).toEqual(['warning']);
+  expect(await levelsAfter(0)).toEqual(['info']);
+  expect(await levelsAfter(2)).toEqual(['warning']);
   expect(await levelsAfter(3)).toEqual([]);
-  expect(await levelsAfter(100)).toEqual(['error']);
-  expect(await levelsAfter(400)).toEqual([]);
-  expect(await levelsAfter(1500)).toEqual(['error']);
+  expect(await levelsAfter(50)).toEqual(['error']);
+  expect(await levelsAfter(150)).toEqual([]);
+  expect(await levelsAfter(800)).toEqual(['error']);
   expect(issuesOf(events)).toHaveLength(1);
-  expect(events.map(({ contexts }) => contexts.blocking.count)).toEqual([1, 2, 2]);
+  expect(events.map(({ contexts }) => contexts.blocking.count)).toEqual([1, 1, 2, 2]);
 });
 
 test('with no cooldown each call is a detection of its own', async () => {

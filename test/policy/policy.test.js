@@ -1,25 +1,36 @@
 // What depends on how much time has passed, with the times given.
 import { expect, test } from 'vitest';
 import { resolveOptions } from '../../src/options.ts';
-import { tallyOf } from '../../src/policy/harm.ts';
+import { newBlock } from '../../src/policy/block.ts';
+import { harmOf, ownMsOf } from '../../src/policy/harm.ts';
 import { Policy } from '../../src/policy/policy.ts';
 import { now } from '../../src/util/runtime.ts';
 
 const SECOND = 1000;
-const newPolicy = (life, more) =>
-  new Policy({ settings: resolveOptions(), life: { listenedAt: [], ...life }, ...more }, () => {});
+const newPolicy = (milestones, more) =>
+  new Policy(
+    { settings: resolveOptions(), milestones: { listenedAt: [], ...milestones }, ...more },
+    () => {},
+  );
 
-const nothing = () => 0;
-const passes = (policy, finding) => policy.judge([finding], nothing, nothing).length > 0;
+const passes = (policy, block, site) =>
+  policy.judge(
+    [
+      {
+        block: newBlock({ requester: { isInRequest: true }, ...block }),
+        site: { frames: [], packages: [], ...site },
+      },
+    ],
+    () => {},
+  ).length > 0;
 
 function isReported(policy, startedAt, durationMs, key = 'site') {
-  const stall = {
-    evidence: { cause: 'stall', samples: [{ isLate: true, weightMs: durationMs }] },
-    blame: { frames: [], packages: [] },
-    isInRequest: true,
-    tally: tallyOf(durationMs),
-  };
-  return passes(policy, { ...stall, key, startedAt, durationMs });
+  const evidence = { cause: 'stall', samples: [{ isLate: true, weightMs: durationMs }] };
+  return passes(
+    policy,
+    { evidence, startedAt, durationMs, mustRepeat: durationMs < 200 },
+    { fingerprint: [key] },
+  );
 }
 
 test.each([
@@ -51,38 +62,29 @@ test.each([
   ['come to 100 ms only with their waits for a CPU', 90, 88, -1],
 ])("a dependency's cheap calls on new paths that %s", (_, durationMs, waitedMs, firstReported) => {
   const policy = newPolicy();
-  const call = {
-    evidence: { cause: 'call', api: { name: 'fs.readFileSync' } },
-    blame: { callSite: {}, frames: [], packages: ['dep'] },
-    tally: tallyOf(durationMs),
-  };
   const calls = Array.from({ length: 20 }, (_, id) => ({
-    ...call,
-    key: 'site',
+    evidence: { cause: 'call', api: { name: 'fs.readFileSync' }, paths: [id + 1] },
     durationMs,
-    waitedMs,
-    callbackId: id,
-    paths: [id + 1],
+    ownMs: durationMs - waitedMs,
+    callbackIds: [id],
   }));
-  expect(calls.findIndex((each) => passes(policy, each))).toBe(firstReported);
+  const site = { callSite: {}, packages: ['dep'], fingerprint: ['site'] };
+  expect(calls.findIndex((each) => passes(policy, each, site))).toBe(firstReported);
 });
 
 test.each([
   [0, 995, 'warning'],
   [995, 0, 'warning'],
+  [999.5, 0, 'info'],
   [950, 100, 'error'],
 ])('a call of 1 s that waited %i ms, in collections of %i ms, has the level %s', (waitedMs, gcMs, level) => {
-  const call = {
-    evidence: { cause: 'call', api: { name: 'zlib.gzipSync' } },
-    blame: { callSite: {}, frames: [], packages: [] },
-    durationMs: 1000,
-  };
-  expect(newPolicy().judge([{ ...call, waitedMs }], () => gcMs, nothing)).toMatchObject([{ level }]);
+  expect(harmOf('call', ownMsOf(1000, waitedMs, gcMs))).toBe(level);
 });
 
 test('a process that lives on for 30 s after a signal was not shutting down', () => {
   const stoppingSince = now() + 60 * SECOND;
   const policy = newPolicy({ servingSince: 0, stoppingSince });
-  const ruleAfter = (seconds) => policy.quietBy('seen', { frames: [], at: stoppingSince + seconds * SECOND });
+  const ruleAfter = (seconds) =>
+    policy.quietBy('capture', { frames: [], at: stoppingSince + seconds * SECOND });
   expect([-1, 29, 31].map(ruleAfter)).toEqual([undefined, 'allow.shutdown', undefined]);
 });

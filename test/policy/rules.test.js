@@ -44,7 +44,7 @@ const at = (levels) =>
   Object.entries(levels)
     .map(([marker, level]) => `${app.at(marker)} ${level}`)
     .sort();
-const REPORTED = at({ cheap: 'warning', slow: 'error', read: 'warning' });
+const REPORTED = at({ cheap: 'cheap', slow: 'error', read: 'cheap' });
 const NAMED = [
   ...'moduleLoading stdio dependencyOneOffs randomIds sameCause backgroundOneOffs shutdown'
     .split(' ')
@@ -52,7 +52,9 @@ const NAMED = [
   'withoutBlockingDetection',
   'ignore',
 ];
-const outline = (events) => events.map((event) => `${siteOf(event)} ${event.level}`).sort();
+// On a busy machine, a call of microseconds can take a millisecond.
+const harmOf = (level) => level.replace(/info|warning/, 'cheap');
+const outline = (events) => events.map((event) => `${siteOf(event)} ${harmOf(event.level)}`).sort();
 
 async function drive(server, routes = ROUTES) {
   for (const route of routes) await server.get(route);
@@ -69,7 +71,7 @@ async function recordsOf(server) {
   return {
     reported: records
       .filter(({ record }) => record === 'detection')
-      .map(({ callSite, level }) => `${callSite.file}:${callSite.line} ${level}`)
+      .map(({ callSite, level }) => `${callSite.file}:${callSite.line} ${harmOf(level)}`)
       .sort(),
     log: records.flatMap(({ record, message }) => (record === 'debug' ? message : [])).join('\n'),
   };

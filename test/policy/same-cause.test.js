@@ -25,7 +25,16 @@ const app = createApp({
       fs.closeSync(descriptor); // @close
     }
     const isThere = () => fs.existsSync(__filename); // @helper
+    const font = () => fs.readFileSync(__filename); // @font
+    const unrelated = () => fs.readFileSync('package.json'); // @unrelated
+    function layOut() { font(); spin(300); } // @layOut
+    function walk() {
+      fs.readdirSync('.');
+      for (let count = 0; count < 20000; count++) fs.statSync('.'); // @stats
+    }
     serve({
+      walk,
+      document: () => (layOut(), unrelated()),
       head: () => head(__filename),
       missing: () => head('missing'),
       alone: () => fs.statSync('.'), // @alone
@@ -69,7 +78,7 @@ describe('auxiliary calls', () => {
   test("are added to their function's working call, whose fingerprint stays", async () => {
     const [event, ...others] = await joined.eventsOf('head');
     expect([functionOf(event), siteOf(event), others]).toEqual(['fs.readSync', app.at('read'), []]);
-    expect(event.contexts.blocking.calls).toBe(5);
+    expect(event.contexts.blocking.calls).toBeUndefined();
 
     const each = await apart.eventsOf('head');
     expect(sitesOf(each).sort()).toEqual(at('exists', 'open', 'stat', 'read', 'close'));
@@ -84,13 +93,23 @@ describe('auxiliary calls', () => {
   test.each([
     ['with no working call stand for themselves', 'alone', ['alone']],
     ['on one line and one path are one check', 'oneCheck', ['oneCheck']],
-    ['on two paths are two issues', 'twoPaths', ['twoPaths', 'twoPaths']],
-    ['on two lines are two issues', 'twoLines', ['firstLine', 'secondLine']],
-    ['are not added to the call of another function', 'twoFunctions', ['helper', 'caller']],
+    ['on two paths are one issue', 'twoPaths', ['twoPaths']],
+    ["with no working call join the callback's first call", 'twoLines', ['firstLine']],
+    ["in a helper join the callback's first working call", 'twoFunctions', ['caller']],
     ['are not added to the call of another callback', 'twoCallbacks', ['before', 'after']],
   ])('%s', async (_, route, markers) => {
     expect(sitesOf(await joined.eventsOf(route)).sort()).toEqual(at(...markers));
   });
+});
+
+test('cheap calls join the slow calls of their function, which name the issue and are all that it counts', async () => {
+  const [event, ...others] = await joined.eventsOf('walk');
+  expect([functionOf(event), siteOf(event), others]).toEqual(['fs.statSync', app.at('stats'), []]);
+  expect(event.contexts.blocking.calls).toBe(20_000);
+});
+
+test('a cheap call beneath a stall joins it, and one beside it does not', async () => {
+  expect(sitesOf(await (await start(app)).eventsOf('document')).sort()).toEqual(at('layOut', 'unrelated'));
 });
 
 test('two reads are two issues', async () => {

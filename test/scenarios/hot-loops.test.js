@@ -29,3 +29,20 @@ test('an excused call beside a hot loop stays quiet', async () => {
   const events = await (await app.serve()).eventsOf(...Array(10).fill('excused'));
   expect(new Set(events.map(siteOf))).toEqual(new Set([app.at('hot')]));
 });
+
+test('a busy site is sampled, with a count within 20%, and is reported at once when it turns slow', async () => {
+  const app = createApp(`
+    const { init, serve } = require('harness');
+    init({ stallThresholdMs: false });
+    const cell = new Int32Array(new SharedArrayBuffer(4));
+    const check = (ms) => Atomics.wait(cell, 0, Number(ms === 0), ms); // @check
+    serve({
+      async often() { for (let count = 0; count < 3000; count++) await new Promise((resolve) => setImmediate(() => resolve(check(0)))); },
+      slow: () => check(50),
+    }, { hasWatchdog: false });`);
+  const events = await (await app.serve()).eventsOf('often', 'slow');
+  expect([new Set(events.map(siteOf)), events.at(-1).level]).toEqual([new Set([app.at('check')]), 'error']);
+  expect(events.some(({ contexts }) => contexts.blocking.estimated)).toBe(true);
+  const count = events.reduce((total, { contexts }) => total + contexts.blocking.count, 0);
+  expect(Math.abs(count / 3001 - 1)).toBeLessThan(0.2);
+});

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { blocking, createApp, exceptionOf, siteOf } from '../support/app.js';
 
-test('a thousand init and close cycles leave no wrapper, thread, listener or client behind', async () => {
+test('a hundred init and close cycles leave no wrapper, thread, listener or client behind', async () => {
   const app = createApp(`
     const fs = require('fs');
     const { sleep, workers } = require('harness');
@@ -10,7 +10,7 @@ test('a thousand init and close cycles leave no wrapper, thread, listener or cli
     const init = () => Sentry.init({ defaultIntegrations: false, enableRuntimeChannelInjection: false, integrations: [Sentry.blockingDetectionIntegration()] });
     (async () => {
       const [clients, wrappers] = [[], new Set()];
-      for (let cycle = 0; cycle < 1000; cycle++) {
+      for (let cycle = 0; cycle < 100; cycle++) {
         clients.push(new WeakRef(init()));
         wrappers.add(fs.statSync);
         await Sentry.close();

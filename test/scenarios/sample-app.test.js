@@ -19,13 +19,16 @@ test('the demo prints one issue for each blocking site, the harmful ones first',
       'src/accounts.js 3',
       'src/catalog.js 10',
       'src/catalog.js 3',
+      'src/keys.js 1',
       'src/logins.js 2',
+      'src/offers.js 1',
       'src/recommendations.js 2',
       'src/settings.js 8',
     ],
   ]);
-  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){3,}(warning,?)+$/);
-  expect(Math.min(...issues.slice(0, 3).map(({ delayed }) => delayed))).toBeGreaterThan(0);
+  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){5,}(warning,?)*(info,?)*$/);
+  const stalls = issues.filter(({ file }) => /logins|offers|recommendations/.test(file));
+  expect(Math.min(...stalls.map(({ delayed }) => delayed))).toBeGreaterThan(0);
   expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt\.compare_sync\)$/m);
 });
 
@@ -35,7 +38,7 @@ test('with SENTRY_DSN it sends there, and with --serve it stays up until interru
   expect((await fetch(/http\S+/.exec(demo.stdout)[0])).status).toBe(200);
   demo.child.kill('SIGINT');
   const { code, events } = await demo.ended;
-  expect([code, issuesOf(events).length]).toEqual([0, 6]);
+  expect([code, issuesOf(events).length]).toEqual([0, 8]);
 });
 
 test('the fixed routes give no event', async () => {

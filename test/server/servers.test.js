@@ -51,11 +51,13 @@ describe('Bugsink', () => {
     'fs.readFileSync at src/settings.js': 8 * releases,
     'zlib.gzipSync at src/catalog.js': 3 * releases,
     'crypto.pbkdf2Sync at src/accounts.js': 3 * releases,
+    'crypto.pbkdf2 at src/keys.js': releases,
+    'renderOffers at src/offers.js': releases,
     'logIn at src/logins.js': 2 * releases,
     'searchBaskets at src/recommendations.js': 2 * releases,
   });
 
-  test('six call sites are six issues, and a release from another folder with shifted lines adds none', async () => {
+  test('eight call sites are eight issues, and a release from another folder with shifted lines adds none', async () => {
     expect(await countsAfterRelease('1', SHOP_FOLDER)).toEqual(countsOf(1));
 
     const { folder } = createApp({}, 'release 2');
@@ -65,16 +67,17 @@ describe('Bugsink', () => {
       fs.writeFileSync(file, `// Three\n// more\n// lines.\n${fs.readFileSync(file, 'utf8')}`);
     }
     expect(await countsAfterRelease('2', folder)).toEqual(countsOf(2));
-    expect(await issuesWithSite()).toHaveLength(6);
+    expect(await issuesWithSite()).toHaveLength(8);
   });
 });
 
 test('Relay takes each kind of event whole, also from a file whose name its scrubber distrusts', async () => {
   const file = 'src/auth/token.js';
+  // A dependency's first call is quiet under 10 ms, so this one has to be far above that on any machine.
   const app = createApp({
     [file]: `
       exports.call = () => require('fs').statSync('.'); // @call
-      exports.dependency = () => require('node-forge').pbkdf2('a', 'b', 20000, 8, 'sha512'); // @dependency
+      exports.dependency = () => require('node-forge').pbkdf2('a', 'b', 200000, 8, 'sha512'); // @dependency
       const { ownNow } = require('harness');
       exports.stall = () => { for (const goal = ownNow() + 400; ownNow() < goal; ) for (const end = Date.now() + 100; Date.now() < end; ); }; // @stall
       exports.hang = () => { for (;;); }; // @hang`,

@@ -19,7 +19,7 @@ const HOLD = `
   };`;
 
 /** `/stuck` and `/vendored` hang until released, or for `?ms`. `sentryOptions` and `afterInit` are code. */
-export const hangingApp = (sentryOptions = '{}', afterInit = '') =>
+export const hangingApp = (sentryOptions = '{}', afterInit = '', options = '{}') =>
   createApp({
     'node_modules/harness/hold.js': HOLD,
     'vendor.js': `const hold = require('harness/hold');
@@ -29,7 +29,7 @@ export const hangingApp = (sentryOptions = '{}', afterInit = '') =>
       const { init, serve } = require('harness');
       const Sentry = require('sentry-blocking-detection/node');
       const { vendored } = require('./vendor.js');
-      init({ stallThresholdMs: 100, hangThresholdMs: 300, cooldownMs: 0 }, { enableRuntimeChannelInjection: false, ...${sentryOptions} });
+      init({ stallThresholdMs: 100, hangThresholdMs: 300, cooldownMs: 0, ...${options} }, ${sentryOptions});
       ${afterInit}
       const msOf = ({ url }) => Number(url.split('?')[1] ?? Infinity);
       function stuck(ms) {
@@ -62,9 +62,9 @@ export async function sentEarly(app, server, init) {
   return taken[0];
 }
 
-/** The kinds of event that come of a hang of five times the threshold. */
+/** The kinds of event that come of a hang of four times the threshold. */
 export const kindsOfLongHang = async (server, route = 'stuck') =>
-  kindsOf(await server.eventsOf(`${route}?1500`));
+  kindsOf(await server.eventsOf(`${route}?1200`));
 
 /** A proxy that leads only to the receiver, and notes what it was asked for. */
 export async function newProxy(receiver) {
@@ -82,4 +82,14 @@ export async function newProxy(receiver) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   atEnd(() => void server.close());
   return { targets, url: `http://127.0.0.1:${server.address().port}` };
+}
+
+/** Lets `/stuck` hang until stderr tells of it, and gives the events that come of it. */
+export async function hangUntilTold(app, server) {
+  const answered = server.get('stuck');
+  await expect.poll(() => server.stderr).toContain('is stuck');
+  expect(blocking(server.receiver.events)).toEqual([]);
+  fs.writeFileSync(path.join(app.folder, 'release'), '');
+  await answered;
+  return server.take();
 }

@@ -12,7 +12,9 @@ const online = new Promise((resolve) =>
 
 exports.init = (options, sentryOptions) => {
   Sentry = require('sentry-blocking-detection/node');
-  Sentry.init({ integrations: [Sentry.blockingDetectionIntegration(options)], ...sentryOptions });
+  const integrations = [Sentry.blockingDetectionIntegration(options)];
+  // The SDK's loader thread is a third of an app's start. The apps in test/compat have it.
+  Sentry.init({ integrations, enableRuntimeChannelInjection: false, ...sentryOptions });
   return Sentry;
 };
 

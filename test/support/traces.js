@@ -60,11 +60,13 @@ export const delayedOf = (server) =>
   spansOf(server).filter(({ attributes }) => 'blocking.delayed_ms' in attributes);
 const pathOf = ({ attributes }) => attributes['url.path'] ?? attributes['http.target'];
 
-/** A call, a stall, and the call again inside its cooldown. */
+/** A call, a stall, and the call again, all inside their cooldown. Only a site's first block can go unmarked. */
 export async function checkTraces(app, server) {
   const routes = ['call', 'stall', 'call'];
   const events = [];
-  for (const route of routes) events.push(...(await blockWhileWaiting(server, route, 5)));
+  for (const route of routes.slice(0, 2)) events.push(...(await blockWhileWaiting(server, route, 5)));
+  server.receiver.envelopes.length = 0;
+  for (const route of routes) await blockWhileWaiting(server, route, 5);
   expect(events.map((event) => [siteOf(event), event.contexts.blocking.requests_delayed])).toEqual([
     [app.at('call'), 5],
     [app.at('stall'), 5],

@@ -2,7 +2,7 @@
 import { random } from '../../util/random';
 
 const BURST = 50;
-const REFILL_MS = 500;
+const REFILL_MS = 1000;
 // The mean number of callbacks from one sample to the next grows with the debt, up to this.
 const LONGEST_GAP = 96;
 const QUIET_MS = 1000;

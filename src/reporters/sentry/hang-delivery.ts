@@ -1,5 +1,11 @@
 // Decides how a client's hangs are sent, and gathers what the watchdog needs for that.
-import { type Client, dsnToString, type ErrorEvent, type Scope } from '@sentry/core';
+import {
+  type Client,
+  dsnToString,
+  type DynamicSamplingContext,
+  type ErrorEvent,
+  type Scope,
+} from '@sentry/core';
 import type { HangDelivery } from '../../monitor/reporter';
 import { endpointOf, tunnelOf } from './endpoint';
 import { findFilter, hasPlainStackParser } from './filters';
@@ -19,7 +25,8 @@ type Patterns = (string | RegExp)[];
 export interface SentryDelivery {
   sender: 'sentry';
   base: Partial<ErrorEvent>;
-  publicKey: string | undefined;
+  /** The envelope's header for dynamic sampling. */
+  trace: Partial<DynamicSamplingContext>;
   traceId: string;
   spanId: string | undefined;
   debugIds: Record<string, string>;
@@ -60,7 +67,7 @@ function readFixed(client: Client, sdkLookupPaths: string[]): Fixed | undefined 
     return structuredClone({
       sender: 'sentry',
       base: { ...base, sdk: sdk && { name: sdk.name, version: sdk.version } },
-      publicKey: dsn.publicKey,
+      trace: { public_key: dsn.publicKey, release, environment },
       ...{ sampleRate, ignoreErrors, denyUrls, allowUrls },
       transport: { url, headers, proxy, caCerts },
       tunnelDsn: tunnelOf(client) && dsnToString(dsn),
@@ -91,9 +98,17 @@ export class HangDeliveries {
     if (!this.#fixed || this.client.getOptions().enabled === false) return undefined;
     if (!this.isUnfiltered && this.#filterOf(context)) return hasServed ? { sender: 'filtered' } : undefined;
     const ids = context.span?.spanContext();
-    const traceId = ids?.traceId ?? context.scope.getPropagationContext().traceId;
+    const { traceId: scopesTraceId, dsc } = context.scope.getPropagationContext();
+    const traceId = ids?.traceId ?? scopesTraceId;
+    // An upstream service's header is passed on, less a name that may be a raw URL.
+    const trace = {
+      ...(dsc?.trace_id === traceId ? dsc : this.#fixed.trace),
+      trace_id: traceId,
+      transaction: undefined,
+    };
     const delivery: SentryDelivery = {
       ...this.#fixed,
+      trace,
       traceId,
       spanId: ids?.spanId,
       debugIds: readDebugIds(),

@@ -90,13 +90,12 @@ export const sendHangToSentry: HangSender = (detection, delivery: SentryDelivery
       whileBusy(() => loadTransport(delivery)),
     );
   const send = transports.get(key);
-  const { sdk, release, environment } = delivery.base;
   const header = {
     event_id: event.event_id,
     sent_at: new Date(epochMs()).toISOString(),
-    sdk,
+    sdk: delivery.base.sdk,
     dsn: delivery.tunnelDsn,
-    trace: { trace_id: delivery.traceId, public_key: delivery.publicKey, release, environment },
+    trace: delivery.trace,
   };
   const envelope = [header, [[{ type: 'event' }, event]]] as Envelope;
   return send && (async (): Promise<boolean> => ((await send(envelope)).statusCode ?? 0) < 500);

@@ -43,3 +43,13 @@ test('quick calls share a reading, and reads that are always slow come to an end
   thread.meter.begin();
   expect(thread.reads).toBe(13);
 });
+
+test('calls that are expected to be cheap read nothing, but for the few after a slow one', () => {
+  const thread = newThread();
+  const readsOfCheapCalls = () => {
+    const before = thread.reads;
+    for (let call = 0; call < 100; call++) ((thread.at += 5), thread.meter.begin(true));
+    return thread.reads - before;
+  };
+  expect([readsOfCheapCalls(), thread.call(5, 0), readsOfCheapCalls()]).toEqual([0, 0, 8]);
+});

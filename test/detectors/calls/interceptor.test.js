@@ -140,14 +140,17 @@ test('a mock that is restored underneath does not blind the next start', async (
 test('no call of 1 ms or more is lost to sampling', async () => {
   const cell = new Int32Array(new SharedArrayBuffer(4));
   const waitLong = () => Atomics.wait(cell, 0, 0, 1.5);
-  const detections = await detect(() => {
-    for (let index = 1; index <= 20_000; index++) {
-      if (index % 1000 === 0) waitLong();
-      else Atomics.wait(cell, 0, 1);
-    }
-  });
+  const detections = await detect(
+    () => {
+      for (let index = 1; index <= 20_000; index++) {
+        if (index % 1000 === 0) waitLong();
+        else Atomics.wait(cell, 0, 1);
+      }
+    },
+    { cooldownMs: 1e-6 },
+  );
   const long = detections.filter(({ callSite }) => callSite.function === 'waitLong');
-  expect(long.map(({ count, estimated }) => [count, estimated])).toEqual(Array(20).fill([1, false]));
+  expect(long.map(({ count, estimated }) => [count, estimated])).toEqual([[20, false]]);
   expect(detections.some(({ estimated }) => estimated)).toBe(true);
 });
 

@@ -1,93 +1,83 @@
+// Which calls get a stack, on a clock that only the test moves.
 import { expect, test } from 'vitest';
-import { Sampler } from '../../../src/detectors/calls/sampler.ts';
+import { ApiUse, CallPicker } from '../../../src/detectors/calls/call-picker.ts';
 
-const CALL_MS = 0.002;
-const STACK_MS = 0.02;
+const CALL_MS = 0.01;
+const EXACT = { calls: 1, totalMs: CALL_MS, weight: 1 };
 
-/** A sampler with a clock that only its calls, and `wait`, move. */
-function newSampler() {
-  const sampler = new Sampler();
-  let at = 1000;
-  let callbackId = 0;
-  return {
-    refund: () => sampler.refund(),
-    wait: (ms) => (at += ms),
-    /** What the sampler gives for each of a new callback's calls. */
-    callback(calls) {
-      callbackId++;
-      return Array.from({ length: calls }, () => sampler.take((at += CALL_MS), CALL_MS, callbackId));
-    },
-    next: () => sampler.take((at += CALL_MS), CALL_MS, callbackId),
+function newThread({ isExhaustive = false } = {}) {
+  const thread = { at: 1000, watches: 0, use: new ApiUse() };
+  const picker = new CallPicker({ watch: () => thread.watches++ });
+  /** What the picker gives for each call of a callback that comes `gapMs` after the last. */
+  thread.callback = (calls, gapMs = 3) => {
+    thread.at += gapMs;
+    const picks = Array.from({ length: calls }, () =>
+      picker.pick(thread.use, (thread.at += CALL_MS), CALL_MS, isExhaustive),
+    );
+    picker.endCallback();
+    return picks;
   };
+  thread.callbacks = (count, ...each) => Array.from({ length: count }, () => thread.callback(...each));
+  return thread;
 }
 
-const EXACT = { count: 1, totalMs: CALL_MS, inCallback: 1 };
-const taken = (samples) => samples.filter(Boolean);
-const total = (samples, field) => taken(samples).reduce((sum, sample) => sum + sample[field], 0);
+const taken = (picks) => picks.flat().filter(Boolean);
+const countOf = (picks) => taken(picks).reduce((total, { calls, weight }) => total + calls * weight, 0);
 
-test('a burst of 200 calls is captured whole', () => {
-  expect(newSampler().callback(200)).toEqual(Array(200).fill(EXACT));
+test("a quiet process's callbacks are captured whole, for ever", () => {
+  expect(newThread().callbacks(500, 4, 1100).flat()).toEqual(Array(2000).fill(EXACT));
 });
 
-test('calls at a steady, modest rate are captured for ever', () => {
-  const sampler = newSampler();
-  const samples = Array.from({ length: 2000 }, () => (sampler.wait(10), sampler.callback(4))).flat();
-  expect(samples).toEqual(Array(8000).fill(EXACT));
+test('at 300 callbacks a second, few are captured, each of them whole, and the rest cost no watch', () => {
+  const thread = newThread();
+  thread.callbacks(10_000, 10);
+  const callbacks = thread.callbacks(30_000, 10);
+  expect(new Set(callbacks.map((picks) => taken(picks).length))).toEqual(new Set([0, 10]));
+  expect(taken(callbacks).length / 300_000).toBeLessThan(1 / 80);
+  expect(thread.watches).toBe(0);
 });
 
-test('the stacks of a hot loop take about 1% of its time, and their counts add up to its calls', () => {
-  const calls = 2_000_000;
-  const samples = taken(newSampler().callback(calls));
-  const share = (samples.length * STACK_MS) / (calls * CALL_MS);
-  expect(share).toBeGreaterThan(0.005);
-  expect(share).toBeLessThan(0.015);
-  expect(total(samples, 'count') / calls).toBeCloseTo(1, 2);
-  expect(total(samples, 'inCallback')).toBe(total(samples, 'count'));
-  expect(total(samples, 'totalMs')).toBeCloseTo(total(samples, 'count') * CALL_MS, 3);
+test.each([100, 300, 1000, 100_000])('the estimate for %i callbacks is within 20%', (count) => {
+  expect(Math.abs(countOf(newThread().callbacks(count, 1)) / count - 1)).toBeLessThan(0.2);
 });
 
-test.each([2, 3, 4, 10])('each of %i sites that take turns gets its share of the count', (sites) => {
-  const samples = newSampler().callback(2_000_000);
-  for (let site = 0; site < sites; site++) {
-    const own = samples.filter((_, index) => index % sites === site);
-    expect(Math.abs(total(own, 'count') / own.length - 1)).toBeLessThan(0.3);
+test('a site that runs once a second behind a busy one is seen within a few minutes', () => {
+  const waits = Array.from({ length: 21 }, () => {
+    const thread = newThread();
+    thread.callbacks(10_000, 1);
+    let seconds = 1;
+    while (!thread.callbacks(300, 1).at(-1)[0]) seconds++;
+    return seconds;
+  });
+  expect(waits.sort((a, b) => a - b)[10]).toBeLessThan(180);
+});
+
+test('after a second of quiet the next callback is captured, and stands for no other', () => {
+  const thread = newThread();
+  thread.callbacks(10_000, 1);
+  expect(thread.callback(3, 1100)).toEqual(Array(3).fill(EXACT));
+});
+
+test('a loop of cheap calls is never passed over, and has a stack for about each 2 ms of them', () => {
+  const thread = newThread();
+  thread.callbacks(10_000, 1);
+  for (const picks of thread.callbacks(20, 20_000)) {
+    expect(taken(picks).length).toBeLessThan(350);
+    expect(taken(picks).reduce((total, { calls }) => total + calls, 0)).toBeGreaterThan(19_600);
   }
 });
 
-test("a hot loop does not use up the budget of a callback's first call", () => {
-  const sampler = newSampler();
-  const callbacks = Array.from({ length: 50 }, () => sampler.callback(10_000));
-  expect(callbacks.map(([first]) => first)).toEqual(Array(50).fill(EXACT));
-  expect(taken(callbacks.at(-1)).length).toBeLessThan(100);
-});
+test.each([2, 3, 4, 10])(
+  'each of %i sites that take turns in a loop gets its share of the count',
+  (sites) => {
+    const picks = newThread().callback(1_000_000);
+    for (let site = 0; site < sites; site++) {
+      const own = picks.filter((_, index) => index % sites === site);
+      expect(Math.abs(countOf(own) / own.length - 1)).toBeLessThan(0.2);
+    }
+  },
+);
 
-test('a flood of callbacks is sampled too, and no sample claims more calls than its callback made', () => {
-  const sampler = newSampler();
-  const samples = taken(Array.from({ length: 100_000 }, () => sampler.callback(2)).flat());
-  expect(samples.length).toBeLessThan(1000);
-  expect(total(samples, 'count') / 200_000).toBeCloseTo(1, 1);
-  expect(new Set(samples.map(({ inCallback }) => inCallback))).toEqual(new Set([1]));
-});
-
-test('after a rest the budget is whole, and what a loop left uncounted goes to no other call', () => {
-  const sampler = newSampler();
-  sampler.callback(100_000);
-  while (sampler.next());
-  sampler.wait(2000);
-  expect(sampler.callback(200)).toEqual(Array(200).fill(EXACT));
-});
-
-test('calls whose samples are refunded are all captured, however many', () => {
-  const sampler = newSampler();
-  sampler.callback(1);
-  const samples = Array.from({ length: 5000 }, () => [sampler.next(), sampler.refund()][0]);
-  expect(samples).toEqual(Array(5000).fill(EXACT));
-});
-
-test('a refund in a hot loop has the next call captured', () => {
-  const sampler = newSampler();
-  sampler.callback(100_000);
-  while (!sampler.next());
-  sampler.refund();
-  expect(sampler.next()).toEqual(EXACT);
+test('a monitor that wants every call gets each, however many come', () => {
+  expect(newThread({ isExhaustive: true }).callbacks(20, 1000).flat()).toEqual(Array(20_000).fill(EXACT));
 });

@@ -1,87 +1,114 @@
-// What the app has set up to filter or scrub events holds for a hang too.
+// A hang's early event cannot pass through the app's filters, so it is sent only where there are none.
 import { describe, expect, test } from 'vitest';
+import * as Sentry from 'sentry-blocking-detection/node';
+import { findFilter, hasPlainStackParser } from '../../../src/reporters/sentry/filters.ts';
 import { exceptionOf, framesOf } from '../../support/app.js';
-import { hangingApp, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
+import { hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
+import { DSN, useSdk } from '../../support/sdk.js';
 
-async function hangWith(...setUp) {
-  const app = hangingApp(...setUp);
-  return sentEarly(app, await app.serve());
-}
+const same = (event) => event;
+const FILTERED = `{ debug: true, beforeSend: (event) => ({ ...event, dist: 'filtered' }) }`;
 
-describe('the source line', () => {
+describe('what counts as a filter', () => {
+  const sdk = useSdk();
+  const onClient = (hook) => (client) => client.on(hook, same);
+  const scrubber = { name: 'Scrubber', setup: onClient('beforeEnvelope') };
+  const withIntegration = (integration) => ({
+    integrations: [integration, Sentry.blockingDetectionIntegration({ stallThresholdMs: false })],
+  });
+
+  function filterWith(options, afterInit) {
+    const client = sdk.init({}, options);
+    const scope = new Sentry.Scope();
+    afterInit?.(client, scope);
+    return findFilter(client, [scope]);
+  }
+
   test.each([
-    ['by default', '{}'],
+    ['nothing', {}],
+    ['settings that are data', { ignoreErrors: ['a'], sampleRate: 0.5, denyUrls: [/b/] }],
+    ['tracing', { tracesSampleRate: 1, beforeSendTransaction: same }],
     [
-      'with frameContextLines: 1',
-      `{ defaultIntegrations: [Sentry.contextLinesIntegration({ frameContextLines: 1 })] }`,
+      "an integration of the SDK's with options",
+      withIntegration(Sentry.httpIntegration({ breadcrumbs: false })),
     ],
-  ])('is sent %s', async (_, sentryOptions) => {
-    expect(
-      framesOf(await hangWith(sentryOptions)).find((frame) => frame.function === 'stuck').context_line,
-    ).toContain('a secret');
+  ])('a client with %s has none', (_, options) => {
+    expect(filterWith(options)).toBeUndefined();
   });
 
   test.each([
-    [
-      'frameContextLines: 0 on the integration',
-      `{ defaultIntegrations: [Sentry.contextLinesIntegration({ frameContextLines: 0 })] }`,
-    ],
-    ['frameContextLines: 0 in dataCollection', '{ dataCollection: { frameContextLines: 0 } }'],
-    ['no ContextLines integration', '{ defaultIntegrations: false }'],
-  ])('is not sent with %s', async (_, sentryOptions) => {
-    expect(JSON.stringify(await hangWith(sentryOptions))).not.toContain('a secret');
+    ['beforeSend', { beforeSend: same }],
+    ['an event processor', {}, (client) => client.addEventProcessor(same)],
+    ['an event processor', {}, (_, scope) => scope.addEventProcessor(same)],
+    ['an event processor', withIntegration(Sentry.rewriteFramesIntegration())],
+    ['an event processor', withIntegration(Sentry.eventFiltersIntegration({ ignoreErrors: ['a'] }))],
+    ['a beforeEnvelope hook', withIntegration(scrubber)],
+    ...['preprocessEvent', 'postprocessEvent', 'beforeSendEvent', 'beforeEnvelope'].map((hook) => [
+      `a ${hook} hook`,
+      {},
+      onClient(hook),
+    ]),
+    ['an integration', withIntegration({ name: 'Unknown', setup: same })],
+  ])('row %# has %s', (name, options, afterInit) => {
+    expect(filterWith(options, afterInit)).toBe(name);
+  });
+
+  test('an SDK whose hooks cannot be counted has one', () => {
+    const client = sdk.init();
+    const without = Object.create(client);
+    expect([findFilter(client, []), findFilter(without, [])]).toEqual([undefined, 'a preprocessEvent hook']);
+  });
+
+  test("a stack parser that changes paths is one, and the SDK's is not", () => {
+    const scrub = (stack) =>
+      Sentry.defaultStackParser(stack).map((frame) => ({ ...frame, filename: 'app.js' }));
+    const isPlain = (options) => hasPlainStackParser(sdk.init({}, { dsn: DSN, ...options }), '/srv/app.js');
+    expect([isPlain({}), isPlain({ stackParser: scrub })]).toEqual([true, false]);
   });
 });
 
-const DROP_VENDORED = `(event, hint) => (hint.originalException.message.startsWith('vendored') ? null : event)`;
+test('with a filter, a hang waits and goes through it, and stderr tells of that once', async () => {
+  const app = hangingApp(FILTERED);
+  const server = await app.serve();
+  const events = [...(await hangUntilTold(app, server)), ...(await server.eventsOf('vendored?800'))];
+  expect([kindsOf(events), events.map(({ dist }) => dist)]).toEqual([
+    ['stall', 'stall'],
+    ['filtered', 'filtered'],
+  ]);
+  expect(server.stderr).toMatch(
+    /^\[BlockingDetection\] The event loop is stuck at app\.js:\d+\. .*unfilteredHangs: true.*\n$/,
+  );
+  expect(server.stdout).toContain(
+    'A hang is reported only if it ends, since the client has a filter (beforeSend).',
+  );
+});
+
+test('with unfilteredHangs it is sent early past the filter, with places in code and no URL or source', async () => {
+  const debugId = '11111111-2222-3333-4444-555555555555';
+  const app = hangingApp(
+    FILTERED,
+    `globalThis._sentryDebugIds = { [new Error().stack]: '${debugId}' };`,
+    '{ unfilteredHangs: true }',
+  );
+  const server = await app.serve();
+  const hang = await sentEarly(app, server);
+  const filename = `${app.folder}/app.js`;
+  expect([hang.dist, server.stderr]).toEqual([undefined, '']);
+  expect(framesOf(hang).at(-1)).toMatchObject({ filename, function: 'stuck', in_app: true });
+  expect(hang.debug_meta.images).toEqual([{ type: 'sourcemap', code_file: filename, debug_id: debugId }]);
+  expect(JSON.stringify(server.receiver.envelopes.map(({ header, items }) => [header, items]))).not.toMatch(
+    /a secret|\/stuck/,
+  );
+  expect(server.stdout).toContain("A hang is sent early, past the client's filters (beforeSend)");
+});
 
 test.each([
-  ['ignoreErrors', `{ ignoreErrors: ['vendored at'] }`],
-  ['ignoreErrors with a pattern for the type', '{ ignoreErrors: [/^EventLoopStall: vendored/] }'],
+  ['ignoreErrors', `{ ignoreErrors: ['other', /^EventLoopStall: vendored at/] }`],
   ['denyUrls', '{ denyUrls: [/vendor/] }'],
   ['allowUrls', `{ allowUrls: ['app.js'] }`],
-  ['a beforeSend that reads the hint', `{ beforeSend: ${DROP_VENDORED} }`],
-  ["the isolation scope's processor", '{}', `Sentry.addEventProcessor(${DROP_VENDORED});`],
-  ["the global scope's processor", '{}', `Sentry.getGlobalScope().addEventProcessor(${DROP_VENDORED});`],
-  ["the client's processor", '{}', `Sentry.getClient().addEventProcessor(${DROP_VENDORED});`],
-])('%s lets one hang through and drops another', async (_, ...setUp) => {
-  const app = hangingApp(...setUp);
+])('%s lets one hang through and drops another', async (_, sentryOptions) => {
+  const app = hangingApp(sentryOptions);
   const server = await app.serve();
   expect(exceptionOf(await sentEarly(app, server)).value).toMatch(/^stuck at/);
   expect(await kindsOfLongHang(server, 'vendored')).toEqual([]);
-});
-
-test('rewriteFrames rewrites its frames and its debug images', async () => {
-  const debugId = '11111111-2222-3333-4444-555555555555';
-  const app = hangingApp(
-    '{}',
-    `Sentry.addIntegration(Sentry.rewriteFramesIntegration({ root: require('path').dirname(__dirname) }));
-    globalThis._sentryDebugIds = { [new Error().stack]: '${debugId}' };`,
-  );
-  const hang = await sentEarly(app, await app.serve());
-  expect(framesOf(hang).map(({ filename }) => filename)).toContain('app:///app/app.js');
-  expect(hang.debug_meta.images).toEqual([
-    { type: 'sourcemap', code_file: 'app:///app/app.js', debug_id: debugId },
-  ]);
-  expect(JSON.stringify(hang)).not.toContain(app.folder);
-});
-
-test('a beforeSendEvent hook scrubs it', async () => {
-  const hang = await hangWith(
-    `{ serverName: 'private' }`,
-    `Sentry.getClient().on('beforeSendEvent', (event) => { event.server_name = 'scrubbed'; });`,
-  );
-  expect(hang.server_name).toBe('scrubbed');
-});
-
-test.each([
-  ['an asynchronous processor', 'Sentry.addEventProcessor(async (event) => event);'],
-  ['a beforeEnvelope hook', `Sentry.getClient().on('beforeEnvelope', () => {});`],
-  [
-    'a processor that throws on the early event',
-    'Sentry.addEventProcessor((event) => (event.request.url, event));',
-  ],
-])('it waits for the normal path with %s', async (_, afterInit) => {
-  const server = await hangingApp('{}', afterInit).serve();
-  expect([await kindsOfLongHang(server), server.stderr]).toEqual([['stall'], '']);
 });

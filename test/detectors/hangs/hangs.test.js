@@ -5,7 +5,7 @@ import { hangingApp, kindsOf, newProxy, sentEarly } from '../../support/hangs.js
 const appWith = (sentryOptions = '{}', options = '{}') =>
   createApp(`
     const { init, serve, spin } = require('harness');
-    const options = { stallThresholdMs: 100, hangThresholdMs: 600, cooldownMs: 0, ...${options} };
+    const options = { stallThresholdMs: 100, hangThresholdMs: 400, cooldownMs: 0, ...${options} };
     const Sentry = init(options, { release: 'r1', environment: 'staging', ...${sentryOptions} });
     function stuck(ms) {
       Sentry.setUser({ id: 'private' });
@@ -13,16 +13,21 @@ const appWith = (sentryOptions = '{}', options = '{}') =>
       spin(ms);
     }
     const run = (command) => void require('child_process').execSync(command); // @run
+    function message() { spin(10); } // @message
+    let waiting = 0, open;
+    const gate = new Promise((resolve) => (open = resolve));
     serve({
-      stall: () => stuck(250),
-      long: () => stuck(1600),
+      async batch() { for (;;) await Sentry.withIsolationScope(async () => message()); },
+      async gated() { if (++waiting === 40) open(); await gate; spin(30); },
+      stall: () => stuck(200),
+      long: () => stuck(1100),
       forever: () => stuck(Infinity),
       empty: () => { for (;;); }, // @empty
       quickChild: () => run('true'),
       child: () => run('until [ -e done ] || [ ! -e app.js ]; do sleep 0.05; done'),
-      slowChild: () => run('sleep 1.6'),
+      slowChild: () => run('sleep 1.1'),
       wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0), // @wait
-      excused: () => Sentry.withoutBlockingDetection(() => stuck(1500)),
+      excused: () => Sentry.withoutBlockingDetection(() => stuck(1100)),
     });`);
 
 async function hangOf(server, route) {
@@ -46,14 +51,14 @@ test("an endless loop is sent while it runs, with the stall's fingerprint and no
     fingerprint: stall.fingerprint,
     release: 'r1',
     environment: 'staging',
-    transaction: 'GET /forever',
   });
   expect(exceptionOf(hang)).toMatchObject({
     type: 'EventLoopStall',
     mechanism: exceptionOf(stall).mechanism,
   });
   expect(hang.contexts.trace.trace_id).toMatch(/^[\da-f]{32}$/);
-  expect(hang.contexts.blocking.duration_ms).toBeGreaterThanOrEqual(600);
+  expect(hang.contexts.blocking.duration_ms).toBeGreaterThanOrEqual(400);
+  expect([hang.transaction, hang.contexts.blocking.requests_delayed]).toEqual([undefined, undefined]);
   expect(JSON.stringify(stall)).toContain('private');
   expect(JSON.stringify(hang)).not.toContain('private');
 });
@@ -85,23 +90,19 @@ test('a hang that ends is one event', async () => {
   expect(kindsOf(blocking(server.receiver.events))).toEqual(['hang']);
 });
 
-test('a synchronous beforeSend sees it', async () => {
-  const server = await appWith(
-    `{ beforeSend: (event) => ({ ...event, dist: 'a1'.replace(/\\d/, '2') }) }`,
-  ).serve();
-  expect((await endlessHangOf(server, 'forever')).dist).toBe('a2');
+test('a loop that opens a scope for each message is a hang', async () => {
+  const app = appWith();
+  expect(siteOf(await endlessHangOf(await app.serve(), 'batch'))).toBe(app.at('message'));
+});
+
+test('a server that is only busy has no hang, though one promise resumes all its requests', async () => {
+  const server = await appWith().serve();
+  await Promise.all(Array.from({ length: 40 }, () => server.get('gated')));
+  expect(kindsOf(await server.take())).toEqual(['stall']);
 });
 
 describe('nothing is sent early', () => {
   test.each([
-    ['with an async beforeSend', '{ beforeSend: async (event) => event }', '{}', 'long', ['stall']],
-    [
-      'with a beforeSend that returns a promise',
-      '{ beforeSend: (event) => Promise.resolve(event) }',
-      '{}',
-      'long',
-      ['stall'],
-    ],
     ['with beforeSend and a child process', '{ beforeSend: (event) => event }', '{}', 'slowChild', ['call']],
     [
       'with a custom transport',

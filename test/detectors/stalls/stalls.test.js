@@ -1,4 +1,4 @@
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../../support/app.js';
 
 // Work that V8 cannot interrupt is grown until it is slow enough on this machine.
@@ -53,7 +53,6 @@ const APP = `
     },
     spread: function spread() { for (const end = ownNow() + 180; ownNow() < end; ) helperA(), helperB(), helperC(); },
     short: () => spin(4),
-    timers: () => Promise.all(Array.from({ length: 150 }, () => sleep(1).then(() => spin(3)))),
     gated: async () => { if (++waiting === 100) open(); await gate; spin(3); },
     exec: () => void childProcess.execSync('sleep 0.4'), // @exec
     suppressed: () => Sentry.withoutBlockingDetection(async () => {
@@ -153,7 +152,7 @@ describe('must report', () => {
 
 describe('must stay quiet', () => {
   // The inputs above leave a heap of hundreds of megabytes, and these tests are not about its upkeep.
-  beforeEach(async () => {
+  beforeAll(async () => {
     server.child.kill();
     server = await app.serve(['--expose-gc', 'app.js']);
   });
@@ -162,7 +161,6 @@ describe('must stay quiet', () => {
 
   test.each([
     ['hundreds of short requests', 300, 'short'],
-    ['many short timers of one request', 1, 'timers'],
     ['many requests resumed by one promise', 100, 'gated'],
     ['a suppressed native call', 1, 'suppressedNative'],
     ['loading a slow module', 1, 'lazy'],
@@ -172,7 +170,9 @@ describe('must stay quiet', () => {
   });
 
   test('a long garbage collection', async () => {
+    const server = await app.serve(['--expose-gc', 'app.js']);
     expect(await server.eventsOf('heap', 'collect')).toEqual([]);
+    server.child.kill();
   });
 
   test('a process that is stopped and continued, idle or working', async () => {

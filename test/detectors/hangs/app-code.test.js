@@ -1,0 +1,60 @@
+// Code of the app's that runs on top of its own stuck, optimised loop can make that loop lose its writes.
+import { expect, test } from 'vitest';
+import { createApp } from '../../support/app.js';
+import { kindsOf } from '../../support/hangs.js';
+
+/** `spy(name, original)` makes a function that notes its name if it is called while the loop is stuck. */
+const appWith = (beforeInit, inRequest, sentryOptions = '{}') =>
+  createApp(`
+    const ran = { __proto__: null };
+    let isStuck = false;
+    const { apply } = Reflect;
+    const spy = (name, original) => function (...args) { if (isStuck) ran[name] = true; return apply(original, this, args); };
+    const spyOn = (owner, names) => names.forEach((name) => (owner[name] = spy(String(name), owner[name])));
+    const methodsOf = (owner) => Reflect.ownKeys(owner).filter((key) => key !== 'constructor' && typeof Object.getOwnPropertyDescriptor(owner, key).value === 'function');
+    const { init, serve } = require('harness');
+    ${beforeInit}
+    const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: 300, unfilteredHangs: true }, ${sentryOptions});
+    const server = serve({ stuck: function stuck(request, response) {
+      ${inRequest}
+      isStuck = true;
+      for (const end = Date.now() + 1300; Date.now() < end; );
+      isStuck = false;
+      return Object.keys(ran);
+    } });`);
+
+const getter = (owner, key) =>
+  `{ const value = ${owner}.${key}; Object.defineProperty(${owner}, '${key}', { get: spy('${key}', () => value), set() {}, configurable: true }); }`;
+
+test.each([
+  [
+    'filters, hooks, a stack parser and a formatter',
+    'hang',
+    `Error.prepareStackTrace = spy('formatter', (error, sites) => [error, ...sites].join('\\n    at '));`,
+    `Sentry.addEventProcessor(spy('processor', (event) => event));
+    for (const hook of ['createDsc', 'preprocessEvent', 'beforeSendEvent']) Sentry.getClient().on(hook, spy(hook, () => {}));`,
+    `{ tracesSampleRate: 1, beforeSend: spy('beforeSend', (event) => event), stackParser: spy('parser', require('@sentry/node').defaultStackParser) }`,
+  ],
+  [
+    'getters and proxies on the request, the server and the options',
+    'hang',
+    '',
+    `request.route = new Proxy({}, { get: spy('get', () => '/a'), getOwnPropertyDescriptor: spy('descriptor', () => {}) });
+    ${getter('request', 'headers')} ${getter('request', 'originalUrl')} ${getter('response', 'headersSent')} ${getter('server', 'listening')}
+    Sentry.setUser({ get id() { return spy('user', () => 1)(); } });
+    spyOn(MessagePort.prototype, ['postMessage']);`,
+    `{ transportOptions: { headers: { get team() { return spy('header', () => 'a')(); } } } }`,
+  ],
+  [
+    'replaced built-ins',
+    'stall',
+    '',
+    `for (const owner of [Array.prototype, String.prototype, Map.prototype, Set.prototype, RegExp.prototype, Buffer.prototype, Math, Atomics, JSON])
+      spyOn(owner, methodsOf(owner));`,
+  ],
+  ['a built-in that was replaced before init', 'stall', `spyOn(Array.prototype, ['filter']);`, ''],
+])('%s are not run in a probe, and the event is a %s', async (_, kind, ...setUp) => {
+  const server = await appWith(...setUp).serve();
+  expect(await server.get('stuck')).toBe('[]');
+  expect(kindsOf(await server.take())).toEqual([kind]);
+});

@@ -1,0 +1,136 @@
+// The pool's threads are held by opening a named pipe that no one writes to yet, which needs no CPU.
+import { describe, expect, test } from 'vitest';
+import { createApp, exceptionOf, framesOf } from '../../support/app.js';
+import { PRELUDE, start, titleOf } from '../../policy/support.js';
+
+const app = createApp(`
+  const hooks = { on: 0 };
+  const asyncHooks = require('async_hooks');
+  const { createHook } = asyncHooks;
+  asyncHooks.createHook = (callbacks) => {
+    const hook = createHook(callbacks);
+    if (!callbacks.before || callbacks.after) return hook;
+    return { enable() { hooks.on++; hook.enable(); return this; }, disable() { hooks.on--; hook.disable(); } };
+  };
+  const { execSync } = require('child_process');
+  const { openSync, closeSync } = require('fs');
+  const pipe = __dirname + '/pipe' + process.pid;
+  execSync('mkfifo ' + pipe);
+  ${PRELUDE}
+  const pbkdf2 = require('util').promisify(require('crypto').pbkdf2);
+  const times = (count, make) => Promise.all(Array.from({ length: count }, make));
+  const victim = () => fs.promises.stat(__filename);
+  const hog = () => fs.promises.open(pipe, 'r'); // @hog
+  const hash = () => pbkdf2('a', 'b', 300000, 8, 'sha512'); // @hash
+  const addon = () => require('bcrypt').hash('a', 11); // @addon
+  async function starve(submit, ms) {
+    const jobs = times(4, submit);
+    const victims = times(20, victim);
+    await sleep(ms);
+    const writer = openSync(pipe, 'r+');
+    await Promise.all([victims, ...(await jobs).map((file) => file.close())]);
+    closeSync(writer);
+  }
+  const thrice = async (run) => { for (let round = 0; round < 3; round++) await run(); };
+  let isReported = false;
+  Sentry?.getClient().on('beforeSendEvent', ({ tags }) => (isReported ||= tags?.['blocking.kind'] === 'pool'));
+  const untilReported = async (submit) => { while (!isReported) await Promise.all([times(8, submit), victim()]); };
+  serve({
+    hogs: () => (Sentry?.setUser({ id: 'hog' }), thrice(() => starve(hog, 650))),
+    once: () => starve(hog, 1600),
+    brief: async () => (await starve(hog, 600), hooks.on),
+    suppressed: () => thrice(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
+    hashes: () => untilReported(hash),
+    addons: () => untilReported(addon),
+    async moving() { for (const end = Date.now() + 1500; Date.now() < end; ) await times(50, victim); return hooks.on; },
+    async held() { for (let round = 0; round < 5; round++) await sleep(1), Sentry.withoutBlockingDetection(() => Atomics.wait(...pause(400))); return hooks.on; },
+    hooks: () => hooks.on,
+    exit: () => process.exit(),
+  });
+  jobs({ hogs: () => thrice(() => starve(hog, 650)) });`);
+
+const serve = (options, more) => start(app, { startupWindowMs: 0, ...options }, more);
+const poolEventsOf = async (server, route) =>
+  (await server.eventsOf(route)).filter(({ tags }) => tags['blocking.kind'] === 'pool');
+
+describe.concurrent('a full thread pool', () => {
+  test('is charged to the line whose jobs held the threads, with its request, and the hook is off again', async ({
+    expect,
+  }) => {
+    const server = await serve();
+    const [event, ...others] = await poolEventsOf(server, 'hogs');
+    expect(titleOf(event).replace(/[\d.]+ m?s$/, 'T')).toBe(
+      `fs.open at ${app.at('hog')} kept the thread pool full; other work waited T`,
+    );
+    expect([exceptionOf(event).type, framesOf(event).at(-1).function, others]).toEqual([
+      'ThreadPoolStarvation',
+      'hog',
+      [],
+    ]);
+    expect(event).toMatchObject({
+      level: 'error',
+      user: { id: 'hog' },
+      fingerprint: ['blocking:pool;', 'file:app.js;', 'code:PIN#1;'],
+      tags: { 'blocking.fix': expect.stringContaining('UV_THREADPOOL_SIZE') },
+    });
+    expect(await server.get('hooks')).toBe('0');
+  });
+
+  test('has no call site when its jobs came before anyone looked, and names no victim', async ({
+    expect,
+  }) => {
+    const events = await poolEventsOf(await serve(), 'once');
+    expect(events.map(({ fingerprint }) => fingerprint)).toEqual([['blocking:pool;', 'unattributed;']]);
+    expect(titleOf(events[0])).toMatch(/^The thread pool was full; other work waited \d\.\d s/);
+  });
+
+  test('is in log mode and its summary', async ({ expect }) => {
+    const args = ['--require', 'sentry-blocking-detection/register', 'app.js'];
+    const server = await serve({}, { args, env: { NO_SDK: '1' } });
+    await server.get('hogs');
+    await server.get('exit').catch(() => {});
+    const { stderr } = await server.ended;
+    expect(stderr).toContain(`error: fs.open at ${app.at('hog')} kept the thread pool full`);
+    expect(stderr).toContain(`${app.at('hog')}  thread pool full of fs.open`);
+  });
+
+  test.for([
+    ['its jobs are suppressed', 'suppressed', {}],
+    ['its line is ignored', 'hogs', { ignore: [{ function: 'hog' }] }],
+    ['threadPool is off', 'hogs', { threadPool: false }],
+  ])('is quiet when %s', async ([, route, options], { expect }) => {
+    expect(await poolEventsOf(await serve(options), route)).toEqual([]);
+  });
+
+  test('is quiet while no request is in flight', async ({ expect }) => {
+    const server = await serve();
+    await server.job('hogs');
+    expect(await poolEventsOf(server, 'hooks')).toEqual([]);
+  });
+
+  test('is quiet when the waits add up to under a second, and the look for its cause ends', async ({
+    expect,
+  }) => {
+    const server = await serve({ stallThresholdMs: 100 });
+    expect(await server.get('brief')).toBe('1');
+    await expect.poll(() => server.get('hooks'), { interval: 200 }).toBe('0');
+    expect(await poolEventsOf(server, 'hooks')).toEqual([]);
+  });
+});
+
+test.each([
+  ['hashes', 'hash', 'crypto.pbkdf2'],
+  ['addons', 'addon', 'hash'],
+])('%s that fill the pool are named', async (route, marker, name) => {
+  const server = await serve({ stallThresholdMs: 50 });
+  const events = await poolEventsOf(server, route);
+  expect(events.map((event) => titleOf(event).split(' kept ')[0])).toEqual([`${name} at ${app.at(marker)}`]);
+});
+
+test.each([
+  ['a pool that is busy but moving', 'moving'],
+  ['a held event loop', 'held'],
+])('%s is no starvation, and turns on no hook', async (_, route) => {
+  const server = await serve();
+  expect([await server.get(route), await poolEventsOf(server, 'hooks')]).toEqual(['0', []]);
+});

@@ -1,0 +1,30 @@
+import { expect, test } from 'vitest';
+import { compare } from './compare.js';
+
+const APP = `
+  const { start, ready } = require('subject');
+  const { AsyncLocalStorage } = require('async_hooks');
+  const { closeSync, openSync, promises: { open, stat } } = require('fs');
+  const pipe = 'pipe' + process.pid;
+  require('child_process').execSync('mkfifo ' + pipe);
+  const Sentry = start();
+  const storage = new AsyncLocalStorage();
+  const hog = () => open(pipe, 'r');
+  const server = require('http').createServer(async (request, response) => {
+    for (let round = 0; round < 3; round++) {
+      const jobs = [hog, hog, hog, hog, () => stat('missing')].map((submit, id) =>
+        storage.run(id, () => submit().then((file) => file.close(), ({ code }) => code).then((result) => [storage.getStore(), result])));
+      await new Promise((resolve) => setTimeout(resolve, 650));
+      const writer = openSync(pipe, 'r+');
+      console.log((await Promise.all(jobs)).join(' '));
+      closeSync(writer);
+    }
+    response.end();
+  });
+  ready().then(() => server.listen(0, '127.0.0.1', () =>
+    require('http').get({ host: '127.0.0.1', port: server.address().port, agent: false }, (response) => (response.resume(), server.close()))));`;
+
+test("a starved pool's jobs keep their results, errors and context, and the process ends by itself", async () => {
+  const { code, stdout, detected } = await compare(APP);
+  expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(3), ['fs.open']]);
+});

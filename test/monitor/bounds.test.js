@@ -1,0 +1,42 @@
+// What keeps the monitor's own memory and time bounded, whatever the app does.
+import { expect, test } from 'vitest';
+import { ProbeBudget } from '../../src/detectors/stalls/probe-budget.ts';
+import { TurnQueue } from '../../src/monitor/turn-queue.ts';
+import { now } from '../../src/util/runtime.ts';
+
+const cheap = (startedAt) => ({ startedAt, callbacks: [{}] });
+const long = (startedAt) => ({ startedAt, callbacks: [{ queued: {} }] });
+
+test('cheap turns fill only half of the queue, and long ones the rest', () => {
+  const queue = new TurnQueue(2, () => {});
+  expect([cheap, cheap, cheap, long, long, long].map((make, at) => queue.add(make(at)))).toEqual([
+    true,
+    true,
+    false,
+    true,
+    true,
+    false,
+  ]);
+  expect([queue.take().startedAt, queue.oldestAt]).toEqual([0, 1]);
+});
+
+test('a turn that is put aside comes back when released, and is not put aside again', () => {
+  const queue = new TurnQueue(2, () => {});
+  const turn = cheap(now());
+  expect([queue.putAside(turn, now() + 1e6), queue.take()]).toEqual([true, undefined]);
+  queue.release();
+  expect([queue.take(), queue.putAside(turn, now() + 1e6)]).toEqual([turn, false]);
+});
+
+test('close sampling stops for a stream of quick callbacks, goes on for long ones, and comes back after a rest', () => {
+  const sampled = (budget, sampledMs, samples, from = 0) =>
+    Array.from({ length: 1000 }, (_, index) =>
+      budget.spend(from + index * 5, samples, sampledMs, 200),
+    ).indexOf(false);
+  const budget = new ProbeBudget();
+  expect([
+    sampled(budget, 0.5, 1),
+    sampled(budget, 0.5, 1, 60_000),
+    sampled(budget, 400, 80, 70_000),
+  ]).toEqual([50, 50, -1]);
+});
