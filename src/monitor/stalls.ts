@@ -18,6 +18,8 @@ interface Row {
 
 /** Shorter callbacks have no line to change: the server is only busy. */
 export const SHORTEST_CALLBACK_MS = 5;
+// A callback and the immediate that it yields to run in one turn, and yielding is the cure.
+const FEWEST_IN_BURST = 3;
 // Code with this much of the threshold as its own time has brought on the collections in its callback.
 const OWN_SHARE_FOR_GC = 0.4;
 
@@ -117,8 +119,12 @@ export function* stallsOf(lens: Lens, callbacks: readonly Callback[]): Task<Bloc
   for (const row of rowsFor(thresholdMs, shortestStallMs(settings))) {
     for (const whole of groups[row.of]) {
       const group = whole.filter((each) => !taken.has(each));
-      if (group.length < (row.of === 'callback' ? 1 : 2)) continue;
+      if (group.length < (row.of === 'callback' ? 1 : FEWEST_IN_BURST)) continue;
       const { ownMs, averageMs } = measure(group, before);
+      // Requests that share a callback are told apart only where a sample falls, so a long one has to show twice.
+      const isPart =
+        row.of === 'callback' && group[0]?.samples.length === 1 && group[0].callback.samples.length > 1;
+      if (isPart && averageMs < SHORTEST_CALLBACK_MS) continue;
       const countsGc = !row.mustRepeat && ownMs >= row.totalMs * OWN_SHARE_FOR_GC;
       const gcMs = countsGc ? sum(group, (each) => each.gcMs) : 0;
       if (ownMs + gcMs < row.totalMs || averageMs < row.averageMs) continue;

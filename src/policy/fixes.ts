@@ -15,7 +15,8 @@ export function fixFor({ block: { evidence, callbacks }, site }: Charge): string
   if (evidence.cause === 'pool') return texts.FULL_POOL;
   if (evidence.cause === 'call') {
     const { suggestion, isMarked } = evidence.api;
-    return isOwn || isMarked ? suggestion : (packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call'));
+    if (isOwn || isMarked) return suggestion;
+    return packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call');
   }
   if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
   const specific = packageFix(site) ?? (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site)));
@@ -60,7 +61,9 @@ function libraryFix({ api, packages }: Site, cause: 'call' | 'stall'): string {
   const name = plainText(packages.at(-1) ?? '', MAX_NAME_LENGTH);
   if (api === 'require' || api === 'import')
     return `${name} loads a module on first use. Use it once at start-up, so that no request waits for that.`;
+  // Random bytes and keys must never be cached.
+  const cache = api?.startsWith('crypto.') ? '' : 'cache the result or ';
   return cause === 'call'
-    ? `Use an asynchronous function or option of ${name}, if it has one. If not, cache the result or move the call to a worker thread.`
+    ? `Use an asynchronous function or option of ${name}, if it has one. If not, ${cache}move the call to a worker thread.`
     : `Give ${name} less input, cache its result, or move it to a worker thread. If it is called in a loop, yield there with await setImmediate().`;
 }

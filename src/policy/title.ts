@@ -30,8 +30,8 @@ function harmText(block: Block, requestsDelayed: number): string {
     `${block.wasSentEarly ? 'at least ' : ''}${formatDuration(durationMs)}`,
     calls > 1 && ` in ${tally.estimated ? 'about ' : ''}${calls} calls`,
     callbacks > 1 && ` over ${callbacks} callbacks`,
-    isFelt && isHeldLonger && `, with the loop held for ${formatDuration(heldMs)}`,
     block.mustRepeat && `, ${STALL_REPEATS} or more times a minute`,
+    isFelt && isHeldLonger && `, with the loop held for ${formatDuration(heldMs)}`,
     isFelt &&
       requestsDelayed > 0 &&
       `, delaying ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}`,

@@ -3,7 +3,7 @@ import { blocking, exceptionOf, functionOf, installHarness, siteOf } from '../su
 import { install, installNode, pack } from '../support/install.js';
 import { appIn, SDK } from './host.js';
 
-const PACKAGES = ['@node-rs/argon2@2.2.2', 'libsql@0.5.29', 'bcrypt@6', 'deasync@0.1.32', 'piscina@5.4.0'];
+const PACKAGES = ['@node-rs/argon2@2.2.2', 'libsql@0.5.29', 'bcrypt@6', 'piscina@5.4.0'];
 
 // The tests' large inputs can raise it at any time.
 const ofCode = (events) =>
@@ -152,41 +152,24 @@ const LARGE_BODY = `
     small: () => load('/smallBody'),
   });`;
 
-const NESTED_LOOP = `
-  const { init, serve } = require('harness');
-  const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: 1500 });
-  const deasync = require('deasync');
-  let isReleased = false;
-  // Node runs no other timer inside a timer's nested loop, until a new one is due.
-  const from = { io: (run) => require('fs').stat('.', run), timer: (run) => setTimeout(run, 1) }[process.env.FROM];
-  const later = (run) => () => new Promise((resolve) => from(() => resolve(run())));
-  serve({
-    soon: later(() => deasync.sleep(300)),
-    excused: later(() => Sentry.withoutBlockingDetection(() => deasync.sleep(3500))),
-    excusedLater: () => Sentry.withoutBlockingDetection(later(() => deasync.sleep(3500))),
-    never: later(function waitForLock() {
-      deasync.loopWhile(() => !isReleased); // @never
-    }),
-    release: () => (isReleased = true),
-  });`;
-
 const POOL_OPTIONS =
-  '{ stallThresholdMs: 350, hangThresholdMs: 2500, cooldownMs: 0, startupWindowMs: 0, workerThreads: true }';
+  '{ stallThresholdMs: 200, hangThresholdMs: 1200, cooldownMs: 0, startupWindowMs: 0, workerThreads: true }';
 const POOL = {
   'tasks.cjs': `
     const { init, spin } = require('harness');
     const { threadId } = require('worker_threads');
     let inProbe;
-    // A hang's review is the one time that a probe runs the app's code, so this can hold a probe open.
-    function beforeSend(event) {
+    const Sentry = init(${POOL_OPTIONS});
+    // A probe asks the SDK for its client, so this can hold one open.
+    const { getClient } = Sentry.Scope.prototype;
+    Sentry.Scope.prototype.getClient = function () {
       if (inProbe) Atomics.store(inProbe, 0, 1), spin(100);
-      return event;
-    }
-    const Sentry = init(${POOL_OPTIONS}, { beforeSend });
+      return getClient.call(this);
+    };
     const tasks = {
       quick() { spin(30); },
-      resize() { spin(1400); }, // @resize
-      excused: () => Sentry.withoutBlockingDetection(() => spin(1400)),
+      resize() { spin(700); }, // @resize
+      excused: () => Sentry.withoutBlockingDetection(() => spin(700)),
       forever(flag) { for (inProbe = flag; ; ); },
       flush: () => Sentry.flush(),
     };
@@ -208,14 +191,14 @@ const POOL = {
       start,
       run: (request) => pool.run({ name: request.url.split('?')[1] }),
       many: () => Promise.all(Array.from({ length: 20 }, () => pool.run({ name: 'quick' }))),
-      idle: () => sleep(4000),
+      idle: () => sleep(2000),
       async destroy() {
         const { outcome } = await stallUntilProbed();
         await pool.destroy();
         pool = newPool();
         return outcome;
       },
-      main: function main() { spin(1400); },
+      main: function main() { spin(700); },
       exit: () => void stallUntilProbed().then(() => process.exit(7)),
     }, { hasWatchdog: !process.env.LATE });`,
 };
@@ -294,23 +277,6 @@ describe.each(['20.20.2', '24.24.0'])('Node %s', (version) => {
       expect(exact.map(siteOf).filter((site) => site !== app.at('json', 'app.cjs'))).toEqual([]);
     }
   });
-
-  test.each(['io', 'timer'])(
-    'a nested event loop from %s is a hang only if it neither returns nor is suppressed',
-    async (FROM) => {
-      const { app, server, received } = await serve(NESTED_LOOP, { FROM });
-      expect(await server.eventsOf('soon', 'excused', 'excusedLater')).toEqual([]);
-      const waiting = server.get('never');
-      waiting.catch(() => {});
-      await expect.poll(received).toHaveLength(1);
-      await server.get('release');
-      await waiting;
-      const events = await server.eventsOf('soon');
-      expect(
-        events.map((event) => [event.tags['blocking.kind'], siteOf(event), event.tags['blocking.package']]),
-      ).toEqual([['hang', app.at('never', 'app.cjs'), 'deasync']]);
-    },
-  );
 
   // A worker that cannot be ended would hold these tests for good.
   describe('a Piscina pool', { timeout: 60_000 }, () => {

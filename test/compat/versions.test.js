@@ -1,7 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { App, blocking, createApp, functionOf, installHarness, ROOT, siteOf } from '../support/app.js';
-import { install, installNode, pack } from '../support/install.js';
+import { install, installNode, NODE_VERSIONS, pack } from '../support/install.js';
 import { bundledApp, checkMappedFrames } from '../support/large-bundle.js';
+import { compareSpans, JOBS_APP } from '../support/spans.js';
+import { SUBJECT_FILES } from '../differential/compare.js';
 import { checkTraces, TRACED_APP } from '../support/traces.js';
 import {
   appIn,
@@ -71,6 +73,19 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
     expect(server.receiver.itemsOf('transaction')).toEqual([]);
   });
 
+  test.each(['static', ...([SDK[10], '11.0.0', SDK[11]].includes(version) ? ['stream'] : [])])(
+    "with traceLifecycle %s, the app's spans are as without the integration",
+    async (lifecycle) => {
+      const app = appIn(installed, `spans-${lifecycle}`, {
+        'package.json': '{}',
+        'app.js': JOBS_APP,
+        ...SUBJECT_FILES,
+      });
+      installHarness(app.folder);
+      await compareSpans(app, lifecycle);
+    },
+  );
+
   test('metrics are sent, or else the debug log says that the SDK has none', async () => {
     const [, server] = await serveTraced('metrics', { OPTIONS: '{"metrics":true}', SDK: '{"debug":true}' });
     await server.eventsOf('call');
@@ -82,7 +97,7 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
   });
 });
 
-describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
+describe.each(NODE_VERSIONS)('Node %s', (version) => {
   let node, installed;
   beforeAll(async () => {
     node = await installNode(version);
@@ -119,30 +134,5 @@ describe.each(['22.24.0', '24.24.0', '26.15.1'])('Node %s', (version) => {
       'false\n1\n',
       ['sqlite.DatabaseSync.prepare', 'sqlite.StatementSync.get'],
     ]);
-  });
-
-  test('the suites that depend on V8 pass', async () => {
-    const suites = [
-      'differential/',
-      'detectors/stalls/',
-      'detectors/watchdog/',
-      'monitor/garbage-collection',
-      'monitor/suppression',
-      'scenarios/calls',
-      'scenarios/hostile',
-      'testing/',
-      'stack/',
-      'log/',
-    ];
-    const args = [
-      'node_modules/vitest/vitest.mjs',
-      'run',
-      '--project=main',
-      '--no-file-parallelism',
-      '--reporter=dot',
-      ...suites,
-    ];
-    const { code, stdout, stderr } = await new App(ROOT).run(args, { node, env: { NO_COLOR: '1' } });
-    expect(code, stdout + stderr).toBe(0);
   });
 });

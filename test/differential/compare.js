@@ -13,9 +13,11 @@ const VARIES_BY_RUN = new Set(
   'event_id timestamp trace_id span_id app_start_time app_memory free_memory boot_time'.split(' '),
 );
 
+export const SUBJECT_FILES = { 'node_modules/subject/index.js': SUBJECT };
+
 export function program(files) {
   const own = typeof files === 'string' ? { 'app.js': files } : files;
-  return createApp({ ...own, 'node_modules/subject/index.js': SUBJECT });
+  return createApp({ ...own, ...SUBJECT_FILES });
 }
 
 function ownPartOf({ code, signal, stdout, stderr, receiver }) {

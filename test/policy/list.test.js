@@ -35,7 +35,7 @@ beforeAll(async () => {
 
 test("a stall in a package's own dependency is one issue, at that package's entry, wherever the time goes", async () => {
   const events = await server.eventsOf('mostlyA', 'mostlyB');
-  expect(issuesOf(events)).toEqual(['blocking:stall;file:validator/index.js;code:PIN#1;']);
+  expect(issuesOf(events)).toEqual(['blocking:stall;file:validator/index.js;code:85d57593ef1d#1;']);
   expect(events.map((event) => titleOf(event).split(' stalled')[0])).toEqual(
     Array(2).fill('validate at validator/index.js:3'),
   );

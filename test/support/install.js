@@ -46,6 +46,8 @@ export async function install(packages, { folder = temporaryFolder(), manifest =
   return folder;
 }
 
+export const NODE_VERSIONS = ['22.24.0', '24.24.0', '26.15.1'];
+
 /** The binary that the npm package `node` would install, without its install script. */
 export async function installNode(version) {
   const isAppleSilicon = process.platform === 'darwin' && process.arch === 'arm64';

@@ -1,5 +1,10 @@
 // While the pool is starved, an async hook shows who submits jobs and how long each holds a thread.
-import asyncHooks, { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
+import asyncHooks, {
+  AsyncResource,
+  createHook,
+  executionAsyncId,
+  executionAsyncResource,
+} from 'node:async_hooks';
 import fs from 'node:fs';
 import { keepMoment, type Monitors } from '../../monitor/monitors';
 import type { Moment, Starvation } from '../../monitor/turn';
@@ -47,9 +52,10 @@ function isPoolType(type: string): boolean {
   );
 }
 
+const isOfApp = ({ file }: Frame): boolean => !isRuntimeFile(file) && !file.includes('/node_modules/');
+
 function submitterOf({ frames }: Job): string {
-  const kept = frames.filter(({ file }) => !isRuntimeFile(file));
-  const frame = kept.find(({ file }) => !file.includes('/node_modules/')) ?? kept[0];
+  const frame = frames.find(isOfApp) ?? frames.find(({ file }) => !isRuntimeFile(file));
   return frame ? positionKey(frame) : '';
 }
 
@@ -106,7 +112,11 @@ export class JobWatch {
       const count = this.#countsByType.get(type) ?? 0;
       if (count >= MAX_JOBS_OF_TYPE || !isPoolType(type) || resource instanceof AsyncResource) return;
       this.#countsByType.set(type, count + 1);
-      const frames = captureStack(this.#onInit);
+      // A library can submit its slow job from a quick one's callback, as bcrypt does once it has a salt.
+      const own = captureStack(this.#onInit);
+      const frames = own.some(isOfApp)
+        ? own
+        : [...own, ...(this.#jobs.get(executionAsyncId())?.frames ?? [])];
       // A zlib stream is made long before it has work, and then waits for its input.
       if (type === 'ZLIB' && !frames.some(({ functionName }) => functionName === 'asyncBufferWrapper'))
         return;

@@ -2,7 +2,7 @@
 import { STARVED_MS } from '../../monitor/blocks';
 import type { Starvation } from '../../monitor/turn';
 import { sum } from '../../util/lists';
-import { idleMs, now } from '../../util/runtime';
+import { idleMs, now, setImmediate } from '../../util/runtime';
 import type { Parts } from '../parts';
 import { frozenMs } from '../watchdog/shared-state';
 import { JobWatch, submitTrivialJob } from './job-watch';
@@ -12,8 +12,8 @@ interface Pending {
   idleMs: number;
   frozenMs: number;
   cpuWaitMs: number;
-  /** The last two heartbeats since. */
-  beatsAt: [number, number];
+  /** The loop has looked for I/O since then, and the job was not done. */
+  undoneAt: number;
 }
 
 const TIMED_EVERY_MS = 250;
@@ -37,7 +37,7 @@ export class PoolDetector {
     const at = now();
     const pending = this.#pending;
     if (pending) {
-      pending.beatsAt = [pending.beatsAt[1], at];
+      setImmediate(() => (pending.undoneAt = at));
       if (this.#waitMsOf(pending, at) >= this.#thresholdMs) this.#noteStarved(at);
     } else if (at >= this.#nextAt) this.#time(at);
     const jobs = this.#jobs;
@@ -79,7 +79,7 @@ export class PoolDetector {
     const { host, shared } = this.parts;
     if (host.requests.inFlight === 0 || this.#isStopped) return;
     const counters = { idleMs: idleMs(), frozenMs: frozenMs(shared, at), cpuWaitMs: host.cpuWait.lastMs };
-    const pending: Pending = (this.#pending = { at, ...counters, beatsAt: [at, at] });
+    const pending: Pending = (this.#pending = { at, ...counters, undoneAt: at });
     this.#nextAt = at + TIMED_EVERY_MS;
     submitTrivialJob(() => this.#pending === pending && this.#onDone(pending));
   }
@@ -99,7 +99,7 @@ export class PoolDetector {
   /** A held loop or a lack of CPU delays the job's callback too, so only time in which it could have run counts. */
   #waitMsOf(pending: Pending, at: number): number {
     const { host, shared } = this.parts;
-    const couldRunMs = Math.max(idleMs() - pending.idleMs, pending.beatsAt[0] - pending.at);
+    const couldRunMs = Math.max(idleMs() - pending.idleMs, pending.undoneAt - pending.at);
     return (
       couldRunMs - Math.max(frozenMs(shared, at) - pending.frozenMs, host.cpuWait.lastMs - pending.cpuWaitMs)
     );

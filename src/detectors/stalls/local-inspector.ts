@@ -2,9 +2,13 @@ import type Inspector from 'node:inspector';
 
 /** An inspector session on the watched thread, which answers at once. Closing one resets V8's heap profiler. */
 export class LocalInspector {
-  #session: Inspector.Session | undefined;
+  readonly #session: Inspector.Session;
+  #isConnected = false;
 
-  constructor(private readonly inspector: typeof Inspector) {}
+  constructor(private readonly inspector: typeof Inspector) {
+    // Not in a probe: Node's constructor runs the iterator of arrays, which an app can replace.
+    this.#session = new inspector.Session();
+  }
 
   /**
    * Asks without `Debugger.enable`, which would stall the app. The request is invalid on purpose: V8 first
@@ -24,11 +28,12 @@ export class LocalInspector {
   }
 
   close(): void {
-    this.#session?.disconnect();
+    this.#session.disconnect();
   }
 
   #connected(): Inspector.Session {
-    if (!this.#session) (this.#session = new this.inspector.Session()).connect();
+    if (!this.#isConnected) this.#session.connect();
+    this.#isConnected = true;
     return this.#session;
   }
 }

@@ -1,7 +1,8 @@
 import type { LoopSample } from '../../monitor/turn';
 import type { Lap } from './stopwatch';
 
-const MAX_SAMPLES = 256;
+const MAX_SAMPLES = 1024;
+const MAX_CLOSE_SAMPLES = 400;
 
 function isSamePlace(a: LoopSample, b: LoopSample | undefined): boolean {
   const top = a.frames[0];
@@ -49,7 +50,8 @@ export class Recording {
     if (this.#wasPaused || followsPause) return;
     if (samples.length < MAX_SAMPLES) {
       const before = requestOf(this.#last);
-      if (before && (requestOf(sample) ?? before) !== before) this.#sameWorkSince = sample.at;
+      const isNextRequest = before && (requestOf(sample) ?? before) !== before;
+      if (isNextRequest && samples.length < MAX_CLOSE_SAMPLES) this.#sameWorkSince = sample.at;
       samples[samples.length] = sample;
     } else if (!sample.moment.suppressedBy) {
       // Spread evenly, so that the shares stay as they are.

@@ -116,7 +116,7 @@ export function attach(client: Client, settings: Settings): void {
   const scope = scopes.getCurrentScope();
   attached = [...attached, { client, detach, boundTo: scope.getClient() === client ? scope : undefined }];
   client.on('close', detach);
-  patchProcessors(client);
+  patchProcessors(client, engine().suppression.runOwnStep);
   hideWrapperFrames(client);
   if (settings.hangThresholdMs && settings.stallThresholdMs) explain?.(hangs.describe(outsideAnyRequest));
   const drain = (): (() => boolean) => {

@@ -21,8 +21,12 @@ const WAYS_IN = ['setup', 'afterAllSetup', 'processEvent', 'preprocessEvent'];
 
 /** Whether the client's parser leaves a frame's place as it is, and is not the app's way to scrub paths. */
 export function hasPlainStackParser(client: Client, path: string): boolean {
-  const [frame] = client.getOptions().stackParser(`    at someFunction (${path}:1:1)`);
-  return frame?.filename === path && frame.function === 'someFunction';
+  try {
+    const [frame] = client.getOptions().stackParser(`    at someFunction (${path}:1:1)`);
+    return frame?.filename === path && frame.function === 'someFunction';
+  } catch {
+    return false;
+  }
 }
 
 function findListener(client: Client): string | undefined {

@@ -119,7 +119,7 @@ export class Outbox {
     try {
       const endpoint = endpointOf(client);
       if (endpoint && URL.canParse(endpoint)) this.#stopGivingUp ??= giveUpUnanswered(endpoint, this.#rest);
-      patchProcessors(client);
+      patchProcessors(client, engine().suppression.runOwnStep);
       if (!scopes) client.captureEvent(event, hint);
       else runInContext(scopes, context, () => client.captureEvent(event, hint, context.scope));
     } catch (error) {

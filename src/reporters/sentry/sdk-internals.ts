@@ -1,7 +1,6 @@
 // Everything that reads or patches a member which the SDK does not document. Any release may change those, so
 // each use falls back on what is safe for the app. They are listed in docs/safety.md.
 import type { Client, EventProcessor, Scope } from '@sentry/core';
-import { engine } from '../../engine';
 import { ownValue } from '../../util/app-code';
 import { withoutWrapperFrames } from '../../util/wrapper';
 import { intendedFields } from './hint';
@@ -71,13 +70,15 @@ export function snapshotOf(scope: Scope): Scope {
   return copy as unknown as Scope;
 }
 
-const REPLACEMENTS: Record<string, (original: EventProcessor) => EventProcessor> = {
+type RunOwnStep = <Result>(run: () => Result) => Result;
+
+const REPLACEMENTS: Record<string, (original: EventProcessor, runOwnStep: RunOwnStep) => EventProcessor> = {
   // It would drop a site's repeat, and forget the app's last event for ours.
   Dedupe: (original) => (event, hint) => (intendedFields(hint) ? event : original(event, hint)),
   // It reads files, and in a bundle no path tells its frames from the app's.
-  Modules: (original) => (event, hint) => {
+  Modules: (original, runOwnStep) => (event, hint) => {
     try {
-      return engine().suppression.runOwnStep(() => original(event, hint));
+      return runOwnStep(() => original(event, hint));
     } catch (error) {
       // It throws when the working directory is gone. A detection can do without the list of modules.
       if (intendedFields(hint)) return event;
@@ -89,10 +90,10 @@ const REPLACEMENTS: Record<string, (original: EventProcessor) => EventProcessor>
 const replaced = new WeakSet<EventProcessor>();
 
 /** Can be called again, for integrations that were added since. */
-export function patchProcessors(client: Client): void {
+export function patchProcessors(client: Client, runOwnStep: RunOwnStep): void {
   const processors = client.getEventProcessors();
   processors.forEach((original, index) => {
-    const replacement = !replaced.has(original) && REPLACEMENTS[original.id ?? '']?.(original);
+    const replacement = !replaced.has(original) && REPLACEMENTS[original.id ?? '']?.(original, runOwnStep);
     if (replacement && Reflect.set(processors, index, Object.assign(replacement, { id: original.id })))
       replaced.add(replacement);
   });

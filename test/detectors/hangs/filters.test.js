@@ -7,7 +7,7 @@ import { hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '
 import { DSN, useSdk } from '../../support/sdk.js';
 
 const same = (event) => event;
-const FILTERED = `{ debug: true, beforeSend: (event) => ({ ...event, dist: 'filtered' }) }`;
+const FILTERED = `{ debug: true, enableRuntimeChannelInjection: true, beforeSend: (event) => ({ ...event, dist: 'filtered' }) }`;
 
 describe('what counts as a filter', () => {
   const sdk = useSdk();

@@ -70,7 +70,7 @@ describe.concurrent('a full thread pool', () => {
     expect(event).toMatchObject({
       level: 'error',
       user: { id: 'hog' },
-      fingerprint: ['blocking:pool;', 'file:app.js;', 'code:PIN#1;'],
+      fingerprint: ['blocking:pool;', 'file:app.js;', 'code:08d0e21249a2#1;'],
       tags: { 'blocking.fix': expect.stringContaining('UV_THREADPOOL_SIZE') },
     });
     expect(await server.get('hooks')).toBe('0');
@@ -104,7 +104,8 @@ describe.concurrent('a full thread pool', () => {
 
   test('is quiet while no request is in flight', async ({ expect }) => {
     const server = await serve();
-    await server.job('hogs');
+    server.child.stdin.write('hogs');
+    await expect.poll(() => server.stdout).toContain('job done');
     expect(await poolEventsOf(server, 'hooks')).toEqual([]);
   });
 

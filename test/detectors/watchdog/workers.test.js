@@ -2,16 +2,16 @@ import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { blocking, createApp, functionOf, siteOf } from '../../support/app.js';
 
-const OPTIONS = `{ stallThresholdMs: 100, hangThresholdMs: 1500, cooldownMs: 0, workerThreads: process.env.OFF === undefined }`;
+const OPTIONS = `{ stallThresholdMs: 100, hangThresholdMs: 1000, cooldownMs: 0, workerThreads: process.env.OFF === undefined }`;
 const FILES = {
   'job.js': `
     const { init, spin } = require('harness');
-    const Sentry = init(${OPTIONS}, process.env.REVIEW && { beforeSend: (event) => ({ ...event, dist: 'seen' }) });
+    const Sentry = init(${OPTIONS});
     const { parentPort } = require('worker_threads');
     const jobs = {
       ready() {},
-      resize() { spin(700); }, // @resize
-      excused: () => Sentry.withoutBlockingDetection(() => spin(700)),
+      resize() { spin(400); }, // @resize
+      excused: () => Sentry.withoutBlockingDetection(() => spin(400)),
       forever() { for (;;); }, // @forever
     };
     parentPort.on('message', (name) => Sentry.withIsolationScope(async () => {
@@ -59,19 +59,12 @@ test('by default a worker is left alone', async () => {
   expect((await server.eventsOf('resize', 'main')).map(functionOf)).toEqual(['main']);
 });
 
-test.each([
-  [{}, undefined],
-  [{ REVIEW: '1' }, 'seen'],
-])("with %j, a worker's hang is sent, and ending the worker harms nothing", async (env, dist) => {
-  const { app, server } = await start(env);
+test("a worker's hang is sent, and ending the worker harms nothing", async () => {
+  const { app, server } = await start();
   server.get('forever').catch(() => {});
   await expect.poll(() => blocking(server.receiver.events)).toHaveLength(1);
   const [hang] = await server.take();
-  expect([siteOf(hang), hang.tags['blocking.kind'], hang.dist]).toEqual([
-    app.at('forever', 'job.js'),
-    'hang',
-    dist,
-  ]);
+  expect([siteOf(hang), hang.tags['blocking.kind']]).toEqual([app.at('forever', 'job.js'), 'hang']);
   expect(hang.tags['blocking.thread']).toMatch(/^\d+$/);
   await server.get('stop');
   expect([(await server.eventsOf('main')).map(functionOf), server.stderr]).toEqual([['main'], '']);

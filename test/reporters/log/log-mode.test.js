@@ -11,7 +11,7 @@ const recordsOf = (stderr, kind) =>
     .filter(({ record }) => record === kind);
 
 const SCRIPT = `const fs = require('fs');
-function often() { fs.existsSync('.'); } // @often
+function often() { fs.readdirSync('.'); } // @often
 function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
 for (let times = 0; times < 5; times++) often();
 slow();
@@ -23,12 +23,16 @@ test.each(['--import', '--require'])(
   async (flag) => {
     const { stdout, stderr, code } = await createApp(SCRIPT).run([flag, REGISTER[1], 'app.js']);
     expect([stdout, code]).toEqual(['done\n', 0]);
-    const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
-    expect(text).toBe(`[blocking] warning: fs.existsSync at app.js:2 blocked for N ms in 5 calls
-  2 | function often() { fs.existsSync('.'); } // @often
+    // A first call can take a millisecond.
+    const text = stderr
+      .replace('] warning:', '] info:')
+      .replace(/ *<?[\d.]+ ms/g, ' N ms')
+      .replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
+    expect(text).toBe(`[blocking] info: fs.readdirSync at app.js:2 blocked for N ms in 5 calls
+  2 | function often() { fs.readdirSync('.'); } // @often
     at often (2)
     at Object.<anonymous> (4)
-  Fix: Use await fs.promises.access() instead.
+  Fix: Use await fs.promises.readdir() instead.
 
 [blocking] error: child_process.execSync at app.js:3 blocked for N ms
   3 | function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
@@ -38,7 +42,7 @@ test.each(['--import', '--require'])(
 
 [blocking] 2 call sites, by time blocked:
  N ms        1×  app.js:3  child_process.execSync
- N ms        5×  app.js:2  fs.existsSync
+ N ms        5×  app.js:2  fs.readdirSync
 `);
   },
 );
@@ -156,7 +160,7 @@ test('beside the integration, wrappers stay single and each reporter gets each d
 test('names with line breaks, terminal escapes or {{ default }} stay plain text', async () => {
   const file = '{{ default }}\n\u001b[31m.js';
   const app = createApp({
-    [file]: `module.exports = { ['evil\\n\\u001b[2J']() { require('fs').statSync('.'); /* \u001b[2J */ } };`,
+    [file]: `module.exports = { ['evil\\n\\u001b[2J']() { require('fs').readdirSync('.'); /* \u001b[2J */ } };`,
     'app.js': `
       const [run] = Object.values(require(${JSON.stringify(`./${file}`)}));
       const Sentry = require('harness').init({}, { debug: true });

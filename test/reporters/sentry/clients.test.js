@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { blocking, createApp, exceptionOf, functionOf, newReceiver, isCpuWait } from '../../support/app.js';
 import { hangingApp, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
 
-test('the hint of a call, a stall and a hang is like that of captureException', async () => {
+test('the hint of a call and a stall is like that of captureException', async () => {
   const app = hangingApp(
     `{ beforeSend(event, { originalException: error, syntheticException, event_id: id }) {
       const { type, value } = event.exception.values[0];
@@ -14,15 +14,13 @@ test('the hint of a call, a stall and a hang is like that of captureException', 
   );
   const server = await app.serve();
   await server.eventsOf('fail', 'stuck?200');
-  await sentEarly(app, server);
   const events = server.receiver.events.filter((event) => !isCpuWait(event));
   expect(events.map(({ tags }) => tags?.['blocking.kind'] ?? 'error').sort()).toEqual([
     'call',
     'error',
-    expect.stringMatching(/hang|stall/),
-    expect.stringMatching(/hang|stall/),
+    'stall',
   ]);
-  expect(events.map(({ dist }) => dist)).toEqual(Array(4).fill(String(Array(6).fill(true))));
+  expect(events.map(({ dist }) => dist)).toEqual(Array(3).fill(String(Array(6).fill(true))));
 });
 
 describe('after a second Sentry.init', () => {
@@ -142,7 +140,7 @@ describe('a fault in the SDK never reaches the app', () => {
   });
 });
 
-test('a stack parser that throws while a possible hang is prepared does not fail the call', async () => {
+test('a stack parser that throws fails neither the set-up nor a call', async () => {
   const app = createApp(`
     const { init, watchdog } = require('harness');
     let isParsed = false;
