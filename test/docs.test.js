@@ -8,7 +8,8 @@ import { PAGES, recipe, SNIPPETS } from './support/docs.js';
 const textOf = (page) => PAGES.find((each) => each.page === page).text;
 
 // The framework recipes run in test/compat, where their frameworks and SDKs are installed.
-const needsFramework = ({ page, code }) => page === 'docs/builds.md' || /@sentry\/ne[sx]tjs/.test(code);
+const needsFramework = ({ file = '', code }) =>
+  /\.config\.|copy-maps/.test(file) || /@sentry\/ne[sx]tjs/.test(code);
 
 test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet)))(
   'snippet %# in $page runs',

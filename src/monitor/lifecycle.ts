@@ -3,12 +3,14 @@ import type { Milestones } from '../policy/boot';
 import { now } from '../util/runtime';
 
 const LISTENS_THAT_ARE_BOOT = 10;
+// A process that lives on after this was not shutting down: it may only have looked for a free port.
+const LONGEST_SHUTDOWN_MS = 30_000;
 
 /** When the process began and ceased to serve. */
 export class Lifecycle implements Milestones {
   #listenedAt: number[] = [];
   #servingSince: number | undefined;
-  #stoppingSince: number | undefined;
+  #stopping: Milestones['stopping'];
   readonly #servers = new Set<Server>();
 
   get listenedAt(): readonly number[] {
@@ -19,8 +21,8 @@ export class Lifecycle implements Milestones {
     return this.#servingSince;
   }
 
-  get stoppingSince(): number | undefined {
-    return this.#stoppingSince;
+  get stopping(): Milestones['stopping'] {
+    return this.#stopping;
   }
 
   noteListen(): void {
@@ -31,15 +33,17 @@ export class Lifecycle implements Milestones {
   noteServing(server: Server): boolean {
     if (!this.#servers.has(server) && server.listening) {
       this.#servers.add(server);
-      this.#stoppingSince = undefined;
+      this.#stopping = undefined;
     }
     if (this.#servingSince !== undefined) return false;
     this.#servingSince = now();
     return true;
   }
 
-  noteStopping(): void {
-    this.#stoppingSince = now();
+  /** A later sign must not move the start: blocks from before it may be still to be judged. */
+  noteStopping(at = now()): void {
+    const since = this.#stopping && at < this.#stopping.until ? this.#stopping.since : at;
+    this.#stopping = { since, until: at + LONGEST_SHUTDOWN_MS };
   }
 
   /** Node does not tell when a server closes, so this looks. */
@@ -47,14 +51,14 @@ export class Lifecycle implements Milestones {
     for (const server of this.#servers) {
       if (server.listening) continue;
       this.#servers.delete(server);
-      if (this.#servers.size === 0) this.#stoppingSince = at;
+      if (this.#servers.size === 0) this.noteStopping(at);
     }
   }
 
   /** For when no monitor is left to keep this up to date. */
   clear(): void {
     this.#listenedAt = [];
-    this.#servingSince = this.#stoppingSince = undefined;
+    this.#servingSince = this.#stopping = undefined;
     this.#servers.clear();
   }
 }

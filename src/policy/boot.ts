@@ -6,16 +6,12 @@ export interface Milestones {
   readonly listenedAt: readonly number[];
   /** When it first listened or took a request. */
   readonly servingSince: number | undefined;
-  /** When it last got SIGTERM or SIGINT, began to exit, or closed its last server. */
-  readonly stoppingSince: number | undefined;
+  /** From when it got SIGTERM or SIGINT, began to exit or closed its last server, until it has outlived that. */
+  readonly stopping: { readonly since: number; readonly until: number } | undefined;
 }
 
-// A process that lives on after this was not shutting down: it may only have looked for a free port.
-const LONGEST_SHUTDOWN_MS = 30_000;
-
-export function isShutdown({ servingSince, stoppingSince }: Milestones, at: number): boolean {
-  if (servingSince === undefined || stoppingSince === undefined) return false;
-  return at >= stoppingSince && at < stoppingSince + LONGEST_SHUTDOWN_MS;
+export function isShutdown({ servingSince, stopping }: Milestones, at: number): boolean {
+  return servingSince !== undefined && stopping !== undefined && at >= stopping.since && at < stopping.until;
 }
 
 export class BootWindows {

@@ -1,4 +1,4 @@
-// The recipes of docs/builds.md. Each build is copied away from its sources before it runs.
+// The recipes of docs/setup.md. Each build is copied away from its sources before it runs.
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';

@@ -105,7 +105,7 @@ describe('must report', () => {
     const events = await server.eventsOf('recount');
     expect(sitesOf(events)).toEqual(repeat(4, app.at('reads')));
     expect(events[0].contexts.blocking.held_ms).toBeGreaterThan(120);
-    expect(titleOf(events[0])).toContain(', with the loop held for ');
+    expect(exceptionOf(events[0]).value).toContain(', with the loop held for ');
   });
 
   test("a pipeline from memory to memory, as Node's streams and with a fix that fits", async () => {

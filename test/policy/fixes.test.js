@@ -136,7 +136,7 @@ test.each([...LOGGER_PACKAGES])('the logger %s has a fix for its writes', (name)
 });
 
 test('the docs name every covered package', () => {
-  const page = fs.readFileSync(new URL('../../docs/fixes.md', import.meta.url), 'utf8');
+  const page = fs.readFileSync(new URL('../../docs/sentry.md', import.meta.url), 'utf8');
   for (const name of PACKAGE_FIXES.flatMap(([names]) => names.split(' ')))
     expect(page).toContain(`\`${name}\``);
 });

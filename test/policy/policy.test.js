@@ -1,5 +1,6 @@
 // What depends on how much time has passed, with the times given.
 import { expect, test } from 'vitest';
+import { Lifecycle } from '../../src/monitor/lifecycle.ts';
 import { resolveOptions } from '../../src/options.ts';
 import { newBlock } from '../../src/policy/block.ts';
 import { harmOf, ownMsOf } from '../../src/policy/harm.ts';
@@ -81,10 +82,11 @@ test.each([
   expect(harmOf('call', ownMsOf(1000, waitedMs, gcMs))).toBe(level);
 });
 
-test('a process that lives on for 30 s after a signal was not shutting down', () => {
-  const stoppingSince = now() + 60 * SECOND;
-  const policy = newPolicy({ servingSince: 0, stoppingSince });
-  const ruleAfter = (seconds) =>
-    policy.quietBy('capture', { frames: [], at: stoppingSince + seconds * SECOND });
-  expect([-1, 29, 31].map(ruleAfter)).toEqual([undefined, 'allow.shutdown', undefined]);
+test('a shutdown lasts from its first sign until 30 s after its last', () => {
+  const [lifecycle, signalAt] = [new Lifecycle(), now() + 60 * SECOND];
+  for (const seconds of [0, 10]) lifecycle.noteStopping(signalAt + seconds * SECOND);
+  const policy = newPolicy({ servingSince: 0, stopping: lifecycle.stopping });
+  const isQuietAfter = (seconds) =>
+    policy.quietBy('capture', { frames: [], at: signalAt + seconds * SECOND }) === 'allow.shutdown';
+  expect([-1, 5, 39, 41].map(isQuietAfter)).toEqual([false, true, true, false]);
 });

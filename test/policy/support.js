@@ -42,7 +42,11 @@ export async function start(app, options, { sdkOptions, env, args = 'app.js' } =
   return server;
 }
 
-export const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
+/** Without the callback's whole time, which waiting for a CPU can add to any title. */
+export const titleOf = (event) =>
+  exceptionOf(event)
+    .value.split('\n')[0]
+    .replace(/, with the loop held for [\d.]+ m?s/, '');
 export const sitesOf = (events) => events.map(siteOf);
 
 /** The rules that the debug log has named. */

@@ -60,7 +60,8 @@ function submitterOf({ frames }: Job): string {
 }
 
 /** The function of Node's that was called to submit the job. */
-function apiOf({ frames }: Job): string | undefined {
+function apiOf({ type, frames }: Job): string | undefined {
+  if (!NODE_TYPES.has(type)) return undefined;
   const inNode = frames.slice(
     0,
     Math.max(

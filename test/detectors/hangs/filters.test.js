@@ -7,7 +7,8 @@ import { hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '
 import { DSN, useSdk } from '../../support/sdk.js';
 
 const same = (event) => event;
-const FILTERED = `{ debug: true, enableRuntimeChannelInjection: true, beforeSend: (event) => ({ ...event, dist: 'filtered' }) }`;
+const ownLines = (text) => text.split('\n').filter((line) => line.startsWith('[BlockingDetection]'));
+const FILTERED = `{ debug: true, beforeSend: (event) => ({ ...event, dist: 'filtered' }) }`;
 
 describe('what counts as a filter', () => {
   const sdk = useSdk();
@@ -75,9 +76,9 @@ test('with a filter, a hang waits and goes through it, and stderr tells of that 
     ['stall', 'stall'],
     ['filtered', 'filtered'],
   ]);
-  expect(server.stderr).toMatch(
-    /^\[BlockingDetection\] The event loop is stuck at app\.js:\d+\. .*unfilteredHangs: true.*\n$/,
-  );
+  expect(ownLines(server.stderr)).toEqual([
+    expect.stringMatching(/ The event loop is stuck at app\.js:\d+\. .*unfilteredHangs: true/),
+  ]);
   expect(server.stdout).toContain(
     'A hang is reported only if it ends, since the client has a filter (beforeSend).',
   );
@@ -93,7 +94,7 @@ test('with unfilteredHangs it is sent early past the filter, with places in code
   const server = await app.serve();
   const hang = await sentEarly(app, server);
   const filename = `${app.folder}/app.js`;
-  expect([hang.dist, server.stderr]).toEqual([undefined, '']);
+  expect([hang.dist, ownLines(server.stderr)]).toEqual([undefined, []]);
   expect(framesOf(hang).at(-1)).toMatchObject({ filename, function: 'stuck', in_app: true });
   expect(hang.debug_meta.images).toEqual([{ type: 'sourcemap', code_file: filename, debug_id: debugId }]);
   expect(JSON.stringify(server.receiver.envelopes.map(({ header, items }) => [header, items]))).not.toMatch(

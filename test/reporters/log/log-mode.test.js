@@ -74,7 +74,7 @@ test.each([
 describe('environment variables', () => {
   test.each([
     ['MIN_DURATION_MS', '40'],
-    ['IGNORE', '[{"api":"fs.existsSync"}]'],
+    ['IGNORE', '[{"api":"fs.readdirSync"}]'],
   ])('%s=%s is applied', async (name, value) => {
     const env = { ...JSON_LINES, [`BLOCKING_DETECTION_${name}`]: value };
     const { stderr } = await createApp(SCRIPT).run([...REGISTER, 'app.js'], { env });
