@@ -16,8 +16,9 @@ interface ExpressRoute {
   isMounted: boolean;
 }
 
-// More than one, so that the sweep keeps ahead of a flood of event streams.
-const SWEPT_AT_START = 3;
+// Reading a response is slow, so the heartbeat does the sweeping, unless a flood of event streams outruns it.
+const FLOOD = 1000;
+const SWEPT_IN_FLOOD = 2;
 const SEARCHED_FOR_ROUTE = 200;
 
 /** Node does not tell of a request that was aborted, nor of a socket that a handler took over for a WebSocket. */
@@ -65,8 +66,10 @@ export class Requests {
 
   start(response: ServerResponse): void {
     this.#add(response);
-    const { socket } = response.req;
-    for (const count of this.#queueCounts) count.noteRequest(socket.bytesWritten === 0, socket);
+    for (const count of this.#queueCounts) {
+      const { socket } = response.req;
+      count.noteRequest(socket.bytesWritten === 0, socket);
+    }
   }
 
   startStream(stream: ServerHttp2Stream): void {
@@ -131,7 +134,7 @@ export class Requests {
   }
 
   #add(response: Response): void {
-    this.#waiting.sweep(SWEPT_AT_START, this.#staysWaiting);
+    if (this.waiting > FLOOD) this.#waiting.sweep(SWEPT_IN_FLOOD, this.#staysWaiting);
     this.#waiting.add(response);
     this.#started++;
   }

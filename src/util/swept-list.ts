@@ -1,10 +1,13 @@
+// Among this many, a search is quicker than a map.
+const SEARCHED = 64;
+
 /**
  * A collection that is checked a few items at a time, so that no step's cost grows with its size. It is no
  * `Set`, whose outgrown tables keep deleted items alive until a full garbage collection.
  */
 export class SweptList<Item extends object> {
   #items: Item[] = [];
-  #indexes = new WeakMap<Item, number>();
+  readonly #indexes = new WeakMap<Item, number>();
   #cursor = 0;
 
   /** In no order, though the newest tend to be last. */
@@ -13,15 +16,17 @@ export class SweptList<Item extends object> {
   }
 
   add(item: Item): void {
-    this.#indexes.set(item, this.#items.push(item) - 1);
+    this.#put(item, this.#items.length);
   }
 
   delete(item: Item): boolean {
-    const index = this.#indexes.get(item);
-    if (index === undefined) return false;
-    this.#indexes.delete(item);
-    const last = this.#items.pop() as Item;
-    if (last !== item) this.#indexes.set((this.#items[index] = last), index);
+    const items = this.#items;
+    let index = Math.min(items.length, SEARCHED) - 1;
+    while (index >= 0 && items[index] !== item) index--;
+    if (index < 0) index = this.#indexes.get(item) ?? -1;
+    if (index < 0 || items[index] !== item) return false;
+    const last = items.pop() as Item;
+    if (last !== item) this.#put(last, index);
     return true;
   }
 
@@ -36,6 +41,10 @@ export class SweptList<Item extends object> {
 
   clear(): void {
     this.#items = [];
-    this.#indexes = new WeakMap();
+  }
+
+  #put(item: Item, index: number): void {
+    this.#items[index] = item;
+    if (index >= SEARCHED) this.#indexes.set(item, index);
   }
 }

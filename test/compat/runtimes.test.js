@@ -217,18 +217,18 @@ describe('Deno', () => {
     ]);
   });
 
-  test("a required module's loading is quiet, and only the calls of one function are joined", async () => {
+  test("a required module's loading is quiet, and only auxiliary calls are joined", async () => {
     const app = newApp({
       'monitor.js': MONITOR,
       'store.cjs': `
-        const { existsSync, readFileSync, statSync } = require('node:fs');
+        const { existsSync, readFileSync, readdirSync } = require('node:fs');
         readFileSync('package.json');
         exports.read = function read() {
           existsSync('package.json');
           readFileSync('package.json'); // @read
         };
         exports.measure = function measure() {
-          statSync('package.json'); // @measure
+          readdirSync('.'); // @measure
         };`,
       'app.js': `
         import { createRequire } from 'node:module';
@@ -241,7 +241,7 @@ describe('Deno', () => {
     });
     expect(await detectionsOf(app)).toEqual([
       `fs.readFileSync ${app.at('read', 'store.cjs')}`,
-      `fs.statSync ${app.at('measure', 'store.cjs')}`,
+      `fs.readdirSync ${app.at('measure', 'store.cjs')}`,
     ]);
   });
 

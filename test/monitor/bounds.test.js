@@ -1,8 +1,10 @@
 // What keeps the monitor's own memory and time bounded, whatever the app does.
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ProbeBudget } from '../../src/detectors/stalls/probe-budget.ts';
 import { TurnQueue } from '../../src/monitor/turn-queue.ts';
 import { now } from '../../src/util/runtime.ts';
+import { SweptList } from '../../src/util/swept-list.ts';
 
 const cheap = (startedAt) => ({ startedAt, callbacks: [{}] });
 const long = (startedAt) => ({ startedAt, callbacks: [{ queued: {} }] });
@@ -39,4 +41,19 @@ test('close sampling stops for a stream of quick callbacks, goes on for long one
     sampled(budget, 0.5, 1, 60_000),
     sampled(budget, 400, 80, 70_000),
   ]).toEqual([50, 50, -1]);
+});
+
+test('a swept list holds what was added and not deleted, at any size', () => {
+  const items = Array.from({ length: 200 }, (_, id) => ({ id }));
+  const steps = fc.array(fc.nat(199), { minLength: 300, maxLength: 600 });
+  const property = fc.property(steps, (ids) => {
+    const [list, model] = [new SweptList(), new Set()];
+    for (const item of ids.map((id) => items[id])) {
+      expect(list.delete(item)).toBe(model.has(item));
+      if (!model.delete(item)) (list.add(item), model.add(item));
+    }
+    list.sweep(200, ({ id }) => id % 2 === 0);
+    expect(new Set(list.items)).toEqual(new Set([...model].filter(({ id }) => id % 2 === 0)));
+  });
+  fc.assert(property, { seed: 1, numRuns: 20 });
 });

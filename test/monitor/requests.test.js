@@ -64,6 +64,8 @@ describe('requests_delayed', () => {
     for (let count = 0; count < 20; count++) await once(await send(server, 'stream'), 'data');
     await send(server, 'wait');
     await expect.poll(() => server.get('waiting')).toBe('1');
+    // The heartbeat notices that their responses have begun.
+    await expect.poll(async () => delayedIn(await server.eventsOf('cheap'))).toEqual([1]);
     const events = await server.eventsOf('cheap', 'block');
     expect(delayedIn(events)).toEqual([1, 1]);
     expect(events.map(({ exception }) => exception.values[0].value.includes('delaying'))).toEqual([
@@ -116,7 +118,7 @@ describe('requests_delayed', () => {
   });
 });
 
-test.each([100, 10_000])(
+test.each([2000, 20_000])(
   'beside %i open streams, a request and a call look at the same few of them',
   (streams) => {
     let looks = 0;
@@ -140,7 +142,7 @@ test.each([100, 10_000])(
     requests.start(newResponse(false));
     requests.dropClosed(16);
     requests.finish(busy[0]);
-    expect([requests.waiting, requests.inFlight, looks]).toEqual([streams, 2 * streams, 19]);
+    expect([requests.waiting, requests.inFlight, looks]).toEqual([streams, 2 * streams, 18]);
   },
 );
 
