@@ -64,7 +64,7 @@ class Engine {
       this.#wrappers.calls.wrapSqliteIfLoaded();
       this.#stalls?.expectWork();
     },
-    currentJob: () => this.#monitors.currentJob(),
+    currentJob: () => this.#monitors.attempt(() => this.#monitors.currentJob()),
     onServing: () => this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot()),
     onOutOfWork: () => {
       const idle = this.#monitors.running.filter(({ pipeline }) => pipeline.isIdle);
@@ -136,7 +136,7 @@ class Engine {
         observedAt = at;
         const seen = { id: this.#host.callbacks.id, calls: this.#recorder.peek(), earlySends: undefined };
         const callback = callbackOf({ ...seen, ...(this.#stalls?.peek() ?? UNSAMPLED) });
-        if (callback) pipeline.observeKnownSites(callback);
+        if (callback) monitors.attempt(() => pipeline.observeKnownSites(callback));
       },
       stop: () => {
         if (monitors.running.includes(monitor))

@@ -19,7 +19,8 @@ export class KnownSites {
   }
 
   add({ block, site }: Charge): void {
-    if (site.frames[0]) this.#sites.set(keyOf(block, site.frames[0]), site);
+    // Without its frames, which would keep their functions and all that those hold alive.
+    if (site.frames[0]) this.#sites.set(keyOf(block, site.frames[0]), { ...site, frames: [] });
   }
 
   /** The long blocks among these whose site is known. */

@@ -23,9 +23,14 @@ const SEARCHED_FOR_ROUTE = 200;
 
 /** Node does not tell of a request that was aborted, nor of a socket that a handler took over for a WebSocket. */
 function isOpen(response: Response): boolean {
-  if (!('req' in response)) return !response.destroyed;
-  const { socket, headers } = response.req;
-  return socket?.destroyed === false && headers.upgrade?.toLowerCase() !== 'websocket';
+  try {
+    if (!('req' in response)) return !response.destroyed;
+    const { socket, headers } = response.req;
+    return !socket.destroyed && headers.upgrade?.toLowerCase() !== 'websocket';
+  } catch {
+    // The app has taken the request apart.
+    return false;
+  }
 }
 
 /** Safe inside a probe. */

@@ -83,3 +83,20 @@ test("a call made inside the host's stack formatter is still located", async () 
     Error.prepareStackTrace = prepareStackTrace;`);
   expect((await app.run()).events.map(siteOf)).toEqual([app.at('call')]);
 });
+
+test('a request that the app has taken apart, and an SDK that throws, do not end the process', async () => {
+  const server = await createApp(`
+    const { init, serve, sleep } = require('harness');
+    init();
+    const { acs } = __SENTRY__[__SENTRY__.version];
+    serve({
+      async apart(request) { const { headers } = request; request.headers = null; await sleep(300); request.headers = headers; },
+      faulty(request, response) {
+        const { getIsolationScope } = acs;
+        acs.getIsolationScope = () => { if (new Error().stack.includes('currentJob')) throw new Error('fault'); return getIsolationScope(); };
+      },
+      alive: () => true,
+    });`).serve();
+  for (const route of ['apart', 'faulty']) await server.get(route);
+  expect([await server.get('alive'), await server.get('alive'), server.stderr]).toEqual(['true', 'true', '']);
+});

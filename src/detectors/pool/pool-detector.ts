@@ -120,7 +120,8 @@ export class PoolDetector {
 
   #noteStarved(at: number): void {
     this.#starvedAt = at;
-    if (!this.#isStopped) this.#jobs ??= new JobWatch(this.parts.monitors);
+    const { monitors } = this.parts;
+    if (!this.#isStopped) this.#jobs ??= monitors.attempt(() => new JobWatch(monitors));
   }
 
   #endLook(): void {

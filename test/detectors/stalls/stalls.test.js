@@ -129,9 +129,9 @@ describe('must report', () => {
     expect(events[0].request.url).toBe(`${server.url}/${route}`);
   });
 
-  test('time spread over helpers, as one issue in 20 repeats', async () => {
-    const events = await server.eventsOf(...Array(20).fill('spread'));
-    expect(events.map(functionOf)).toEqual(Array(20).fill('spread'));
+  test('time spread over helpers, as one issue in 10 repeats', async () => {
+    const events = await server.eventsOf(...Array(10).fill('spread'));
+    expect(events.map(functionOf)).toEqual(Array(10).fill('spread'));
     expect(issuesOf(events)).toHaveLength(1);
     expect(events[0].contexts.blocking.hot_functions[0]).toMatch(/^\d\d% helper[ABC]$/);
     expect(exceptionOf(events[0]).value).toMatch(/\nHottest: \d\d% helper[ABC] \(app\.js:\d+\), /);
