@@ -90,7 +90,7 @@ test('a request that the app has taken apart, and an SDK that throws, do not end
     init();
     const { acs } = __SENTRY__[__SENTRY__.version];
     serve({
-      async apart(request) { const { headers } = request; request.headers = null; await sleep(300); request.headers = headers; },
+      async apart(request) { const { headers } = request; request.headers = { upgrade: 1 }; await sleep(300); request.headers = headers; },
       faulty(request, response) {
         const { getIsolationScope } = acs;
         acs.getIsolationScope = () => { if (new Error().stack.includes('currentJob')) throw new Error('fault'); return getIsolationScope(); };

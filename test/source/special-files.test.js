@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { createApp, siteOf } from '../support/app.js';
+import { createApp, framesOf, siteOf } from '../support/app.js';
 
 const SPY = `
   const fs = require('fs');
@@ -60,5 +60,7 @@ describe.skipIf(process.platform === 'win32').each(MODES)('reading sources %s', 
     const result = await app.run();
     expect(result).toMatchObject({ code: 0, stdout: '' });
     expect(sitesOf(result)).toEqual([site]);
+    // Some versions of the SDK open each frame's file.
+    expect(result.events.flatMap(framesOf).filter(({ filename }) => filename.endsWith('target'))).toEqual([]);
   });
 });

@@ -43,7 +43,7 @@ test.each([
     ${getter('request', 'headers')} ${getter('request', 'originalUrl')} ${getter('response', 'headersSent')} ${getter('server', 'listening')}
     Sentry.setUser({ get id() { return spy('user', () => 1)(); } });
     spyOn(MessagePort.prototype, ['postMessage']);`,
-    `{ transportOptions: { headers: { get team() { return spy('header', () => 'a')(); } } } }`,
+    `{ ignoreErrors: Object.defineProperty([], 0, { get: spy('pattern', () => 'other'), enumerable: true }) }`,
   ],
   [
     'replaced built-ins',

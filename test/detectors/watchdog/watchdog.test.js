@@ -97,6 +97,21 @@ describe('the watchdog', () => {
     expect(stdout).toContain('the watchdog thread died 4 times');
   });
 
+  test("that fails is no error of the app's", async () => {
+    const { code, receiver } = await script(
+      `await watchdog(); workers[0].emit('error', new Error('fault')); stall();`,
+    ).run();
+    expect([code, receiver.events.map(functionOf)]).toEqual([0, ['stall']]);
+  });
+
+  test('does not make V8 keep what the app logs', async () => {
+    const body = `await watchdog(); stall();
+      const kept = ((value) => (console.log(value), new WeakRef(value)))({});
+      for (let tries = 0; tries < 50 && (await sleep(100), gc(), kept.deref()); tries++);
+      console.log(kept.deref());`;
+    expect((await script(body).run(['--expose-gc', 'app.js'])).stdout).toBe('{}\nundefined\n');
+  });
+
   test('ends on Sentry.close()', async () => {
     const body = `await watchdog(); const ended = require('events').once(workers[0], 'exit'); await Sentry.close(); await ended; stall(); console.log(workers.length);`;
     expect(await script(body).run()).toMatchObject({ stdout: '1\n', events: [] });
@@ -207,10 +222,13 @@ describe('beside', () => {
     ]);
   });
 
-  test('a preload in NODE_OPTIONS, which the watchdog does not run', async () => {
-    const app = script('await watchdog(); stall();', '{ enableRuntimeChannelInjection: false }');
+  test.each([
+    ['NODE_OPTIONS', [], { NODE_OPTIONS: '--require ./preload.js' }],
+    ['a flag', ['--require', './preload.js'], {}],
+  ])('a preload in %s, which the watchdog does not run', async (_, flags, env) => {
+    const app = script('await watchdog(); stall();');
     fs.writeFileSync(`${app.folder}/preload.js`, `require('fs').writeSync(1, 'preloaded\\n');`);
-    const { stdout, events } = await app.run('app.js', { env: { NODE_OPTIONS: '--require ./preload.js' } });
+    const { stdout, events } = await app.run([...flags, 'app.js'], { env });
     expect([stdout, events.map(functionOf)]).toEqual(['preloaded\n', ['stall']]);
   });
 });
