@@ -15,7 +15,7 @@ const TRAFFIC = [
   ['POST', '/signup', 3],
   ['POST', '/admin/reload', 3],
   ['POST', '/admin/keys', 1],
-  ['GET', '/offers', 1, 40],
+  ['GET', '/offers', 1, 50],
   ['GET', '/related', 2],
   ['POST', '/login', 2],
 ];

@@ -27,7 +27,7 @@ const ADVICE = [
   ['template is compiled', `const render = require('handlebars').compile('{{a}}'); return () => render({ a: 1 });`],
   ['pino.destination({ sync: false })', `const pino = require('pino'); const log = pino(pino.destination({ dest: 'pino.log', sync: false })); return () => log.info('a');`],
   ["'file' appender", `const log = require('log4js').configure({ appenders: { out: { type: 'file', filename: 'log4js.log' } }, categories: { default: { appenders: ['out'], level: 'info' } } }).getLogger(); return () => log.info('a');`],
-  ['log.transports.file.sync = false', `const log = require('electron-log/node'); log.transports.console.level = false; log.transports.file.resolvePathFn = () => 'electron.log'; log.transports.file.sync = false; return () => log.info('a');`],
+  ['log.transports.file.sync = false', `const log = require('electron-log/node'); log.transports.console.level = false; log.transports.file.setAppName('a'); log.transports.file.resolvePathFn = () => 'electron.log'; log.transports.file.sync = false; return () => log.info('a');`],
   ...['await bcrypt.hash()', 'native bcrypt'].map((text) => [text, `const bcrypt = require('bcrypt'); return async () => bcrypt.compare('a', await bcrypt.hash('a', 4));`]),
   ["forge's", `const forge = require('node-forge'); return async () => [await promisify(forge.pbkdf2)('a', 'b', 9, 8, 'sha1'), await promisify(forge.pki.rsa.generateKeyPair)({ bits: 1024 })];`],
   ['one Ajv instance', `const isValid = new (require('ajv'))().compile({ type: 'number' }); return () => isValid(1);`],

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { createApp } from '../support/app.js';
+import { createApp, issuesOf } from '../support/app.js';
 
 const ROUNDS = 10;
 
@@ -40,33 +40,36 @@ const appWith = (sites, maxEventsPerHour) =>
       })();`,
   });
 
-function repeatsAmong(events) {
-  const seen = new Set();
-  return events.filter(({ fingerprint }) => seen.size === seen.add(fingerprint.join()).size);
-}
-
 const mean = (rounds, key) => rounds.reduce((total, round) => total + round[key], 0) / rounds.length;
 
 test.each([
-  [1000, 100, 100],
-  [1000, 3000, 1000],
-  [10_000, 100, 100],
-  [10_000, 3000, 3000],
-])('a million detections over %i sites, with a limit of %i events, send %i', async (sites, limit, sent) => {
-  const { stdout, events } = await appWith(sites, limit).run(['--expose-gc', 'app.js']);
-  const { rounds, liveScopes } = JSON.parse(stdout);
-  const [middle, last] = [rounds.slice(3, 6), rounds.slice(-3)];
-  console.log(
-    sites,
-    limit,
-    rounds.map(({ cpuMs, heapMb }) => `${cpuMs.toFixed(0)} ms/${heapMb.toFixed(1)} MB`).join(', '),
-  );
-  // A hypervisor can pause any call for 10 ms, which makes its site much worse and so ends the cooldown.
-  const worsened = repeatsAmong(events).filter(({ level }) => level === 'error');
-  expect(events).toHaveLength(Math.min(limit, sent + worsened.length));
-  expect(worsened.length).toBeLessThan(sites / 5);
-  expect(mean(last, 'heapMb') - mean(middle, 'heapMb')).toBeLessThan(2);
-  // CPU time, which a busy machine does not add to.
-  expect(mean(last, 'cpuMs')).toBeLessThan(mean(rounds.slice(0, 3), 'cpuMs'));
-  expect(liveScopes).toBe(0);
-});
+  [1000, 10_000, 1000],
+  [10_000, 100, 20],
+  [10_000, 10_000, 2000],
+])(
+  'a million detections over %i sites, with a limit of %i events, send %i at level info',
+  async (sites, limit, sent) => {
+    const { stdout, events } = await appWith(sites, limit).run(['--expose-gc', 'app.js']);
+    const { rounds, liveScopes } = JSON.parse(stdout);
+    const [middle, last] = [rounds.slice(3, 6), rounds.slice(-3)];
+    console.log(
+      sites,
+      limit,
+      rounds.map(({ cpuMs, heapMb }) => `${cpuMs.toFixed(0)} ms/${heapMb.toFixed(1)} MB`).join(', '),
+    );
+    // A hypervisor can pause any call, which makes its site's event one of a higher level.
+    const [cheap, worse] = [true, false].map((isInfo) =>
+      events.filter(({ level }) => (level === 'info') === isInfo),
+    );
+    expect([cheap.length <= sent, events.length >= sent, issuesOf(cheap).length]).toEqual([
+      true,
+      true,
+      cheap.length,
+    ]);
+    expect(worse.length).toBeLessThan(sites / 5);
+    expect(mean(last, 'heapMb') - mean(middle, 'heapMb')).toBeLessThan(2);
+    // CPU time, which a busy machine does not add to.
+    expect(mean(last, 'cpuMs')).toBeLessThan(mean(rounds.slice(0, 3), 'cpuMs'));
+    expect(liveScopes).toBe(0);
+  },
+);

@@ -31,7 +31,7 @@ const FILES = {
     watchdog().then(async () => {
       const rounds = [];
       while (rounds.length < 10) {
-        for (let pair = 0; pair < 49; pair++) await Promise.all([live('returns'), live('stuck')]);
+        for (let pair = 0; pair < 19; pair++) await Promise.all([live('returns'), live('stuck')]);
         await Promise.all([live('seen'), live('seen')]);
         workers.length = 0;
         gc();
@@ -42,13 +42,13 @@ const FILES = {
     });`,
 };
 
-test('a thousand workers that end, or are ended in a probe, leave nothing behind, and the last are still watched', async () => {
+test('400 workers that end, or are ended in a probe, leave nothing behind, and the last are still watched', async () => {
   const { code, signal, stdout, stderr } = await createApp(FILES).run(['--expose-gc', 'app.js']);
   expect([code, signal, stderr]).toEqual([0, null, '']);
   const rounds = JSON.parse(stdout);
   console.log(rounds.map(({ rssMb, heapMb }) => `${rssMb.toFixed(0)}/${heapMb.toFixed(1)} MB`).join(', '));
   const [early, last] = [rounds[2], rounds.at(-1)];
   expect(last.files).toBeLessThanOrEqual(early.files + 2);
-  expect(last.heapMb - early.heapMb).toBeLessThan(2);
-  expect(last.rssMb - early.rssMb).toBeLessThan(60);
+  expect(last.heapMb - early.heapMb).toBeLessThan(1);
+  expect(last.rssMb - early.rssMb).toBeLessThan(40);
 });

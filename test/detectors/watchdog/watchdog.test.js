@@ -109,7 +109,9 @@ describe('the watchdog', () => {
       const kept = ((value) => (console.log(value), new WeakRef(value)))({});
       for (let tries = 0; tries < 50 && (await sleep(100), gc(), kept.deref()); tries++);
       console.log(kept.deref());`;
-    expect((await script(body).run(['--expose-gc', 'app.js'])).stdout).toBe('{}\nundefined\n');
+    expect((await script(body, '{ maxBreadcrumbs: 0 }').run(['--expose-gc', 'app.js'])).stdout).toBe(
+      '{}\nundefined\n',
+    );
   });
 
   test('ends on Sentry.close()', async () => {
