@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import http from 'node:http';
-import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { start } from './lab.js';
 
 export const TARGET = 1.02;
 export const MODES = [
@@ -43,12 +42,4 @@ export function loadOn(port, route = 'healthy', connections = 16) {
 }
 
 /** Opens event streams that stay idle until the server ends. */
-export async function openStreams(port, count) {
-  const open = () => {
-    const socket = net.connect(port, '127.0.0.1').on('error', () => {});
-    socket.write('GET /stream HTTP/1.1\r\nHost: a\r\n\r\n');
-    return once(socket.unref(), 'data');
-  };
-  for (let opened = 0; opened < count; opened += 100)
-    await Promise.all(Array.from({ length: Math.min(100, count - opened) }, open));
-}
+export const openStreams = (port, count) => count > 0 && start(['streams.cjs', port, count]);

@@ -23,7 +23,12 @@ console.error('Installing the packed package and its peers');
 prepareLab();
 const env = { SENTRY_DSN: await startSink() };
 const rows = [];
-for (const name of names) rows.push(...(await MEASURES[name](env)));
+for (const name of names) {
+  const measured = await MEASURES[name](env);
+  // A later measure can fail, and a run is long.
+  console.error(`\n${formatTable(measured)}\n`);
+  rows.push(...measured);
+}
 
 console.log(
   `\nNode ${process.version}, ${os.cpus().length} × ${os.cpus()[0].model}. Medians, with quartiles.\n`,

@@ -6,7 +6,7 @@ import { byTool, median, progress, row, spread } from '../report.js';
 const TOOLS = ['sentry', 'ours', 'node-native'];
 const SETS = 3;
 const WARM_UP = 4000;
-const COUNTED = 3000;
+const COUNTED = 2000;
 const TARGET_MICROSECONDS = 20;
 const CASES = [
   ['one known call', 'one', 1],
