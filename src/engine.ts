@@ -192,13 +192,12 @@ class Engine {
   };
 
   readonly #keepHouse = (): void => {
-    const { host, callClock, hangs } = this.#parts;
+    const { host, callClock } = this.#parts;
     callClock.reset();
     host.suppression.rest();
     host.lifecycle.noteClosedServers(now());
     if (!this.#stalls) this.#onBeat();
     this.#wrappers.calls.wrapSqliteIfLoaded();
-    hangs.keepHouse();
     this.#stalls?.keepHouse();
   };
 

@@ -60,6 +60,10 @@ export class Requests {
     return this.waiting + this.#answering.items.length;
   }
 
+  get started(): number {
+    return this.#started;
+  }
+
   get hasHttp2Streams(): boolean {
     return this.#http2Streams > 0;
   }

@@ -3,7 +3,7 @@
 import { types } from 'node:util';
 import vm from 'node:vm';
 
-const { getOwnPropertyDescriptor, ownKeys } = Reflect;
+const { getOwnPropertyDescriptor } = Reflect;
 const { isProxy } = types;
 const USED_BUILT_INS = [
   ...['Array', 'String', 'Map', 'Set', 'WeakMap', 'RegExp'].map((name) => `${name}.prototype`),
@@ -23,37 +23,27 @@ export function runInCleanRealm(source: string): unknown {
   return vm.runInContext(source, (realm ??= vm.createContext()));
 }
 
-/** Tells whether the app has replaced a method of arrays, strings, collections and the like. */
-export class BuiltIns {
-  readonly #methods: { owner: object; key: PropertyKey; method: unknown }[] = USED_BUILT_INS.flatMap(
-    (path) => {
-      const owner = path
-        .split('.')
-        .reduce<object>((parent, key) => Reflect.get(parent, key) as object, globalThis);
-      const original = runInCleanRealm(path) as object;
-      return ownKeys(original)
-        .filter((key) => typeof ownValue(original, key) === 'function' && key !== 'random')
-        .map((key) => ({ owner, key, method: undefined }));
-    },
-  );
+// It runs in the clean realm, so it can use what it checks for.
+const ARE_INTACT = `(global) => {
+  const valueOf = (owner, key) => Object.getOwnPropertyDescriptor(owner ?? {}, key)?.value;
+  const isNative = (method) =>
+    typeof method === 'function' && Function.prototype.toString.call(method).endsWith('{ [native code] }');
+  const isSafe = (method) => isNative(method) || (typeof method === 'function' && isPolyfill(method));
+  const state = valueOf(valueOf(global, '__core-js_shared__'), 'state');
+  const isPolyfill = (method) => state !== undefined && WeakMap.prototype.has.call(state, method);
+  return ${JSON.stringify(USED_BUILT_INS)}.every((path) => {
+    const [own, original] = [global, globalThis].map((root) => path.split('.').reduce(valueOf, root));
+    const methods = Reflect.ownKeys(original).filter((key) => typeof valueOf(original, key) === 'function');
+    return methods.every((key) => key === 'random' || isSafe(valueOf(own, key)));
+  });
+}`;
 
-  constructor() {
-    this.acceptPolyfills();
-  }
-
-  /** Safe inside a probe. */
-  get areIntact(): boolean {
-    for (let index = 0, each; (each = this.#methods[index]); index++)
-      if (ownValue(each.owner, each.key) !== each.method) return false;
-    return true;
-  }
-
-  /** For between callbacks. Polyfills such as core-js's touch nothing of the app's, and pass themselves off as native. */
-  acceptPolyfills(): void {
-    for (const each of this.#methods) {
-      const method = ownValue(each.owner, each.key);
-      if (method !== each.method && typeof method === 'function' && String(method).includes('[native code]'))
-        each.method = method;
-    }
-  }
+/**
+ * Gives a test of whether the methods of arrays, strings, collections and the like are the engine's own, or
+ * core-js's, which touch nothing of the app's. The test is safe inside a probe.
+ */
+export function compileBuiltInsTest(): () => boolean {
+  const areIntact = runInCleanRealm(ARE_INTACT) as (global: object) => boolean;
+  const global = globalThis;
+  return () => areIntact(global);
 }

@@ -50,6 +50,7 @@ export class CallPicker {
   #asyncId = 0;
   #lastCallAt = -Infinity;
   #cheapMs = 0;
+  #stacks = 0;
 
   constructor(private readonly callbacks: Callbacks) {}
 
@@ -72,6 +73,7 @@ export class CallPicker {
 
     const pick = { calls: use.calls, totalMs: use.totalMs, weight: this.#isInTakenRun ? taken.weight : 1 };
     use.stacks++;
+    this.#stacks++;
     use.calls = use.totalMs = 0;
     // At random, or a loop with two sites could show only one.
     use.nextStackMs = 0.5 + 3 * random();
@@ -87,6 +89,7 @@ export class CallPicker {
   /** For a pick that was of no use. */
   giveBack(use: ApiUse): void {
     use.stacks--;
+    this.#stacks--;
   }
 
   /** For after a stack was taken, which is no gap between two calls. */
@@ -97,9 +100,10 @@ export class CallPicker {
   /** Gives the sampler that took the callback, if one did. A loop is never passed over, so it is like no other. */
   endCallback(): { sampler: Sampler; weight: number; isLoop: boolean } | undefined {
     const [taken, isLoop] = [this.#taken, this.#cheapMs >= LOOP_MS];
+    taken?.sampler?.charge(this.#stacks);
     this.#taken = undefined;
     this.#lastCallAt = -Infinity;
-    this.#cheapMs = 0;
+    this.#cheapMs = this.#stacks = 0;
     this.#epoch++;
     return taken?.sampler && { sampler: taken.sampler, weight: taken.weight, isLoop };
   }

@@ -5,6 +5,7 @@ const BURST = 50;
 const REFILL_MS = 1000;
 // The mean number of callbacks from one sample to the next grows with the debt, up to this.
 const LONGEST_GAP = 96;
+const STACKS_PER_SAMPLE = 10;
 const QUIET_MS = 1000;
 
 /** Chooses among the callbacks whose first call is to one API: all while it can afford to, then fewer, at random. */
@@ -41,6 +42,11 @@ export class Sampler {
   refund(): void {
     this.#credit = Math.min(BURST, this.#credit + 2);
     this.#toSkip = 0;
+  }
+
+  /** For a sample that took many stacks. */
+  charge(stacks: number): void {
+    this.#credit = Math.max(-LONGEST_GAP, this.#credit - Math.floor(stacks / STACKS_PER_SAMPLE));
   }
 
   /** Corrects how many the next sample will stand for. */

@@ -7,7 +7,7 @@ import type { Suppression } from '../../monitor/suppression';
 import type { EarlySends, LoopSample } from '../../monitor/turn';
 import type { BlockingApi, Evidence, Requester } from '../../policy/block';
 import type { Frame } from '../../stack/frame';
-import { BuiltIns } from '../../util/app-code';
+import { compileBuiltInsTest } from '../../util/app-code';
 import { sum } from '../../util/lists';
 import { keepingRegExpState } from '../../util/regexp-state';
 import { now } from '../../util/runtime';
@@ -36,7 +36,7 @@ function heldMsOf(samples: readonly LoopSample[], thresholdMs: number): number {
 
 /** Hands a long-running call or stall to the watchdog, which sends it unless it is taken back in time. */
 export class HangWatch {
-  #watchdog: { post(notice: HangNotice): void; builtIns: BuiltIns } | undefined;
+  #watchdog: { post(notice: HangNotice): void; areBuiltInsIntact(): boolean } | undefined;
   readonly #claims: Record<Cause, Map<Monitor, HangClaim>> = { call: new Map(), stall: new Map() };
   readonly #ids = new WeakMap<Monitor, number>();
   #nextId = 1;
@@ -48,12 +48,7 @@ export class HangWatch {
   ) {}
 
   connect(post: ((notice: HangNotice) => void) | undefined): void {
-    this.#watchdog = post && { post, builtIns: new BuiltIns() };
-  }
-
-  /** For about once a second. */
-  keepHouse(): void {
-    this.#watchdog?.builtIns.acceptPolyfills();
+    this.#watchdog = post && { post, areBuiltInsIntact: compileBuiltInsTest() };
   }
 
   /** For a call in which no probe can land, before it starts. */
@@ -64,7 +59,7 @@ export class HangWatch {
   /** Runs in probes, for each sample of a callback that has lasted `ageMs`. */
   lookAt(samples: readonly LoopSample[], { at, frames }: LoopSample, ageMs: number): void {
     // What follows uses the methods of arrays and strings, which could be the app's code by now.
-    if (ageMs < this.monitors.hangThresholdMs / 2 || !this.#watchdog?.builtIns.areIntact) return;
+    if (ageMs < this.monitors.hangThresholdMs / 2 || !this.#watchdog?.areBuiltInsIntact()) return;
     const { isOpen, api, startedAt } = this.callClock;
     const callMs = isOpen ? at - startedAt : 0;
     this.#forEachUnclaimed((monitor, thresholdMs) =>

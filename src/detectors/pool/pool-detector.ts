@@ -16,7 +16,8 @@ interface Pending {
   undoneAt: number;
 }
 
-const TIMED_EVERY_MS = 250;
+// Less often while no new request comes, since an idle process pays most for each job.
+const TIMED_EVERY_MS = { busy: 200, idle: 500 };
 const MINUTE_MS = 60_000;
 // The jobs that filled the pool were submitted before anyone looked, so the look waits for the next like them.
 const LOOK_LASTS_MS = 3000;
@@ -24,7 +25,8 @@ const LONGEST_LOOK_MS = 10_000;
 
 export class PoolDetector {
   #pending: Pending | undefined;
-  #nextAt = 0;
+  #timed = { at: -Infinity, requests: 0 };
+  #restsUntil = 0;
   #waits: { at: number; waitMs: number }[] = [];
   #jobs: JobWatch | undefined;
   #starvedAt = 0;
@@ -39,7 +41,7 @@ export class PoolDetector {
     if (pending) {
       setImmediate(() => (pending.undoneAt = at));
       if (this.#waitMsOf(pending, at) >= this.#thresholdMs) this.#noteStarved(at);
-    } else if (at >= this.#nextAt) this.#time(at);
+    } else if (this.#isDue(at)) this.#time(at);
     const jobs = this.#jobs;
     if (!jobs) return;
     const isOverdue = at - jobs.startedAt > LONGEST_LOOK_MS;
@@ -61,7 +63,7 @@ export class PoolDetector {
     this.#endLook();
     this.#waits = [];
     this.#pending = undefined;
-    this.#nextAt = at + MINUTE_MS;
+    this.#restsUntil = at + MINUTE_MS;
     this.parts.monitors.submit({ startedAt: starvation.at, callbacks: [], starvation });
   }
 
@@ -75,12 +77,17 @@ export class PoolDetector {
     return Math.min(...wanted.map(({ settings }) => settings.stallThresholdMs || Infinity));
   }
 
+  #isDue(at: number): boolean {
+    const pace = this.parts.host.requests.started === this.#timed.requests ? 'idle' : 'busy';
+    return at >= this.#restsUntil && at - this.#timed.at >= TIMED_EVERY_MS[pace];
+  }
+
   #time(at: number): void {
     const { host, shared } = this.parts;
     if (host.requests.inFlight === 0 || this.#isStopped) return;
     const counters = { idleMs: idleMs(), frozenMs: frozenMs(shared, at), cpuWaitMs: host.cpuWait.lastMs };
     const pending: Pending = (this.#pending = { at, ...counters, undoneAt: at });
-    this.#nextAt = at + TIMED_EVERY_MS;
+    this.#timed = { at, requests: host.requests.started };
     submitTrivialJob(() => this.#pending === pending && this.#onDone(pending));
   }
 

@@ -67,6 +67,14 @@ test('a loop of cheap calls is never passed over, and has a stack for about each
   }
 });
 
+test('callbacks that take many stacks use up the burst sooner', () => {
+  const captured = (calls) =>
+    newThread()
+      .callbacks(20, calls)
+      .filter(([first]) => first).length;
+  expect([captured(5), captured(200) < 7]).toEqual([20, true]);
+});
+
 test.each([2, 3, 4, 10])(
   'each of %i sites that take turns in a loop gets its share of the count',
   (sites) => {
