@@ -7,6 +7,7 @@ import { PRELUDE, sitesOf, start, titleOf } from '../policy/support.js';
 
 const app = createApp(`${PRELUDE}
   const { pipeline, Readable } = require('stream');
+  const rows = Array(1e6).fill('row');
   const numbersOf = ({ url }) => url.split('?').slice(1).map(Number);
   const times = (count, make) => Promise.all(Array.from({ length: count }, make));
   const wrapped = (handler) => (request) => void handler(...numbersOf(request));
@@ -28,7 +29,7 @@ const app = createApp(`${PRELUDE}
     async immediates() { for (let count = 0; count < 8; count++) render(60), await new Promise(setImmediate); },
     async timeouts() { for (let count = 0; count < 8; count++) render(60), await sleep(0); },
     recount,
-    rows: () => new Promise((resolve) => pipeline(Readable.from(Array(1e6).fill('row')), require('crypto').createHash('sha1').resume(), resolve)),
+    rows: () => new Promise((resolve) => pipeline(Readable.from(rows), require('crypto').createHash('sha1').resume(), resolve)),
     exit: () => process.exit(),
   });
   jobs({ timers: () => timers(100, 8), few: () => timers(30, 8) });`);
@@ -111,7 +112,8 @@ describe('must report', () => {
   test("a pipeline from memory to memory, as Node's streams and with a fix that fits", async () => {
     const [event] = await server.eventsOf('rows');
     expect(exceptionOf(event).value).toMatch(
-      /in Node's streams stalled .*\nFix: A stream that is fed from memory/,
+      // A sample can also land in the line that starts the pipeline.
+      /(in Node's streams|app\.js:\d+) stalled .*\nFix: A stream that is fed from memory/,
     );
   });
 

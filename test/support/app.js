@@ -79,7 +79,10 @@ export class App {
       server.child.send('flush');
       await message();
       const events = server.select(server.receiver.events);
-      return events.slice(taken, (taken = events.length));
+      const added = events.slice(taken, (taken = events.length));
+      // Events that are sent together can arrive in any order. A hang has the time of its stall.
+      const hasHang = added.some(({ tags }) => tags?.['blocking.kind'] === 'hang');
+      return hasHang ? added : added.sort((a, b) => a.timestamp - b.timestamp);
     };
     server.eventsOf = async (...routes) => {
       for (const route of routes) await server.get(route);

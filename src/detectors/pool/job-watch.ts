@@ -100,7 +100,8 @@ export class JobWatch {
     const jobs = greatest([...groupBy(done, submitterOf).values()], runMsOf);
     const leastMs = Math.max(runMsOf(done) / 2, 2 * thresholdMs, SLOW_JOB_MS * (jobs?.length ?? 0));
     if (!jobs || runMsOf(jobs) <= leastMs) return undefined;
-    return { api: apiOf(jobs[0]), frames: jobs[0].frames, moment: jobs[0].moment };
+    const longest = greatest(jobs, (job) => runMsOf([job])) as Job;
+    return { api: apiOf(longest), frames: longest.frames, moment: longest.moment };
   }
 
   stop(): void {

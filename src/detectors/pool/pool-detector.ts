@@ -17,7 +17,7 @@ interface Pending {
 }
 
 // Less often while no new request comes, since an idle process pays most for each job.
-const TIMED_EVERY_MS = { busy: 200, idle: 500 };
+const TIMED_EVERY_MS = { starved: 0, busy: 200, idle: 500 };
 const MINUTE_MS = 60_000;
 // The jobs that filled the pool were submitted before anyone looked, so the look waits for the next like them.
 const LOOK_LASTS_MS = 3000;
@@ -78,7 +78,8 @@ export class PoolDetector {
   }
 
   #isDue(at: number): boolean {
-    const pace = this.parts.host.requests.started === this.#timed.requests ? 'idle' : 'busy';
+    const isIdle = this.parts.host.requests.started === this.#timed.requests;
+    const pace = this.#jobs ? 'starved' : isIdle ? 'idle' : 'busy';
     return at >= this.#restsUntil && at - this.#timed.at >= TIMED_EVERY_MS[pace];
   }
 

@@ -31,15 +31,15 @@ const app = createApp(`
     await Promise.all([victims, ...(await jobs).map((file) => file.close())]);
     closeSync(writer);
   }
-  const thrice = async (run) => { for (let round = 0; round < 3; round++) await run(); };
+  const repeatedly = async (run) => { for (let round = 0; round < 4; round++) await run(); };
   let isReported = false;
   Sentry?.getClient().on('beforeSendEvent', ({ tags }) => (isReported ||= tags?.['blocking.kind'] === 'pool'));
   const untilReported = async (submit) => { while (!isReported) await Promise.all([times(8, submit), victim()]); };
   serve({
-    hogs: () => (Sentry?.setUser({ id: 'hog' }), thrice(() => starve(hog, 650))),
+    hogs: () => (Sentry?.setUser({ id: 'hog' }), repeatedly(() => starve(hog, 650))),
     once: () => starve(hog, 1600),
-    brief: async () => (await starve(hog, 600), hooks.on),
-    suppressed: () => thrice(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
+    brief: async () => (await starve(hog, 650), hooks.on),
+    suppressed: () => repeatedly(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
     hashes: () => untilReported(hash),
     addons: () => untilReported(addon),
     async moving() { for (const end = Date.now() + 1500; Date.now() < end; ) await times(50, victim); return hooks.on; },
@@ -47,7 +47,7 @@ const app = createApp(`
     hooks: () => hooks.on,
     exit: () => process.exit(),
   });
-  jobs({ hogs: () => thrice(() => starve(hog, 650)) });`);
+  jobs({ hogs: () => repeatedly(() => starve(hog, 650)) });`);
 
 const serve = (options, more) => start(app, { startupWindowMs: 0, ...options }, more);
 const poolEventsOf = async (server, route) =>
