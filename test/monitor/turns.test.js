@@ -13,7 +13,12 @@ const app = createApp(`${PRELUDE}
   const wrapped = (handler) => (request) => void handler(...numbersOf(request));
   function render(ms) { spin(ms); } // @render
   function other(ms) { spin(ms); } // @other
-  const timers = (count, ms) => times(count, () => new Promise((resolve) => setTimeout(() => resolve(render(ms)), 1)));
+  function timers(count, ms) {
+    const done = times(count, () => new Promise((resolve) => setTimeout(() => resolve(render(ms)), 1)));
+    // Or those that were set a millisecond later would fall due in the next turn.
+    spin(3);
+    return done;
+  }
   function recount() {
     for (let step = 0; step < 4; step++) {
       Atomics.wait(...pause(15)); // @reads
@@ -32,7 +37,7 @@ const app = createApp(`${PRELUDE}
     rows: () => new Promise((resolve) => pipeline(Readable.from(rows), require('crypto').createHash('sha1').resume(), resolve)),
     exit: () => process.exit(),
   });
-  jobs({ timers: () => timers(100, 8), few: () => timers(30, 8) });`);
+  jobs({ timers: () => timers(80, 11), few: () => timers(30, 8) });`);
 
 const OPTIONS = { stallThresholdMs: 100, cooldownMs: 0, startupWindowMs: 0 };
 
