@@ -37,7 +37,11 @@ async function countInstructions(env, { routes, streams = 0 }) {
     '--instr-atstart=no',
     `--callgrind-out-file=${output}`,
   ];
-  const app = await start([...FLAGS, 'express.cjs'], { ...env, SLOWDOWN: '50' }, valgrind);
+  const app = await start(
+    [...FLAGS, '--require', './slow-clock.cjs', 'express.cjs'],
+    { ...env, SLOWDOWN: '50' },
+    valgrind,
+  );
   const control = (flag) => promisify(execFile)('callgrind_control', [flag, String(app.child.pid)]);
   const loads = routes.map(([, route]) => loadOn(app.port, route));
   await openStreams(app.port, streams);

@@ -4,7 +4,7 @@ import { isCheap, ownMsOf } from '../policy/harm';
 import { sum } from '../util/lists';
 import type { Task } from '../util/task';
 import type { Lens } from './lens';
-import { requesterOf } from './requester';
+import { requesterOf, withRoute } from './requester';
 import { stallsOf } from './stalls';
 import type { Call, Callback, Starvation, Turn } from './turn';
 
@@ -31,7 +31,14 @@ function blockOfCall(lens: Lens, call: Call, { id, startedAt: since, heldMs, que
   const sent = call.earlySends?.get(lens.reporter);
   const measures = { startedAt, endedAt, durationMs, ownMs, heldMs, calls, tally, queued, callbackIds: [id] };
   const evidence = { cause: 'call', api, frames, paths } as const;
-  return [newBlock({ evidence, requester, ...measures, wasSentEarly: !!sent && sent() !== false })];
+  return [
+    newBlock({
+      evidence,
+      requester: isLeftOver ? withRoute(lens, requester, moment) : requester,
+      ...measures,
+      wasSentEarly: !!sent && sent() !== false,
+    }),
+  ];
 }
 
 function blockOfPool(lens: Lens, { moment, frames, api, kindsOfJob, at, waitsMs }: Starvation): Block[] {
@@ -51,7 +58,16 @@ function blockOfPool(lens: Lens, { moment, frames, api, kindsOfJob, at, waitsMs 
   if (rule) return (lens.log.say(`A full thread pool was not reported: ${rule}.`), []);
   const tally = { count: longMs.length, totalMs, maxMs, estimated: false };
   const evidence = { cause: 'pool', api, frames, kindsOfJob } as const;
-  return [newBlock({ evidence, requester, startedAt: at, durationMs: maxMs, heldMs: 0, tally })];
+  return [
+    newBlock({
+      evidence,
+      requester: withRoute(lens, requester, moment),
+      startedAt: at,
+      durationMs: maxMs,
+      heldMs: 0,
+      tally,
+    }),
+  ];
 }
 
 export function* blocksOf(lens: Lens, { callbacks, starvation }: Turn): Task<Block[]> {

@@ -43,10 +43,15 @@ export function requesterOf(
     job: identity ? job : moment.soleRequest,
     isInRequest,
     isLeftOver,
-    // Few blocks need it, and it takes a search.
-    get route(): string | undefined {
-      return lens.reporter.routeOf?.(context, (request) => requests.patternOf(identity?.job, request));
-    },
+    route: undefined,
     othersWaiting: Math.max(0, moment.waiting - Number(!!isWaitingItself)),
   };
+}
+
+/** Finding the route takes a search, so it is left to the few blocks that show it. */
+export function withRoute(lens: Lens, requester: Requester, moment: Moment): Requester {
+  const owner = ownerIn(moment, lens);
+  const patternOf = (request: string): string | undefined =>
+    lens.host.requests.patternOf(owner?.identity?.job, request);
+  return { ...requester, route: owner && lens.reporter.routeOf?.(owner.context, patternOf) };
 }

@@ -4,6 +4,7 @@ import { shortestStallMs } from '../policy/settings';
 import { greatest, groupBy, sum } from '../util/lists';
 import type { Task } from '../util/task';
 import type { Lens } from './lens';
+import { withRoute } from './requester';
 import { bySharedFunction } from './shared-function';
 import { type Stretch, stretchesOf } from './stretches';
 import type { Callback, LoopSample } from './turn';
@@ -57,7 +58,9 @@ function stallOf(
 ): Block {
   const samples = group.flatMap((each) => each.samples);
   const [first, last] = [samples[0], samples.at(-1)] as [LoopSample, LoopSample];
-  const { requester, callback, heldMs } = greatest(group, (each) => each.ownMs) as Stretch;
+  const longest = greatest(group, (each) => each.ownMs) as Stretch;
+  const { callback, heldMs } = longest;
+  const requester = withRoute(lens, longest.requester, longest.moment);
   const sent =
     heldMs >= (lens.policy.context.settings.hangThresholdMs || 0) && callback.earlySends?.get(lens.reporter);
   return newBlock({

@@ -6,10 +6,12 @@ import { isRunningUserCode } from '../stack/frame-filter';
 import { sum } from '../util/lists';
 import type { Lens } from './lens';
 import { ownerIn, requesterOf } from './requester';
-import type { Callback, LoopSample } from './turn';
+import type { Callback, LoopSample, Moment } from './turn';
 
 export interface Share {
   readonly requester: Requester;
+  /** The one that `requester` was read from. */
+  readonly moment: Moment;
   readonly samples: readonly LoopSample[];
 }
 
@@ -27,7 +29,10 @@ export interface Stretch extends Share {
 
 /** Requests that one promise resumes run with no return to the event loop, but each is a callback of its own. */
 function splitByRequest(lens: Lens, samples: readonly LoopSample[]): Share[] {
-  const shares = new Map<unknown, { requester: Requester | undefined; samples: LoopSample[] }>();
+  const shares = new Map<
+    unknown,
+    { requester: Requester | undefined; moment: Moment; samples: LoopSample[] }
+  >();
   let current: ReturnType<typeof shares.get>;
   const beganAt = samples[0] ? samples[0].at - samples[0].heldMs : 0;
   for (const sample of samples) {
@@ -35,16 +40,18 @@ function splitByRequest(lens: Lens, samples: readonly LoopSample[]): Share[] {
     // Between two steps of an `await` loop, Node's own code runs outside every request.
     if (!current || sample.isLate || frames.some(isRunningUserCode)) {
       const key = ownerIn(moment, lens)?.identity?.request ?? !!ownerIn(moment, lens);
-      shares.set(key, (current = shares.get(key) ?? { requester: undefined, samples: [] }));
+      shares.set(key, (current = shares.get(key) ?? { requester: undefined, moment, samples: [] }));
       const requester = requesterOf(lens, moment, frames, beganAt);
-      if (requester?.isInRequest || !current.requester?.isInRequest) current.requester = requester;
+      if (requester?.isInRequest || !current.requester?.isInRequest)
+        Object.assign(current, { requester, moment });
     }
     current.samples.push(sample);
   }
-  return [...shares.values()].flatMap(({ requester, samples }) => (requester ? { requester, samples } : []));
+  return [...shares.values()].flatMap(({ requester, ...rest }) => (requester ? { requester, ...rest } : []));
 }
 
-function withoutQuietSamples({ policy, log }: Lens, { requester, samples }: Share, isHang: boolean): Share {
+function withoutQuietSamples({ policy, log }: Lens, share: Share, isHang: boolean): Share {
+  const { requester, samples } = share;
   const { settings, entryScript } = policy.context;
   const { isInRequest, isLeftOver } = requester;
   const loads = new Map(samples.map((sample) => [sample, findModuleLoad(sample.frames, entryScript)]));
@@ -71,7 +78,7 @@ function withoutQuietSamples({ policy, log }: Lens, { requester, samples }: Shar
     const asLoad = { frames: framesOfRequester(frames, load), isLate: false, api, apiPackage: undefined };
     return { ...sample, ...asLoad, weightMs: sample.heldMs };
   });
-  return { requester, samples: kept };
+  return { ...share, samples: kept };
 }
 
 /** The samples that no rule keeps quiet, by request. With `isHang` it changes nothing, so a probe can ask. */
@@ -83,7 +90,7 @@ export function sharesOf(lens: Lens, samples: readonly LoopSample[], isHang: boo
 }
 
 export function stretchesOf(lens: Lens, callback: Callback): Stretch[] {
-  return sharesOf(lens, callback.samples, false).map(({ requester, samples: all }, index) => {
+  return sharesOf(lens, callback.samples, false).map(({ requester, moment, samples: all }, index) => {
     const samples = all.map((sample) => ({
       ...sample,
       weightMs: ownMsOf(sample.weightMs, sample.waitMs, lens.host.collections.msDuring(sample)),
@@ -93,6 +100,7 @@ export function stretchesOf(lens: Lens, callback: Callback): Stretch[] {
     return {
       callback,
       requester,
+      moment,
       samples,
       ownMs,
       gcMs: sum(all, ({ weightMs, waitMs }) => ownMsOf(weightMs, waitMs, 0)) - ownMs,

@@ -9,6 +9,8 @@ const appWith = (sites, maxEventsPerHour) =>
     'sites.js': `module.exports = (fs) => [\n${'() => fs.existsSync("."),\n'.repeat(Math.ceil(sites / 3))}];`,
     'app.js': `
       const Sentry = require('harness').init({ allow: { startup: false, sameCause: false }, stallThresholdMs: false, cooldownMs: 3600e3, maxEventsPerHour: ${maxEventsPerHour} });
+      // Node makes these on first use, and they keep that moment's scopes for good.
+      void [process.stdin, process.stdout, process.stderr];
       const [fs, vm] = [require('fs'), require('vm')];
       const calls = require('./sites.js')(fs);
       for (let site = 0; calls.length < ${sites}; site++) {

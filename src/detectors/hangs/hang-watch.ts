@@ -1,10 +1,10 @@
 import { threadId } from 'node:worker_threads';
 import type { Monitor } from '../../monitor/monitor';
 import type { Monitors } from '../../monitor/monitors';
-import { requesterOf } from '../../monitor/requester';
+import { requesterOf, withRoute } from '../../monitor/requester';
 import { sharesOf } from '../../monitor/stretches';
 import type { Suppression } from '../../monitor/suppression';
-import type { EarlySends, LoopSample } from '../../monitor/turn';
+import type { EarlySends, LoopSample, Moment } from '../../monitor/turn';
 import type { BlockingApi, Evidence, Requester } from '../../policy/block';
 import type { Frame } from '../../stack/frame';
 import { compileBuiltInsTest } from '../../util/app-code';
@@ -20,6 +20,7 @@ type Cause = 'call' | 'stall';
 interface Running {
   evidence: Evidence;
   requester: Requester;
+  moment: Moment;
   elapsedMs: number;
   thresholdMs: number;
 }
@@ -98,12 +99,13 @@ export class HangWatch {
   ): Running | undefined {
     const { hangThresholdMs, minDurationMs } = monitor.settings;
     const at = now() - elapsedMs;
-    const requester = requesterOf(monitor, this.monitors.readMoment(), frames, at);
+    const moment = this.monitors.readMoment();
+    const requester = requesterOf(monitor, moment, frames, at);
     if (!requester) return undefined;
     const capture = { frames, at, isInRequest: requester.isInRequest, isSuppressed: false, isHang: true };
     if (monitor.policy.quietBy('capture', capture)) return undefined;
     const thresholdMs = Math.max(hangThresholdMs || 0, minDurationMs);
-    return { evidence: { cause: 'call', api, frames, paths: [] }, requester, elapsedMs, thresholdMs };
+    return { evidence: { cause: 'call', api, frames, paths: [] }, requester, moment, elapsedMs, thresholdMs };
   }
 
   #runningStall(monitor: Monitor, all: readonly LoopSample[], thresholdMs: number): Running | undefined {
@@ -113,10 +115,16 @@ export class HangWatch {
     // Time in calls counts here: a loop that never ends cannot report its calls either.
     const samples = share.samples.map((sample) => ({ ...sample, weightMs: sample.heldMs }));
     const elapsedMs = sum(samples, ({ heldMs }) => heldMs);
-    return { evidence: { cause: 'stall', samples }, requester: share.requester, elapsedMs, thresholdMs };
+    return {
+      evidence: { cause: 'stall', samples },
+      requester: share.requester,
+      moment: share.moment,
+      elapsedMs,
+      thresholdMs,
+    };
   }
 
-  #announce(monitor: Monitor, { evidence: live, requester, elapsedMs, thresholdMs }: Running): void {
+  #announce(monitor: Monitor, { evidence: live, requester, moment, elapsedMs, thresholdMs }: Running): void {
     const { settings, reporter, policy, host } = monitor;
     const { ignore, cooldownMs, maxEventsPerHour, level = 'error', allow } = settings;
     // Set even when nothing is posted, so that later probes do not try again.
@@ -132,7 +140,7 @@ export class HangWatch {
     if (!evidence) return;
 
     const { appRoot, boot } = policy.context;
-    const { isInRequest, isLeftOver, route } = requester;
+    const { isInRequest, isLeftOver, route } = withRoute(monitor, requester, moment);
     const mayBeBoot = allow.startup && !isInRequest && !isLeftOver;
     const bootEndsAt = (mayBeBoot ? boot.endOfWindowAround(at - elapsedMs) : undefined) ?? at;
     if (!this.#ids.has(monitor)) this.#ids.set(monitor, this.#nextId++);
