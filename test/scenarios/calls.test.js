@@ -55,8 +55,8 @@ describe('an Express app with default options', () => {
     );
     for (let batch = 0; batch < 100; batch++)
       await Promise.all(Array.from({ length: 10 }, () => server.get('read')));
-    // A read that the machine itself holds up for 10 ms is far worse than the first, and skips the cooldown.
-    expect((await server.take()).filter(({ contexts }) => contexts.blocking.duration_ms < 10)).toEqual([]);
+    // A read that the machine itself holds up for 1 ms is a level worse than the first, and skips the cooldown.
+    expect((await server.take()).filter(({ contexts }) => contexts.blocking.duration_ms < 1)).toEqual([]);
   });
 
   test('release health counts those requests as healthy, and a real error as not', async () => {

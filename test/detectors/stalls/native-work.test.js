@@ -117,7 +117,7 @@ describe('an Express app', () => {
         .get('/users/:id', unseen)
         .get('/export', unseen)
         .get('/anonymous/:id', (request, response) => response.end(spin(300)))
-        .use('/checked', (request, response, next) => next(spin(100)))
+        .use('/checked', (request, response, next) => next(spin(40)))
         .get('/checked/:id', (request, response) => response.end(spin(600)))
         .get('/report', (request, response) => response.end(report()))
         .get('/timer', (request, response) => setTimeout(() => response.end(spin(300))))

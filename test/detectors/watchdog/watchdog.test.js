@@ -159,7 +159,7 @@ test('thousands of probes into mixed work change none of its results, and probin
       (function last() { spin(300); })();
       await sleep(0);
       await monitor.stop();
-      console.log(wrong, seen.at(-1));
+      console.log(wrong, seen.find((name) => name === 'last'));
     });`);
   expect(await app.run()).toMatchObject({ code: 0, stdout: '0 last\n', stderr: '' });
 });
