@@ -1,6 +1,6 @@
 // Wires the detectors to the monitors and owns their state. A thread has one, however many copies of the package.
 import { isMainThread } from 'node:worker_threads';
-import { CallClock } from './detectors/calls/call-clock';
+import { CallClock } from './probe/call-clock';
 import { CAN_SEE_CALLERS } from './detectors/calls/install';
 import { createInterceptor, type Intercept } from './detectors/calls/interceptor';
 import { mark, type MarkOptions } from './detectors/calls/mark';

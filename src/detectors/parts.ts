@@ -1,6 +1,6 @@
 import type { Host } from '../monitor/host';
 import type { Monitors } from '../monitor/monitors';
-import type { CallClock } from './calls/call-clock';
+import type { CallClock } from '../probe/call-clock';
 import type { HangWatch } from './hangs/hang-watch';
 import type { WaitingProbe } from './waiting-probe';
 import type { SharedState } from './watchdog/shared-state';

@@ -11,7 +11,7 @@ import { compileBuiltInsTest } from '../../util/app-code';
 import { sum } from '../../util/lists';
 import { keepingRegExpState } from '../../util/regexp-state';
 import { now } from '../../util/runtime';
-import type { CallClock } from '../calls/call-clock';
+import type { CallClock } from '../../probe/call-clock';
 import { detachEvidence } from './detach';
 import { type HangClaim, type HangNotice, newClaim, release } from './notice';
 

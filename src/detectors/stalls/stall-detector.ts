@@ -14,9 +14,9 @@ import { WorkerLink } from '../watchdog/worker-link';
 import { Heartbeat } from './heartbeat';
 import { LocalInspector } from './local-inspector';
 import { ProbeBudget } from './probe-budget';
-import { PromiseLoop } from './promise-loop';
-import { Recording } from './recording';
-import { Stopwatch } from './stopwatch';
+import { PromiseLoop } from '../../probe/promise-loop';
+import { Recording } from '../../probe/recording';
+import { Stopwatch } from '../../probe/stopwatch';
 
 // A probe that can interrupt lands well within this.
 const LATE_MS = 8;

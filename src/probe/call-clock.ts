@@ -1,5 +1,5 @@
-import type { BlockingApi } from '../../policy/block';
-import type { AnyFunction, Token } from '../../util/wrapper';
+import type { BlockingApi } from '../policy/block';
+import type { AnyFunction, Token } from '../util/wrapper';
 
 // Calls this close together are one loop of calls, and the time between them is no stall of its own.
 const TIGHT_LOOP_GAP_MS = 0.005;

@@ -1,4 +1,4 @@
-import type { LoopSample } from '../../monitor/turn';
+import type { LoopSample } from '../monitor/turn';
 import type { Lap } from './stopwatch';
 
 const MAX_SAMPLES = 1024;

@@ -1,7 +1,7 @@
-import type { LoopSample } from '../../monitor/turn';
-import { idleMs as readIdleMs } from '../../util/runtime';
-import type { Parts } from '../parts';
-import { frozenMs } from '../watchdog/shared-state';
+import type { LoopSample } from '../monitor/turn';
+import { idleMs as readIdleMs } from '../util/runtime';
+import type { Parts } from '../detectors/parts';
+import { frozenMs } from '../detectors/watchdog/shared-state';
 
 /** `heldMs` is the span less the time that the loop was idle, the process frozen or the work suppressed. */
 export type Lap = Pick<LoopSample, 'spanMs' | 'heldMs' | 'weightMs' | 'waitMs'>;

@@ -1,8 +1,8 @@
 import v8 from 'node:v8';
-import type { LoopSample } from '../../monitor/turn';
-import { captureInProbe } from '../../stack/capture/capture';
-import type { Frame } from '../../stack/frame';
-import { isRunningUserCode } from '../../stack/frame-filter';
+import type { LoopSample } from '../monitor/turn';
+import { captureInProbe } from '../stack/capture/capture';
+import type { Frame } from '../stack/frame';
+import { isRunningUserCode } from '../stack/frame-filter';
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
