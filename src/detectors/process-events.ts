@@ -4,7 +4,7 @@ import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Server } from 'node:net';
 import type { Host } from '../monitor/host';
-import { indexLinesOfCallers } from '../stack/capture/line-index';
+import { captureStack } from '../stack/capture/capture';
 import { SlotSet } from '../util/patch';
 import { compileWrapper, SKIP, type Token } from '../util/wrapper';
 
@@ -62,8 +62,12 @@ export class ProcessEvents {
     return undefined;
   };
 
+  /**
+   * V8 indexes a script's lines for the first stack trace through it, at about a millisecond a megabyte. Taking
+   * a stack here has that done for the running scripts, at a time when no request has to wait for it.
+   */
   readonly #onWillListen = (): void => {
-    if (!this.#hasTakenRequest) indexLinesOfCallers(this.#onWillListen);
+    if (!this.#hasTakenRequest) captureStack(this.#onWillListen);
   };
 
   readonly #channels = {

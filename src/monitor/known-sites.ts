@@ -19,7 +19,6 @@ export class KnownSites {
   }
 
   add({ block, site }: Charge): void {
-    // Without its frames, which would keep their functions and all that those hold alive.
     if (site.frames[0]) this.#sites.set(keyOf(block, site.frames[0]), { ...site, frames: [] });
   }
 

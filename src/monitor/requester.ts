@@ -10,7 +10,7 @@ const LEFT_OVER_AFTER_MS = 500;
 /** A listener for a request's body runs outside the request's Sentry scope. */
 function isBodyListener(frames: readonly Frame[]): boolean {
   return frames.some(
-    ({ file, callSite }) => file === 'node:events' && callSite?.getTypeName() === 'IncomingMessage',
+    ({ file, callSite }) => file === 'node:events' && callSite?.typeName === 'IncomingMessage',
   );
 }
 

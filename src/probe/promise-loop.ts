@@ -1,8 +1,9 @@
 import v8 from 'node:v8';
 import type { LoopSample } from '../monitor/turn';
-import { captureInProbe } from '../stack/capture/capture';
+import { toFramesUnlessText } from '../stack/capture/capture';
 import type { Frame } from '../stack/frame';
 import { isRunningUserCode } from '../stack/frame-filter';
+import { copyStack } from './stack-copy';
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
@@ -11,8 +12,8 @@ const MAX_BLANKS = 64;
 /** Node's other place for running microtasks is native, and leaves no frame. */
 function isBetweenMicrotasks(frames: readonly Frame[]): boolean {
   const top = frames[0]?.callSite;
-  if (!top || top.isAsync()) return true;
-  const name = top.getFileName() === 'node:internal/process/task_queues' && top.getFunctionName();
+  if (!top || top.isAsync) return true;
+  const name = top.fileName === 'node:internal/process/task_queues' && top.functionName;
   return name === 'processTicksAndRejections' || name === 'runNextTicks';
 }
 
@@ -61,7 +62,7 @@ export class PromiseLoop {
   readonly #fill = (): void => {
     try {
       const blanks = this.#takeBlanks();
-      const frames = fromResumedFunction(captureInProbe(this.#fill));
+      const frames = fromResumedFunction(toFramesUnlessText(copyStack(this.#fill)));
       for (const sample of blanks) sample.frames = frames;
     } catch {
       // Too little stack is left, and Node ends the process if a hook throws.

@@ -1,3 +1,4 @@
+import type { CallSiteCopy } from '../probe/stack-copy';
 import type { Position } from '../source/position';
 
 /** One stack frame, at its position in the code that V8 runs. Stacks list the innermost frame first. */
@@ -14,9 +15,9 @@ export interface Frame extends Position {
   readonly text: string;
   /** The same, for the start of the frame's function. */
   readonly functionText: string;
-  /** V8's own, for this frame and the next, where the frame was captured on this thread. */
-  readonly callSite?: NodeJS.CallSite;
-  readonly caller?: NodeJS.CallSite;
+  /** What V8 told of this frame and the next. A frame that was parsed from text has neither. */
+  readonly callSite?: CallSiteCopy;
+  readonly caller?: CallSiteCopy;
 }
 
 export function positionKey({ file, line, column }: Position): string {

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { blameCall } from '../../src/stack/blame/blame.ts';
 import { CallSites } from '../../src/stack/sites/call-site.ts';
-import { captureStack } from '../../src/stack/capture/capture.ts';
+import { captureStack, toFrames } from '../../src/stack/capture/capture.ts';
 import { runInSlices } from '../../src/util/task.ts';
 import { temporaryFolder, writeFiles } from './app.js';
 
@@ -18,7 +18,9 @@ export async function blameFor(
   const stacks = [];
   globalThis.block = function block() {
     stacks.push(
-      captureStack(block).filter(({ file }) => !file.includes('/test/') && !file.includes('vitest')),
+      toFrames(captureStack(block)).filter(
+        ({ file }) => !file.includes('/test/') && !file.includes('vitest'),
+      ),
     );
   };
   // As deployed: older than the process.

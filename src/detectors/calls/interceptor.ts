@@ -1,6 +1,7 @@
 // The hot path: this runs around every synchronous call in the process.
 import type { BlockingApi } from '../../policy/block';
 import { WARNING_MS } from '../../policy/harm';
+import { toFramesUnlessText } from '../../stack/capture/capture';
 import type { Slot } from '../../util/patch';
 import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
@@ -8,7 +9,7 @@ import type { Parts } from '../parts';
 import { ApiUse } from './call-picker';
 import { CallWait } from './call-wait';
 import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
-import { callerFrames, isStdio, type Point } from './point';
+import { callerStack, isStdio, type Point } from './point';
 import type { CallRecorder } from './recorder';
 
 export type Interception = { api: BlockingApi } & Partial<
@@ -24,10 +25,11 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
 
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || callClock.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
-    if (point.mayBeIdle && isIdleWait(callerFrames(point))) return beginIdleWait(parts);
+    if (point.mayBeIdle && isIdleWait(callerStack(point))) return beginIdleWait(parts);
     const suppressedBy = suppression.currentQuickly();
     if (suppressedBy !== undefined && (suppressedBy === 'self' || !monitors.isExplaining)) return undefined;
-    if (point.mayHangUnseen && !suppressedBy) hangs.announceCall(point.api, callerFrames(point));
+    if (point.mayHangUnseen && !suppressedBy)
+      hangs.announceCall(point.api, toFramesUnlessText(callerStack(point)));
     return callClock.open(point.api, point.wrapper, wait.begin(picker.isPassingOver));
   }
 

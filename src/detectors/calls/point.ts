@@ -2,8 +2,7 @@
 import { types } from 'node:util';
 import type { BlockingApi } from '../../policy/block';
 import { isLoaderFrame } from '../../policy/module-loading';
-import { captureStack } from '../../stack/capture/capture';
-import type { Frame } from '../../stack/frame';
+import { captureStack, isEmptyStack, type RawStack, toFramesUnlessText } from '../../stack/capture/capture';
 import { hashText } from '../../util/hash';
 import type { Slot } from '../../util/patch';
 import type { AnyFunction } from '../../util/wrapper';
@@ -32,7 +31,7 @@ export function isStdio({ isWriter }: Point, target: unknown): boolean {
 
 /** Loading a large app makes thousands of reads, and one frame is enough to know them. */
 export function isCalledByLoader({ name, wrapper }: Point): boolean {
-  return LOADER_APIS.has(name) && isLoaderFrame(captureStack(wrapper, 1)[0]);
+  return LOADER_APIS.has(name) && isLoaderFrame(toFramesUnlessText(captureStack(wrapper, 1))[0]);
 }
 
 /** V8 cannot cut a stack at a proxy or a bound function. */
@@ -41,10 +40,10 @@ function isPlainFunction(value: unknown): value is AnyFunction {
 }
 
 /** Whoever wrapped the API on top of us is not its caller. */
-export function callerFrames({ slot, wrapper }: Point): Frame[] {
+export function callerStack({ slot, wrapper }: Point): RawStack {
   const outermost = slot.current();
-  const frames = outermost !== wrapper && isPlainFunction(outermost) ? captureStack(outermost) : [];
-  return frames.length > 0 ? frames : captureStack(wrapper);
+  const stack = outermost !== wrapper && isPlainFunction(outermost) ? captureStack(outermost) : [];
+  return isEmptyStack(stack) ? captureStack(wrapper) : stack;
 }
 
 /** Only a hash is kept of a path, and nothing of any other argument. */

@@ -2,10 +2,10 @@ import type { Host } from '../../monitor/host';
 import { keepMoment, type Monitors } from '../../monitor/monitors';
 import type { Call, EarlySends } from '../../monitor/turn';
 import { WARNING_MS } from '../../policy/harm';
-import { hashStack } from '../../stack/capture/capture';
+import { hashStack, type RawStack, toFrames } from '../../stack/capture/capture';
 import { mix } from '../../util/hash';
 import { type ApiUse, CallPicker, type Pick } from './call-picker';
-import { callerFrames, isCalledByLoader, isStdio, pathsOf, type Point } from './point';
+import { callerStack, isCalledByLoader, isStdio, pathsOf, type Point } from './point';
 
 /** A call that has ended, with those that it stands for. */
 export interface Ended extends Pick {
@@ -15,7 +15,8 @@ export interface Ended extends Pick {
   readonly earlySends: EarlySends | undefined;
 }
 
-type Entry = { -readonly [Key in Exclude<keyof Call, 'tally'>]: Call[Key] } & {
+type Entry = { -readonly [Key in Exclude<keyof Call, 'tally' | 'frames'>]: Call[Key] } & {
+  stack: RawStack;
   isEstimated: boolean;
   /** What it stands for in the callbacks that were passed over. */
   otherCalls: number;
@@ -72,7 +73,8 @@ export class CallRecorder {
       const [otherCalls, otherMs] = standsForOthers ? [entry.otherCalls, entry.otherMs] : [0, 0];
       const [count, totalMs] = [entry.calls + otherCalls, entry.durationMs + otherMs];
       const estimated = entry.isEstimated || otherCalls > 0;
-      return { ...entry, tally: { count, totalMs, maxMs: entry.durationMs, estimated } };
+      const tally = { count, totalMs, maxMs: entry.durationMs, estimated };
+      return { ...entry, frames: toFrames(entry.stack), tally };
     });
   }
 
@@ -105,20 +107,23 @@ export class CallRecorder {
     const moment = monitors.readMoment();
     const [owner] = moment.owners;
     if (!owner) return undefined;
-    const frames = callerFrames(point);
+    const stack = callerStack(point);
     const isToStdio = isStdio(point, first);
     const flags = Number(isToStdio) + 2 * Number(!!moment.suppressedBy) + 4 * Number(!!owner.identity?.job);
-    const stack = mix(hashStack(frames, point.name), flags);
-    const same = monitors.isExhaustive ? undefined : this.#byStack.get(stack);
+    const key = mix(hashStack(stack, point.name), flags);
+    const same = monitors.isExhaustive ? undefined : this.#byStack.get(key);
     if (same?.moment.owners[0]?.reporter === owner.reporter) return same;
-    if (this.#entries.length === MAX_ENTRIES) return this.#byStack.get(stack);
+    if (this.#entries.length === MAX_ENTRIES) return this.#byStack.get(key);
 
     const known = this.#knownStacks;
-    if (known.size < MAX_KNOWN_STACKS && !known.has(stack)) this.#hasNewStack = !!known.add(stack);
+    if (known.size < MAX_KNOWN_STACKS && !known.has(key)) {
+      known.add(key);
+      this.#hasNewStack = true;
+    }
     host.lifecycle.noteClosedServers(startedAt);
     const entry: Entry = {
       api: point.api,
-      frames,
+      stack,
       moment: keepMoment(moment),
       isStdio: isToStdio,
       earlySends: undefined,
@@ -134,7 +139,7 @@ export class CallRecorder {
       otherMs: 0,
     };
     this.#entries.push(entry);
-    this.#byStack.set(stack, entry);
+    this.#byStack.set(key, entry);
     return entry;
   }
 }

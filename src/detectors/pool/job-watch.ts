@@ -8,7 +8,7 @@ import asyncHooks, {
 import fs from 'node:fs';
 import { keepMoment, type Monitors } from '../../monitor/monitors';
 import type { Moment, Starvation } from '../../monitor/turn';
-import { captureStack } from '../../stack/capture/capture';
+import { captureStack, toFramesUnlessText } from '../../stack/capture/capture';
 import { type Frame, positionKey } from '../../stack/frame';
 import { isRuntimeFile } from '../../stack/frame-filter';
 import { ownValue } from '../../util/app-code';
@@ -115,7 +115,7 @@ export class JobWatch {
       if (count >= MAX_JOBS_OF_TYPE || !isPoolType(type) || resource instanceof AsyncResource) return;
       this.#countsByType.set(type, count + 1);
       // A library can submit its slow job from a quick one's callback, as bcrypt does once it has a salt.
-      const own = captureStack(this.#onInit);
+      const own = toFramesUnlessText(captureStack(this.#onInit));
       const frames = own.some(isOfApp)
         ? own
         : [...own, ...(this.#jobs.get(executionAsyncId())?.frames ?? [])];

@@ -2,7 +2,8 @@ import type Inspector from 'node:inspector';
 import { isMainThread } from 'node:worker_threads';
 import type { Monitor } from '../../monitor/monitor';
 import type { LoopSample, Sampled } from '../../monitor/turn';
-import { captureInProbe } from '../../stack/capture/capture';
+import { copyStack, MAX_FRAMES } from '../../probe/stack-copy';
+import { toFramesUnlessText } from '../../stack/capture/capture';
 import { random } from '../../util/random';
 import { now } from '../../util/runtime';
 import { returning } from '../../util/wrapper';
@@ -187,7 +188,7 @@ export class StallDetector {
       ? { wrapper: callClock.wrapper, point: callClock.api }
       : returning;
     // Without a wrapper, the inspector's own frame is on top.
-    const frames = wrapper ? captureInProbe(wrapper) : captureInProbe(this.#probe, 1);
+    const frames = toFramesUnlessText(wrapper ? copyStack(wrapper) : copyStack(this.#probe, MAX_FRAMES, 1));
     const lap = this.#stopwatch.lap(at, this.#takeWaitMs());
     const isLate = at - postedAt > LATE_MS;
     const sample: LoopSample = {

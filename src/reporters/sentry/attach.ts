@@ -3,7 +3,7 @@ import { engine } from '../../engine';
 import { DebugLog } from '../../monitor/debug-log';
 import type { Reporter } from '../../monitor/reporter';
 import type { Settings } from '../../policy/settings';
-import { captureStack } from '../../stack/capture/capture';
+import { captureStack, toFrames } from '../../stack/capture/capture';
 import { runDetached } from '../../util/runtime';
 import { buildEvent } from './event-builder';
 import { extendFlush } from './flush';
@@ -56,7 +56,7 @@ function isInCharge(client: Client, current: Client | undefined): boolean {
 }
 
 function ownFile(): string | undefined {
-  return captureStack(ownFile, 1)[0]?.file;
+  return toFrames(captureStack(ownFile, 1))[0]?.file;
 }
 
 /** Starts a monitor that reports to the client until it closes. */

@@ -1,83 +1,77 @@
-import { runInCleanRealm } from '../../util/app-code';
+// Takes stacks inside wrappers, and makes frames of them afterwards.
+import {
+  type Callee,
+  type CallSiteCopy,
+  copyStack,
+  MAX_FRAMES,
+  prepareStackCopies,
+  type StackCopy,
+} from '../../probe/stack-copy';
 import { BoundedMap } from '../../util/bounded-map';
 import { hashText, mix } from '../../util/hash';
-import { keepingRegExpState } from '../../util/regexp-state';
-import { RUNTIME } from '../../util/runtime';
-import type { AnyFunction } from '../../util/wrapper';
-import { DENO_CAPTURE_SOURCE, type DenoStack, framesOnDeno } from './deno';
-import { atFunctionStart, formatCallSite } from './format';
-import type { Frame } from '../frame';
-import { parseStack } from './parse';
 import { toPath } from '../../util/paths';
+import { RUNTIME } from '../../util/runtime';
+import type { Frame } from '../frame';
+import { copyStackOnDeno, type DenoStack, framesOnDeno } from './deno';
+import { atFunctionStart, formatCallSite } from './format';
+import { parseStack } from './parse';
 
-type Capture = (below: AnyFunction, limit: number) => NodeJS.CallSite[] | DenoStack | string | undefined;
+/** A stack as it was taken: plain data that has not been parsed. */
+export type RawStack = StackCopy | DenoStack;
 
-const MAX_FRAMES = 200;
 const HASHED_FRAMES = 40;
-
-// A realm of its own has its own `Error`, so the app's settings are never touched, frozen or not.
-const CAPTURE_SOURCE = `{
-  const E = Error;
-  E.prepareStackTrace = (_, callSites) => callSites;
-  (below, limit) => {
-    const holder = {};
-    E.stackTraceLimit = limit;
-    E.captureStackTrace(holder, below);
-    return holder.stack;
-  };
-}`;
-
-let capture: Capture | undefined;
 const hashes = new BoundedMap<string, number>(5000);
 const paths = new BoundedMap<string, string>(5000);
 
-/** Reads each field when it is asked for: most frames of most stacks are never looked at. */
-class LiveFrame implements Frame {
+function pathOf(scriptName: string): string {
+  let path = paths.get(scriptName);
+  if (path !== undefined) return path;
+  // A data URL holds the module's whole source.
+  if (scriptName.startsWith('data:')) return 'data:';
+  path = toPath(scriptName);
+  paths.set(scriptName, path);
+  return path;
+}
+
+/** Works out each field when it is asked for: most frames of most stacks are never looked at. */
+class CopiedFrame implements Frame {
   #file: string | undefined;
 
   constructor(
-    readonly callSite: NodeJS.CallSite,
-    readonly caller: NodeJS.CallSite | undefined,
+    readonly callSite: CallSiteCopy,
+    readonly caller: CallSiteCopy | undefined,
   ) {}
 
   get file(): string {
-    if (this.#file === undefined) {
-      const name = this.callSite.getScriptNameOrSourceURL() ?? '';
-      this.#file = paths.get(name);
-      if (this.#file === undefined) {
-        // A data URL holds the module's whole source.
-        if (name.startsWith('data:')) this.#file = 'data:';
-        else paths.set(name, (this.#file = toPath(name)));
-      }
-    }
+    this.#file ??= pathOf(this.callSite.scriptName);
     return this.#file;
   }
   get line(): number {
-    return this.callSite.getLineNumber() ?? 0;
+    return this.callSite.line ?? 0;
   }
   get column(): number {
-    return this.callSite.getColumnNumber() ?? 0;
+    return this.callSite.column ?? 0;
   }
   get functionName(): string {
-    const name = this.callSite.getFunctionName() ?? '';
+    const name = this.callSite.functionName ?? '';
     // V8 names a few built-ins with their type already.
     const lacksType = !this.file && !this.isEval && !name.includes('.');
-    return lacksType ? `${this.callSite.getTypeName() ?? ''}.${name}` : name;
+    return lacksType ? `${this.callSite.typeName ?? ''}.${name}` : name;
   }
   get functionLine(): number {
-    return this.callSite.getEnclosingLineNumber() ?? 0;
+    return this.callSite.functionLine ?? 0;
   }
   get functionColumn(): number {
-    return this.callSite.getEnclosingColumnNumber() ?? 0;
+    return this.callSite.functionColumn ?? 0;
   }
   get isAsync(): boolean {
-    return this.callSite.isAsync();
+    return this.callSite.isAsync;
   }
   get isEval(): boolean {
-    return this.callSite.isEval();
+    return this.callSite.isEval;
   }
   get isEsModule(): boolean {
-    return this.callSite.getFileName()?.startsWith('file:') ?? false;
+    return this.callSite.fileName?.startsWith('file:') ?? false;
   }
   get text(): string {
     return formatCallSite(this.callSite, this.caller);
@@ -87,44 +81,46 @@ class LiveFrame implements Frame {
   }
 }
 
+const isCopied = (stack: RawStack): stack is readonly CallSiteCopy[] => Array.isArray(stack);
+const textOf = (stack: string | DenoStack): string => (typeof stack === 'string' ? stack : stack.text);
+
+/** Does the slow part of the first capture ahead of time. */
+export function prepareCapture(): void {
+  if (RUNTIME === 'deno') copyStackOnDeno(prepareCapture, 0);
+  else prepareStackCopies();
+}
+
+/** The stack that called `below`. It is empty when `below` is not on it. */
+export function captureStack(below: Callee, limit = MAX_FRAMES): RawStack {
+  return RUNTIME === 'deno' ? copyStackOnDeno(below, limit) : copyStack(below, limit);
+}
+
+export function isEmptyStack(stack: RawStack): boolean {
+  return isCopied(stack) ? stack.length === 0 : !textOf(stack).includes('\n');
+}
+
+/** Not for use inside the app's calls: parsing a stack that came as text would overwrite its `RegExp.$1`. */
+export function toFrames(stack: RawStack): Frame[] {
+  if (isCopied(stack)) return stack.map((callSite, index) => new CopiedFrame(callSite, stack[index + 1]));
+  return typeof stack === 'string' ? parseStack(stack) : framesOnDeno(stack);
+}
+
+/** For use inside the app's calls. A stack that came as text gives no frames. */
+export function toFramesUnlessText(stack: RawStack): Frame[] {
+  return isCopied(stack) ? toFrames(stack) : [];
+}
+
 function hashOf(text: string): number {
   let hash = hashes.get(text);
   if (hash === undefined) hashes.set(text, (hash = hashText(text)));
   return hash;
 }
 
-/** Equal for equal stacks. It reads offsets, since a line number makes V8 index the whole script. */
-export function hashStack(frames: readonly Frame[], seed: string): number {
+/** Equal for equal stacks. */
+export function hashStack(stack: RawStack, seed: string): number {
   let hash = hashOf(seed);
-  for (const frame of frames.slice(0, HASHED_FRAMES)) {
-    const offset = frame.callSite?.getPosition() ?? mix(frame.line, frame.column);
-    hash = mix(mix(hash, hashOf(frame.file)), offset);
-  }
+  if (!isCopied(stack)) return mix(hash, hashText(textOf(stack)));
+  for (const { scriptName, position } of stack.slice(0, HASHED_FRAMES))
+    hash = mix(mix(hash, hashOf(pathOf(scriptName))), position);
   return hash;
-}
-
-/** Making the realm takes milliseconds and cannot be done inside a probe, so it is done at start. */
-export function prepareCapture(): Capture {
-  return (capture ??= runInCleanRealm(RUNTIME === 'deno' ? DENO_CAPTURE_SOURCE : CAPTURE_SOURCE) as Capture);
-}
-
-function liveFrames(callSites: readonly NodeJS.CallSite[], skipped: number): Frame[] {
-  const frames: Frame[] = [];
-  for (let index = skipped; index < callSites.length; index++)
-    frames[frames.length] = new LiveFrame(callSites[index] as NodeJS.CallSite, callSites[index + 1]);
-  return frames;
-}
-
-/** The frames that called `below`; none when it is not on the stack. */
-export function captureStack(below: AnyFunction, limit = MAX_FRAMES): Frame[] {
-  const stack = prepareCapture()(below, limit) ?? [];
-  // V8 gives text while it is in the middle of formatting another stack.
-  if (typeof stack === 'string') return keepingRegExpState(() => parseStack(stack));
-  return 'length' in stack ? liveFrames(stack, 0) : keepingRegExpState(() => framesOnDeno(stack));
-}
-
-/** The same, less the innermost `skipped`. It parses no text, and uses no built-in that the app can replace. */
-export function captureInProbe(below: AnyFunction, skipped = 0): Frame[] {
-  const stack = prepareCapture()(below, MAX_FRAMES);
-  return typeof stack === 'object' && 'length' in stack ? liveFrames(stack, skipped) : [];
 }

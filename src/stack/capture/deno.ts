@@ -1,18 +1,22 @@
 // Deno's call sites are copies that lack a function's start, and it has already applied source maps to them. For
 // a package that ships maps but no sources, it pairs the built file's name with the source's line. So frames are
 // read from V8's own text, except in the files that Deno compiles in memory, which only Deno can map.
+import vm from 'node:vm';
+import type { Callee } from '../../probe/stack-copy';
 import type { Frame } from '../frame';
-import { plainCallSite } from './format';
 import { parseFrame } from './parse';
 
 export interface DenoStack {
-  callSites: NodeJS.CallSite[];
+  /** Each frame as Deno has mapped it. */
+  mapped: string[];
   /** The same frames, unmapped. */
   text: string;
 }
 
+type Capture = (below: Callee, limit: number) => DenoStack | string;
+
 /** V8 formats a stack by itself when it is in the middle of formatting another. */
-export const DENO_CAPTURE_SOURCE = `{
+const CAPTURE_SOURCE = `{
   const E = Error;
   const take = (below) => {
     const holder = {};
@@ -21,10 +25,19 @@ export const DENO_CAPTURE_SOURCE = `{
   };
   (below, limit) => {
     E.stackTraceLimit = limit;
-    E.prepareStackTrace = (_, callSites) => ({ callSites, text: take(below) });
-    return take(below);
+    E.prepareStackTrace = (_, callSites) => ({ mapped: callSites.map(String), text: take(below) });
+    const stack = take(below);
+    E.prepareStackTrace = undefined;
+    return stack;
   };
 }`;
+
+let capture: Capture | undefined;
+
+export function copyStackOnDeno(below: Callee, limit: number): DenoStack | string {
+  capture ??= vm.runInNewContext(CAPTURE_SOURCE) as Capture;
+  return capture(below, limit);
+}
 
 const FRAME_START = '\n    at ';
 const COMPILED_IN_MEMORY = /\.([cm]?ts|[jt]sx)$/;
@@ -36,14 +49,12 @@ function asInNode(frame: Frame): Frame {
   return frame.file.startsWith('ext:') ? { ...frame, file: `node:${frame.file}` } : frame;
 }
 
-/** Uses regular expressions. */
-export function framesOnDeno({ callSites, text }: DenoStack): Frame[] {
+export function framesOnDeno({ mapped, text }: DenoStack): Frame[] {
   const unmapped = text.split(FRAME_START).slice(1);
-  if (unmapped.length !== callSites.length) return [];
-  return callSites.flatMap((callSite, index) => {
+  if (unmapped.length !== mapped.length) return [];
+  return mapped.flatMap((line, index) => {
     const running = parseFrame(`    at ${unmapped[index]}`);
-    const frame =
-      running && COMPILED_IN_MEMORY.test(running.file) ? parseFrame(plainCallSite(callSite)) : running;
+    const frame = running && COMPILED_IN_MEMORY.test(running.file) ? parseFrame(`    at ${line}`) : running;
     return frame ? asInNode(frame) : [];
   });
 }

@@ -1,4 +1,5 @@
 import vm from 'node:vm';
+import type { CallSiteCopy } from '../../probe/stack-copy';
 import { ownValue } from '../../util/app-code';
 
 const FRAME_START = '\n    at ';
@@ -23,14 +24,43 @@ export function isNodeMapping(): boolean {
   return hasFlag && process.sourceMapsEnabled && Error.prepareStackTrace?.name === 'ErrorPrepareStackTrace';
 }
 
+/** A stand-in that a formatter can read. As for strict code, it has no function and no `this`. */
+function asV8CallSite(copy: CallSiteCopy): NodeJS.CallSite {
+  // Formatters clone a call site by its prototype's own methods.
+  return Object.create({
+    getThis: () => undefined,
+    getFunction: () => undefined,
+    getScriptHash: () => '',
+    getScriptNameOrSourceURL: () => copy.scriptName || null,
+    getFileName: () => copy.fileName,
+    getLineNumber: () => copy.line,
+    getColumnNumber: () => copy.column,
+    getPosition: () => copy.position,
+    getEnclosingLineNumber: () => copy.functionLine,
+    getEnclosingColumnNumber: () => copy.functionColumn,
+    getFunctionName: () => copy.functionName,
+    getMethodName: () => copy.methodName,
+    getTypeName: () => copy.typeName,
+    getEvalOrigin: () => copy.evalOrigin,
+    getPromiseIndex: () => copy.promiseIndex,
+    isAsync: () => copy.isAsync,
+    isConstructor: () => copy.isConstructor,
+    isEval: () => copy.isEval,
+    isNative: () => false,
+    isPromiseAll: () => copy.isPromiseAll,
+    isToplevel: () => copy.isToplevel,
+    toString: () => copy.text,
+  }) as NodeJS.CallSite;
+}
+
 /**
  * The line that an ordinary `Error` would have for this call site, through the host's own formatter.
  * Source-map formatters take the function's name from the caller's frame, so that goes along.
  */
-export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSite): string {
+export function formatCallSite(callSite: CallSiteCopy, caller?: CallSiteCopy): string {
   // Node takes none from another script, but would decode that script's map.
-  const needsCaller = caller && (!isNodeMapping() || caller.getFileName() === callSite.getFileName());
-  const callSites = needsCaller ? [callSite, caller] : [callSite];
+  const needsCaller = caller && (!isNodeMapping() || caller.fileName === callSite.fileName);
+  const callSites = (needsCaller ? [callSite, caller] : [callSite]).map(asV8CallSite);
   try {
     const host = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
     const stack: unknown = host.prepareStackTrace?.(placeholder, callSites);
@@ -42,24 +72,12 @@ export function formatCallSite(callSite: NodeJS.CallSite, caller?: NodeJS.CallSi
   return plainCallSite(callSite);
 }
 
-export function plainCallSite(callSite: NodeJS.CallSite): string {
-  return `    at ${(callSite as { toString(): string }).toString()}`;
+export function plainCallSite({ text }: CallSiteCopy): string {
+  return `    at ${text}`;
 }
 
-/** A stand-in that points at the start of the call site's function, for the formatter to map. */
-export function atFunctionStart(callSite: NodeJS.CallSite): NodeJS.CallSite {
-  const line = callSite.getEnclosingLineNumber();
-  const column = callSite.getEnclosingColumnNumber();
-  const original = callSite as unknown as Record<string, () => unknown>;
-  const methods: Record<string, () => unknown> = {};
-  for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(callSite))) {
-    if (name !== 'constructor') methods[name] = (): unknown => original[name]?.();
-  }
-  // Formatters copy call sites by their prototype's own methods.
-  return Object.create({
-    ...methods,
-    getLineNumber: () => line,
-    getColumnNumber: () => column,
-    toString: () => `<anonymous> (${callSite.getScriptNameOrSourceURL()}:${line}:${column})`,
-  }) as NodeJS.CallSite;
+/** A call site that points at the start of this one's function, for the formatter to map. */
+export function atFunctionStart(callSite: CallSiteCopy): CallSiteCopy {
+  const { scriptName, functionLine: line, functionColumn: column } = callSite;
+  return { ...callSite, line, column, text: `<anonymous> (${scriptName}:${line}:${column})` };
 }

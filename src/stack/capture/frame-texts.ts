@@ -3,6 +3,7 @@
 // slices, to the text that Node would give them.
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import type { CallSiteCopy } from '../../probe/stack-copy';
 import type { Task } from '../../util/task';
 import { isNodeMapping, plainCallSite } from './format';
 import type { Frame } from '../frame';
@@ -22,17 +23,17 @@ function locationOf(map: LoadedMap, { file, line, column }: MappedPosition): str
 }
 
 /** A function goes by the name that the map has at its start, or else at the call to it. */
-function* titleOf(map: LoadedMap, callSite: NodeJS.CallSite, caller?: NodeJS.CallSite): Task<string> {
-  const start = yield* find(map, callSite.getEnclosingLineNumber(), callSite.getEnclosingColumnNumber());
+function* titleOf(map: LoadedMap, callSite: CallSiteCopy, caller?: CallSiteCopy): Task<string> {
+  const start = yield* find(map, callSite.functionLine, callSite.functionColumn);
   let original = start && (yield* start.name());
-  if (!original && caller?.getFileName() === callSite.getFileName()) {
-    const call = yield* find(map, caller.getLineNumber(), caller.getColumnNumber());
+  if (!original && caller?.fileName === callSite.fileName) {
+    const call = yield* find(map, caller.line, caller.column);
     original = call && (yield* call.name());
   }
-  const manner = callSite.isAsync() ? 'async ' : callSite.isConstructor() ? 'new ' : '';
-  const type = callSite.getTypeName() ?? 'global';
+  const manner = callSite.isAsync ? 'async ' : callSite.isConstructor ? 'new ' : '';
+  const type = callSite.typeName ?? 'global';
   const dropsType = original && parseInt(process.versions.node) < FIRST_NODE_TO_KEEP_TYPE_NAME;
-  const name = original || (callSite.getFunctionName() ?? callSite.getMethodName()) || '<anonymous>';
+  const name = original || (callSite.functionName ?? callSite.methodName) || '<anonymous>';
   return manner + (type === 'global' || dropsType ? name : `${type}.${name}`);
 }
 
@@ -42,7 +43,7 @@ function* largeMapOf(files: SourceFiles, frame: Frame): Task<LoadedMap | undefin
   if (!callSite || !isNodeMapping() || (yield* files.sizeOf(file)) < LARGE_SCRIPT_BYTES) return undefined;
   const map = yield* files.map(file);
   if (!map?.isNamedByScript || !map.parsed.readsAsInNode) return undefined;
-  return (yield* files.isAsRunning(frame, callSite.getPosition())) ? map : undefined;
+  return (yield* files.isAsRunning(frame, callSite.position)) ? map : undefined;
 }
 
 /** `frame.text`, without the pause. */

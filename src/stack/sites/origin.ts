@@ -71,7 +71,7 @@ export class Origins {
     const { callSite, caller } = frame;
     if (!callSite || !isNodeMapping() || this.ownerOf(frame.file).role !== 'app') return frame.text;
     // Cached, because mapping a frame reads the bundle's map, and every event needs its frames' text.
-    const key = `${plainCallSite(callSite)} ${caller?.getPosition()}`;
+    const key = `${plainCallSite(callSite)} ${caller?.position}`;
     let text = this.#texts.get(key);
     if (text === undefined) this.#texts.set(key, (text = yield* textOfFrame(this.files, frame)));
     return text;

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { blameStall } from '../../../src/stack/blame/blame-stall.ts';
 import { CallSites } from '../../../src/stack/sites/call-site.ts';
-import { captureStack } from '../../../src/stack/capture/capture.ts';
+import { captureStack, toFrames } from '../../../src/stack/capture/capture.ts';
 import { runAtOnce } from '../../../src/util/task.ts';
 
 const blameOf = (samples) => runAtOnce(blameStall(new CallSites('/srv', () => {}), samples));
@@ -46,7 +46,7 @@ test.each(['indexOf', 'startsWith'])('String.%s has one name on every Node versi
   let frames;
   'a'[method]({
     toString: function toString() {
-      frames = captureStack(toString, 1);
+      frames = toFrames(captureStack(toString, 1));
       return 'a';
     },
   });
