@@ -3,6 +3,7 @@ import type { MarkOptions } from './detectors/calls/mark';
 import { engine } from './engine';
 import { check, FUNCTION, resolveOptions } from './options';
 import type { BlockingDetectionOptions } from './policy/settings';
+import { WholeThreadReader } from './probe/readers';
 import { waitUntil } from './util/runtime';
 
 /**
@@ -31,11 +32,10 @@ export interface BlockingMonitorHandle {
 /** Detects blocking without Sentry, for `onDetection` to pass on. */
 export function startBlockingMonitor(options?: BlockingDetectionOptions): BlockingMonitorHandle {
   let stopped: Promise<void> | undefined;
-  const monitor = engine().startMonitor(resolveOptions(options), {
-    readContext: () => (stopped ? undefined : true),
-    report: () => undefined,
-  });
+  const reader = new WholeThreadReader();
+  const monitor = engine().startMonitor(resolveOptions(options), { reader, report: () => undefined });
   const drainAndStop = async (): Promise<void> => {
+    reader.isOn = false;
     const isDrained = monitor.drain();
     if (!isDrained()) await waitUntil(isDrained);
     monitor.stop();

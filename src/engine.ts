@@ -1,11 +1,10 @@
 // Wires the detectors to the monitors and owns their state. A thread has one, however many copies of the package.
 import { isMainThread } from 'node:worker_threads';
-import { CallClock } from './probe/call-clock';
 import { CAN_SEE_CALLERS } from './detectors/calls/install';
 import { createInterceptor, type Intercept } from './detectors/calls/interceptor';
 import { mark, type MarkOptions } from './detectors/calls/mark';
 import { CallRecorder } from './detectors/calls/recorder';
-import { HangWatch } from './detectors/hangs/hang-watch';
+import { takeBack } from './detectors/hangs/claims';
 import type { Parts } from './detectors/parts';
 import { PoolDetector } from './detectors/pool/pool-detector';
 import { ProcessEvents } from './detectors/process-events';
@@ -14,6 +13,7 @@ import { WaitingProbe } from './detectors/waiting-probe';
 import { newSharedState } from './detectors/watchdog/shared-state';
 import { findInspector } from './detectors/watchdog/watchdog';
 import { Wrappers } from './detectors/wrappers';
+import { findCpuCounters } from './monitor/cpu-wait';
 import { Host } from './monitor/host';
 import { Monitor } from './monitor/monitor';
 import { Monitors } from './monitor/monitors';
@@ -21,6 +21,8 @@ import type { Reporter } from './monitor/reporter';
 import type { Sampled } from './monitor/turn';
 import { callbackOf, TurnLog } from './monitor/turn-log';
 import type { Settings } from './policy/settings';
+import { CallClock } from './probe/call-clock';
+import { HangHandover } from './probe/hang-handover';
 import { prepareCapture } from './stack/capture/capture';
 import { now, runDetached, setInterval, waitUntil } from './util/runtime';
 
@@ -95,7 +97,7 @@ class Engine {
       monitors,
       shared,
       callClock,
-      hangs: new HangWatch(host.suppression, monitors, callClock),
+      hangs: new HangHandover(host.thread),
       waitingProbe: new WaitingProbe(shared.flags, () => this.#stalls?.takeLateProbe()),
       endTurn: this.#endTurn,
     };
@@ -139,6 +141,7 @@ class Engine {
         if (callback) monitors.attempt(() => pipeline.observeKnownSites(callback));
       },
       stop: () => {
+        for (const cause of ['call', 'stall'] as const) takeBack([monitor], cause);
         if (monitors.running.includes(monitor))
           this.#setRunning(monitors.running.filter((other) => other !== monitor));
         pipeline.close();
@@ -173,14 +176,16 @@ class Engine {
     this.suppression.setOutOfWork(false);
     if (!sampled && calls.length === 0) return;
     const { samples, unseenBeforeMs } = sampled ?? UNSAMPLED;
-    const earlySends = this.#parts.hangs.end('stall');
+    const earlySends = takeBack(this.#monitors.running, 'stall');
+    // A `vm` time-out can end a call before its wrapper has taken it back.
+    takeBack(this.#monitors.running, 'call');
     const callback = callbackOf({ id, calls, samples, unseenBeforeMs, earlySends }, this.#host.requests);
     if (callback) this.#turns.add(callback);
   }
 
   readonly #endTurn = (): void => {
     this.#host.callbacks.end();
-    this.#host.cpuWait.mark();
+    this.#host.cpuWait.read();
     this.#turns.close();
     this.#stalls?.endTurn();
   };
@@ -215,7 +220,7 @@ class Engine {
     this.#processEvents.follow(isOn);
     if (isOn) {
       this.#housekeeping ??= setInterval(this.#keepHouse, HOUSEKEEPING_MS).unref();
-      cpuWait.open();
+      cpuWait.open(findCpuCounters());
     } else {
       this.#housekeeping = void this.#housekeeping?.close();
       cpuWait.close();

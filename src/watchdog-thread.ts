@@ -3,6 +3,6 @@ import { workerData } from 'node:worker_threads';
 import type { WatchdogData } from './detectors/watchdog/protocol';
 import { watch } from './detectors/watchdog/watch';
 import { sendHangToLog } from './reporters/log/hang-sender';
-import { sendHangToSentry, tellOfFilters } from './reporters/sentry/hang-sender';
+import { sendHangToSentry } from './reporters/sentry/hang-sender';
 
-watch(workerData as WatchdogData, { sentry: sendHangToSentry, filtered: tellOfFilters, log: sendHangToLog });
+watch(workerData as WatchdogData, { sentry: sendHangToSentry, log: sendHangToLog });

@@ -1,7 +1,7 @@
 import type { Host } from '../monitor/host';
 import type { Monitors } from '../monitor/monitors';
 import type { CallClock } from '../probe/call-clock';
-import type { HangWatch } from './hangs/hang-watch';
+import type { HangHandover } from '../probe/hang-handover';
 import type { WaitingProbe } from './waiting-probe';
 import type { SharedState } from './watchdog/shared-state';
 
@@ -11,7 +11,7 @@ export interface Parts {
   readonly monitors: Monitors;
   readonly shared: SharedState;
   readonly callClock: CallClock;
-  readonly hangs: HangWatch;
+  readonly hangs: HangHandover;
   readonly waitingProbe: WaitingProbe;
   /** For a sign that the event loop has turned, or something that stands in for that. */
   readonly endTurn: () => void;

@@ -21,14 +21,14 @@ function blockOfCall(lens: Lens, call: Call, { id, startedAt: since, heldMs, que
     at: startedAt,
     isInRequest,
     isLeftOver,
-    isSuppressed: !!moment.suppressedBy,
+    isSuppressed: !!moment.situation.suppressedBy,
     call,
   };
   const rule = lens.policy.quietBy('capture', capture);
   if (rule) return (lens.log.skipped(frames, rule), []);
   const gcMs = isCheap(durationMs) ? 0 : lens.host.collections.msBetween(startedAt, endedAt);
   const ownMs = ownMsOf(durationMs, call.waitMs, gcMs);
-  const sent = call.earlySends?.get(lens.reporter);
+  const sent = call.earlySends?.get(lens.id);
   const measures = { startedAt, endedAt, durationMs, ownMs, heldMs, calls, tally, queued, callbackIds: [id] };
   const evidence = { cause: 'call', api, frames, paths } as const;
   return [
@@ -53,7 +53,7 @@ function blockOfPool(lens: Lens, { moment, frames, api, kindsOfJob, at, waitsMs 
     at,
     isInRequest,
     isLeftOver,
-    isSuppressed: !!moment.suppressedBy,
+    isSuppressed: !!moment.situation.suppressedBy,
   });
   if (rule) return (lens.log.say(`A full thread pool was not reported: ${rule}.`), []);
   const tally = { count: longMs.length, totalMs, maxMs, estimated: false };

@@ -1,6 +1,7 @@
 // The one notion of "this callback": an entry from the event loop, with its microtasks and ticks. Node has no
 // id for that. `executionAsyncId()` is the same for all requests of a connection, and changes at each `await`.
 import { AsyncResource } from 'node:async_hooks';
+import { CallbackEndSignal } from '../probe/thread';
 import { nextTick, queueMicrotask, runDetached, setTimeout } from '../util/runtime';
 
 const MAX_ROUNDS = 32;
@@ -14,8 +15,8 @@ function hop(queue: (callback: () => void) => void, then: (wasAlone: boolean) =>
 }
 
 export class Callbacks {
+  readonly signal = new CallbackEndSignal();
   #id = 1;
-  #trigger: (() => void) | undefined;
   #fallback: NodeJS.Timeout | undefined;
 
   constructor(private readonly onEnd: (id: number) => void) {
@@ -27,15 +28,9 @@ export class Callbacks {
     return this.#id;
   }
 
-  /**
-   * Has `onEnd` called when the running callback is over. A probe may not touch Node's queues, but it can
-   * resolve a promise made earlier, and a tick queued from there runs after every microtask.
-   */
+  /** Has `onEnd` called when the running callback is over: a tick that a microtask queues runs after them all. */
   watch(): void {
-    const trigger = this.#trigger;
-    if (trigger === undefined) return;
-    trigger();
-    this.#trigger = undefined;
+    this.signal.send();
   }
 
   /** For a moment that is known to lie between two callbacks. */
@@ -47,7 +42,7 @@ export class Callbacks {
 
   #arm(): void {
     runDetached(() => {
-      void new Promise<void>((resolve) => (this.#trigger = resolve)).then(() =>
+      void new Promise<void>((resolve) => (this.signal.resolve = resolve)).then(() =>
         nextTick(() => this.#check(1)),
       );
     });

@@ -1,44 +1,44 @@
 import fs from 'node:fs';
 
-// Linux's three counters for a thread. The second is the nanoseconds for which it was ready but not running.
-const COUNTERS = '/proc/thread-self/schedstat';
 const TEXT_BYTES = 64;
 const SPACE = 0x20;
 const ZERO = 0x30;
-const { closeSync, openSync, readSync } = fs;
+const { closeSync, openSync, readlinkSync, readSync } = fs;
 
-/** Tells how long this thread has waited for a CPU. Elsewhere than on Linux, it never has. */
+/**
+ * The file with Linux's three counters for the running thread, under a name that other threads can use too. The
+ * second counter is the nanoseconds for which the thread was ready but not running.
+ */
+export function findCpuCounters(): string | undefined {
+  try {
+    return process.platform === 'linux' ? `/proc/${readlinkSync('/proc/thread-self')}/schedstat` : undefined;
+  } catch {
+    // There is no /proc, or the permission model refuses it.
+    return undefined;
+  }
+}
+
+/** Tells how long a thread has waited for a CPU. Elsewhere than on Linux, it never has. */
 export class CpuWait {
-  /** The total at the last `mark`. Reading it for every callback would cost too much. */
-  #beforeCallbackMs = 0;
   #lastMs = 0;
   readonly #text = new Uint8Array(TEXT_BYTES);
   #descriptor: number | undefined;
-
-  get beforeCallbackMs(): number {
-    return this.#beforeCallbackMs;
-  }
 
   /** The total when it was last read. */
   get lastMs(): number {
     return this.#lastMs;
   }
 
-  open(): void {
+  open(counters: string | undefined): void {
     try {
-      if (process.platform === 'linux') this.#descriptor ??= openSync(COUNTERS, 'r');
+      if (counters) this.#descriptor ??= openSync(counters, 'r');
     } catch {
-      // There is no /proc, or the permission model refuses it.
+      // The kernel keeps no such counters, or the thread has ended.
     }
-    this.mark();
+    this.read();
   }
 
-  /** For between callbacks. */
-  mark(): void {
-    this.#beforeCallbackMs = this.read();
-  }
-
-  /** The total so far, in milliseconds. Safe inside a probe. */
+  /** The total so far, in milliseconds. */
   read(): number {
     if (this.#descriptor === undefined) return this.#lastMs;
     try {
@@ -51,7 +51,7 @@ export class CpuWait {
         nanoseconds = nanoseconds * 10 + (text[at] as number) - ZERO;
       this.#lastMs = nanoseconds / 1e6;
     } catch {
-      // Too little stack is left.
+      // Too little stack is left, or the thread has ended.
     }
     return this.#lastMs;
   }

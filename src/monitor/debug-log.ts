@@ -24,7 +24,7 @@ export class DebugLog {
     this.#note(`Not reported at ${where}: ${reason}.`);
   }
 
-  /** Safe inside a wrapper, like `skipped`. */
+  /** It is printed at the next `print` too. */
   failed(what: string, error: unknown): void {
     if (this.log) this.#note(`${what} failed: ${describeError(error)}`);
   }

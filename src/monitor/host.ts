@@ -1,3 +1,4 @@
+import type { ThreadState } from '../probe/thread';
 import { Callbacks } from './callbacks';
 import { CpuWait } from './cpu-wait';
 import { LongCollections } from './garbage-collection';
@@ -13,8 +14,16 @@ export class Host {
   readonly lifecycle = new Lifecycle();
   readonly requests = new Requests();
   readonly suppression = new Suppression();
+  /** What probes read of the parts above. */
+  readonly thread: ThreadState;
 
   constructor(onCallbackEnd: (id: number) => void) {
     this.callbacks = new Callbacks(onCallbackEnd);
+    this.thread = {
+      suppression: this.suppression.state,
+      requests: this.requests.state,
+      callbackEnd: this.callbacks.signal,
+      watchers: [],
+    };
   }
 }

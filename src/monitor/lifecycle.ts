@@ -8,42 +8,31 @@ const LONGEST_SHUTDOWN_MS = 30_000;
 
 /** When the process began and ceased to serve. */
 export class Lifecycle implements Milestones {
-  #listenedAt: number[] = [];
-  #servingSince: number | undefined;
-  #stopping: Milestones['stopping'];
+  // These are plain fields, so that the watchdog gets them when the object is cloned for a hang.
+  listenedAt: number[] = [];
+  servingSince: number | undefined;
+  stopping: Milestones['stopping'];
   readonly #servers = new Set<Server>();
 
-  get listenedAt(): readonly number[] {
-    return this.#listenedAt;
-  }
-
-  get servingSince(): number | undefined {
-    return this.#servingSince;
-  }
-
-  get stopping(): Milestones['stopping'] {
-    return this.#stopping;
-  }
-
   noteListen(): void {
-    if (this.#listenedAt.length < LISTENS_THAT_ARE_BOOT) this.#listenedAt.push(now());
+    if (this.listenedAt.length < LISTENS_THAT_ARE_BOOT) this.listenedAt.push(now());
   }
 
   /** For a listen or a request. Says whether it is the process's first. */
   noteServing(server: Server): boolean {
     if (!this.#servers.has(server) && server.listening) {
       this.#servers.add(server);
-      this.#stopping = undefined;
+      this.stopping = undefined;
     }
-    if (this.#servingSince !== undefined) return false;
-    this.#servingSince = now();
+    if (this.servingSince !== undefined) return false;
+    this.servingSince = now();
     return true;
   }
 
   /** A later sign must not move the start: blocks from before it may be still to be judged. */
   noteStopping(at = now()): void {
-    const since = this.#stopping && at < this.#stopping.until ? this.#stopping.since : at;
-    this.#stopping = { since, until: at + LONGEST_SHUTDOWN_MS };
+    const since = this.stopping && at < this.stopping.until ? this.stopping.since : at;
+    this.stopping = { since, until: at + LONGEST_SHUTDOWN_MS };
   }
 
   /** Node does not tell when a server closes, so this looks. */
@@ -57,8 +46,8 @@ export class Lifecycle implements Milestones {
 
   /** For when no monitor is left to keep this up to date. */
   clear(): void {
-    this.#listenedAt = [];
-    this.#servingSince = this.#stopping = undefined;
+    this.listenedAt = [];
+    this.servingSince = this.stopping = undefined;
     this.#servers.clear();
   }
 }

@@ -1,14 +1,22 @@
 import { Policy } from '../policy/policy';
 import { type Settings, shortestStallMs } from '../policy/settings';
+import type { ContextReader } from '../probe/readers';
+import type { HangWatch, Watcher } from '../probe/thread';
 import { findAppLayout } from '../stack/app-root';
 import { DebugLog } from './debug-log';
+import { watchHangs } from './hang-plan';
 import type { Host } from './host';
 import type { Lens } from './lens';
 import { Pipeline } from './pipeline';
 import type { Reporter } from './reporter';
 
+let lastId = 0;
+
 /** Takes what the detectors see to one reporter, under one set of options. */
-export class Monitor implements Lens {
+export class Monitor implements Lens, Watcher {
+  readonly id = ++lastId;
+  readonly reader: ContextReader;
+  readonly hangs: HangWatch | undefined;
   readonly log: DebugLog;
   readonly policy: Policy;
   readonly pipeline: Pipeline;
@@ -27,6 +35,8 @@ export class Monitor implements Lens {
     );
     const context = { settings, isStrict, expectsSdkPause, milestones: host.lifecycle };
     this.policy = new Policy({ ...context, ...findAppLayout(settings.appRoot) }, this.log.say);
+    this.reader = reporter.reader;
+    this.hangs = watchHangs(this.policy, reporter.hangDelivery);
     this.pipeline = new Pipeline(this, onShortStall);
     this.shortestStallMs = shortestStallMs(settings);
   }

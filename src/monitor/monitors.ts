@@ -1,14 +1,13 @@
 import { quietStdioMs } from '../policy/rules';
 import type { Host } from './host';
 import type { Monitor } from './monitor';
-import type { Moment, Owner, Turn } from './turn';
+import type { Turn } from './turn';
 
 /** The running monitors, with the early exits that the hot path may take because all of them would agree. */
 export class Monitors {
   running: readonly Monitor[] = [];
   minDurationMs = 0;
   quietStdioMs = 0;
-  hangThresholdMs = Infinity;
   isModuleLoadingQuiet = true;
   /** One of them wants every call, and each on its own. */
   isExhaustive = false;
@@ -20,28 +19,14 @@ export class Monitors {
   set(running: readonly Monitor[]): void {
     const all = running.map(({ settings }) => settings);
     this.running = running;
+    this.host.thread.watchers = running;
     this.minDurationMs = Math.min(...all.map(({ minDurationMs }) => minDurationMs));
     this.quietStdioMs = Math.min(
       ...all.map((settings) => (settings.allow.stdio ? quietStdioMs(settings) : 0)),
     );
-    this.hangThresholdMs = Math.min(...all.map(({ hangThresholdMs }) => hangThresholdMs || Infinity));
     this.isModuleLoadingQuiet = all.every(({ allow }) => allow.moduleLoading);
     this.isExhaustive = all.some(({ cooldownMs }) => cooldownMs === 0);
     this.isExplaining = running.some(({ reporter }) => reporter.explain);
-  }
-
-  /** Safe inside a probe, which is why it uses no method of arrays. */
-  readMoment(): Moment {
-    const owners: Owner[] = [];
-    for (let index = 0, monitor; (monitor = this.running[index]); index++) {
-      const { reporter } = monitor;
-      const context = reporter.readContext();
-      if (context !== undefined)
-        owners[owners.length] = { reporter, context, identity: reporter.identify?.(context) };
-    }
-    const { waiting, inFlight, hasHttp2Streams, soleRequest } = this.host.requests;
-    const suppressedBy = this.host.suppression.current();
-    return { owners, suppressedBy, waiting, inFlight, hasHttp2Streams, soleRequest };
   }
 
   currentJob(): object | undefined {
@@ -75,13 +60,4 @@ export class Monitors {
   }
 
   readonly explain = (message: string): void => this.forEach(({ log }) => log.say(message));
-}
-
-/** With contexts that later changes by the app do not reach. Not for probes. */
-export function keepMoment(moment: Moment): Moment {
-  const owners = moment.owners.map((owner) => ({
-    ...owner,
-    context: owner.reporter.keepContext?.(owner.context) ?? owner.context,
-  }));
-  return { ...moment, owners };
 }

@@ -141,7 +141,7 @@ export class Pipeline {
     for (let waits = 0; queued && !queued.readUntil && waits < MAX_COUNT_WAITS; waits++) yield 'wait';
     const sends = callbacks
       .flatMap((callback) => [callback, ...callback.calls])
-      .flatMap(({ earlySends }) => earlySends?.get(this.lens.reporter) ?? []);
+      .flatMap(({ earlySends }) => earlySends?.get(this.lens.id) ?? []);
     const deadline = now() + HANG_SEND_WAIT_MS;
     while (sends.some((wasSent) => wasSent() === undefined) && now() < deadline) yield 'wait';
   }

@@ -1,8 +1,8 @@
 // Says which request or job the code was part of at some moment.
 import type { Requester } from '../policy/block';
+import type { Moment, Owner } from '../probe/moment';
 import type { Frame } from '../stack/frame';
-import type { Lens } from './lens';
-import type { Moment, Owner } from './turn';
+import type { Lens, PlainLens } from './lens';
 
 // A pooled socket keeps the context of whoever opened it, long after that request is over.
 const LEFT_OVER_AFTER_MS = 500;
@@ -14,44 +14,42 @@ function isBodyListener(frames: readonly Frame[]): boolean {
   );
 }
 
-export function ownerIn({ owners }: Moment, { reporter }: Lens): Owner | undefined {
-  return owners.find((owner) => owner.reporter === reporter);
+export function ownerIn({ owners }: Moment, { id }: PlainLens): Owner | undefined {
+  return owners.find((owner) => owner.monitorId === id);
 }
 
 /** Undefined when the code was not the reporter's concern. `at` is when its callback is first known to have run. */
 export function requesterOf(
-  lens: Lens,
+  lens: PlainLens,
   moment: Moment,
   frames: readonly Frame[],
   at: number,
 ): Requester | undefined {
   const owner = ownerIn(moment, lens);
   if (!owner) return undefined;
-  const { context, identity } = owner;
-  const { requests } = lens.host;
-  const endedAt = identity?.isAnswering ? undefined : requests.endedAt(identity?.job);
-  const isLeftOver = endedAt !== undefined && at - endedAt > LEFT_OVER_AFTER_MS;
+  const { context, identity, requestEndedAt } = owner;
+  const { waiting, inFlight, hasHttp2Streams, soleRequest } = moment.situation;
+  const isLeftOver = requestEndedAt !== undefined && at - requestEndedAt > LEFT_OVER_AFTER_MS;
   const job = isLeftOver ? undefined : identity?.job;
   // Most versions of the SDK give an HTTP/2 request no scope.
   const isInRequest =
     job !== undefined ||
-    (!isLeftOver &&
-      (moment.hasHttp2Streams || (moment.inFlight > 0 && (!identity || isBodyListener(frames)))));
+    (!isLeftOver && (hasHttp2Streams || (inFlight > 0 && (!identity || isBodyListener(frames)))));
   const isWaitingItself = job ? identity?.isAnswering : isInRequest;
   return {
     context: isLeftOver ? undefined : context,
-    job: identity ? job : moment.soleRequest,
+    job: identity ? job : soleRequest,
     isInRequest,
     isLeftOver,
     route: undefined,
-    othersWaiting: Math.max(0, moment.waiting - Number(!!isWaitingItself)),
+    othersWaiting: Math.max(0, waiting - Number(!!isWaitingItself)),
   };
 }
 
 /** Finding the route takes a search, so it is left to the few blocks that show it. */
 export function withRoute(lens: Lens, requester: Requester, moment: Moment): Requester {
   const owner = ownerIn(moment, lens);
-  const patternOf = (request: string): string | undefined =>
-    lens.host.requests.patternOf(owner?.identity?.job, request);
-  return { ...requester, route: owner && lens.reporter.routeOf?.(owner.context, patternOf) };
+  const job = owner?.identity?.job;
+  const patternOf = (request: string): string | undefined => lens.host.requests.patternOf(job, request);
+  return { ...requester, route: owner && lens.reporter.routeOf?.(owner.context, patternOf, job) };
 }

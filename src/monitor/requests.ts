@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import type { QueuedRequests } from '../policy/block';
-import { ownValue } from '../util/app-code';
+import { ownValue } from '../probe/built-ins';
+import type { RequestsState } from '../probe/thread';
 import { now } from '../util/runtime';
 import { SweptList } from '../util/swept-list';
 import { QueueCount } from './queued-requests';
@@ -33,7 +34,6 @@ function isOpen(response: Response): boolean {
   }
 }
 
-/** Safe inside a probe. */
 function expressRouteOf(response: Response): ExpressRoute | undefined {
   const request = ownValue(response, 'req');
   const path = ownValue(ownValue(request, 'route'), 'path');
@@ -49,8 +49,13 @@ export class Requests {
   readonly #answering = new SweptList<Response>();
   readonly #ended = new WeakMap<object, { at: number; route: ExpressRoute | undefined }>();
   #queueCounts: readonly QueueCount[] = [];
-  #started = 0;
-  #http2Streams = 0;
+  readonly state: RequestsState = {
+    waiting: this.#waiting.items,
+    answering: this.#answering.items,
+    ended: this.#ended,
+    started: 0,
+    http2Streams: 0,
+  };
 
   get waiting(): number {
     return this.#waiting.items.length;
@@ -58,19 +63,6 @@ export class Requests {
 
   get inFlight(): number {
     return this.waiting + this.#answering.items.length;
-  }
-
-  get started(): number {
-    return this.#started;
-  }
-
-  get hasHttp2Streams(): boolean {
-    return this.#http2Streams > 0;
-  }
-
-  /** While only one request is waiting, a number that stands for it. */
-  get soleRequest(): number | undefined {
-    return this.waiting === 1 ? this.#started : undefined;
   }
 
   start(response: ServerResponse): void {
@@ -83,8 +75,11 @@ export class Requests {
 
   startStream(stream: ServerHttp2Stream): void {
     this.#add(stream);
-    this.#http2Streams++;
-    stream.once('close', () => (this.#http2Streams--, this.#delete(stream)));
+    this.state.http2Streams++;
+    stream.once('close', () => {
+      this.state.http2Streams--;
+      this.#delete(stream);
+    });
     for (const count of this.#queueCounts) count.noteRequest(stream.id === 1);
   }
 
@@ -104,10 +99,6 @@ export class Requests {
   /** The part of `sweep` that suits the middle of a callback, whose own response may have begun. */
   dropClosed(count: number): void {
     this.#waiting.sweep(count, isOpen);
-  }
-
-  endedAt(job: object | undefined): number | undefined {
-    return job && this.#ended.get(job)?.at;
   }
 
   /** Turns `GET /users/7?a=b` into `GET /users/:id`, if Express has matched it. */
@@ -145,7 +136,7 @@ export class Requests {
   #add(response: Response): void {
     if (this.waiting > FLOOD) this.#waiting.sweep(SWEPT_IN_FLOOD, this.#staysWaiting);
     this.#waiting.add(response);
-    this.#started++;
+    this.state.started++;
   }
 
   #delete(response: Response): void {

@@ -62,7 +62,7 @@ function stallOf(
   const { callback, heldMs } = longest;
   const requester = withRoute(lens, longest.requester, longest.moment);
   const sent =
-    heldMs >= (lens.policy.context.settings.hangThresholdMs || 0) && callback.earlySends?.get(lens.reporter);
+    heldMs >= (lens.policy.context.settings.hangThresholdMs || 0) && callback.earlySends?.get(lens.id);
   return newBlock({
     evidence: { cause: 'stall', samples },
     // Several requests' burst is shown with the one that took longest.

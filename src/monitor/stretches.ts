@@ -4,7 +4,7 @@ import { ownMsOf } from '../policy/harm';
 import { findModuleLoad, framesOfRequester } from '../policy/module-loading';
 import { isRunningUserCode } from '../stack/frame-filter';
 import { sum } from '../util/lists';
-import type { Lens } from './lens';
+import type { Lens, PlainLens } from './lens';
 import { ownerIn, requesterOf } from './requester';
 import type { Callback, LoopSample, Moment } from './turn';
 
@@ -28,7 +28,7 @@ export interface Stretch extends Share {
 }
 
 /** Requests that one promise resumes run with no return to the event loop, but each is a callback of its own. */
-function splitByRequest(lens: Lens, samples: readonly LoopSample[]): Share[] {
+function splitByRequest(lens: PlainLens, samples: readonly LoopSample[]): Share[] {
   const shares = new Map<
     unknown,
     { requester: Requester | undefined; moment: Moment; samples: LoopSample[] }
@@ -41,16 +41,16 @@ function splitByRequest(lens: Lens, samples: readonly LoopSample[]): Share[] {
     if (!current || sample.isLate || frames.some(isRunningUserCode)) {
       const key = ownerIn(moment, lens)?.identity?.request ?? !!ownerIn(moment, lens);
       shares.set(key, (current = shares.get(key) ?? { requester: undefined, moment, samples: [] }));
-      const requester = requesterOf(lens, moment, frames, beganAt);
-      if (requester?.isInRequest || !current.requester?.isInRequest)
-        Object.assign(current, { requester, moment });
+      // The first sample in a request stands for it, since a later one can fall while its response is finishing.
+      if (!current.requester?.isInRequest)
+        Object.assign(current, { requester: requesterOf(lens, moment, frames, beganAt), moment });
     }
     current.samples.push(sample);
   }
   return [...shares.values()].flatMap(({ requester, ...rest }) => (requester ? { requester, ...rest } : []));
 }
 
-function withoutQuietSamples({ policy, log }: Lens, share: Share, isHang: boolean): Share {
+function withoutQuietSamples({ policy, log }: PlainLens, share: Share, isHang: boolean): Share {
   const { requester, samples } = share;
   const { settings, entryScript } = policy.context;
   const { isInRequest, isLeftOver } = requester;
@@ -60,7 +60,7 @@ function withoutQuietSamples({ policy, log }: Lens, share: Share, isHang: boolea
     !isHang && sum(samples, ({ heldMs }) => heldMs) >= (settings.stallThresholdMs || Infinity);
   const kept = samples.flatMap((sample) => {
     const { frames, at, moment } = sample;
-    const isSuppressed = !!moment.suppressedBy;
+    const isSuppressed = !!moment.situation.suppressedBy;
     const rule = policy.quietBy('capture', {
       frames,
       at,
@@ -81,9 +81,9 @@ function withoutQuietSamples({ policy, log }: Lens, share: Share, isHang: boolea
   return { ...share, samples: kept };
 }
 
-/** The samples that no rule keeps quiet, by request. With `isHang` it changes nothing, so a probe can ask. */
-export function sharesOf(lens: Lens, samples: readonly LoopSample[], isHang: boolean): Share[] {
-  const counted = samples.filter(({ moment }) => moment.suppressedBy !== 'self');
+/** The samples that no rule keeps quiet, by request. `isHang` is for a callback that is still running. */
+export function sharesOf(lens: PlainLens, samples: readonly LoopSample[], isHang: boolean): Share[] {
+  const counted = samples.filter(({ moment }) => moment.situation.suppressedBy !== 'self');
   return splitByRequest(lens, counted)
     .map((share) => withoutQuietSamples(lens, share, isHang))
     .filter((share) => share.samples.length > 0);

@@ -1,10 +1,8 @@
-import { AsyncLocalStorage, executionAsyncId } from 'node:async_hooks';
+import { executionAsyncId } from 'node:async_hooks';
 import diagnosticsChannel from 'node:diagnostics_channel';
 import type { Server } from 'node:net';
+import { type SuppressedBy, SuppressionState } from '../probe/thread';
 import { now, runDetached } from '../util/runtime';
-
-/** Why blocking does not count here: the app said so, or it is this package's or the SDK's own work. */
-export type SuppressedBy = 'app' | 'self';
 
 // Before Node 24, a storage that is in use costs every promise and callback of the app. So it is used only
 // where suppression has to follow an `await`, and put away when the package's own work is long done.
@@ -12,14 +10,10 @@ const OWN_WORK_LASTS_MS = 30_000;
 const SERVER_WILL_LISTEN = 'tracing:net.server.listen:asyncStart';
 
 export class Suppression {
-  #isOutOfWork = false;
-  /** A probe cannot land in native code and may miss the whole of a suppressed step, so those are timed. */
-  #uncountedMs = 0;
-  #uncountedSince = 0;
+  readonly state = new SuppressionState();
   #lastUsedByAppAt = -Infinity;
-  readonly #storage = new AsyncLocalStorage<SuppressedBy | undefined>();
+  readonly #storage = this.state.storage;
   #storageNeededUntil = 0;
-  #isInOwnStep = false;
   // Before Node 24 a store is kept on the running resource. It is slow to find, and the same for one async id.
   readonly #isStoredByResource = 'kResourceStore' in this.#storage;
   #rememberedId = 0;
@@ -29,38 +23,32 @@ export class Suppression {
     return this.#lastUsedByAppAt;
   }
 
-  /** All the time up to `at` that went on suppressed steps and idle waits. */
-  uncountedMs(at: number): number {
-    return this.#uncountedMs + (this.#uncountedSince ? at - this.#uncountedSince : 0);
-  }
-
   /** False if the clock is running already. */
   beginUncounted(): boolean {
-    if (this.#uncountedSince !== 0) return false;
-    this.#uncountedSince = now();
+    if (this.state.uncountedSince !== 0) return false;
+    this.state.uncountedSince = now();
     return true;
   }
 
   endUncounted(): void {
     // In this order: a waiting probe lands in `now`, and must find the clock still running.
-    this.#uncountedMs = this.uncountedMs(now());
-    this.#uncountedSince = 0;
+    this.state.endedUncountedMs = this.state.uncountedMs(now());
+    this.state.uncountedSince = 0;
   }
 
   /** Nothing counts while the process has run out of work, since nothing can be waiting then. */
   setOutOfWork(isOutOfWork: boolean): void {
-    this.#isOutOfWork = isOutOfWork;
+    this.state.isOutOfWork = isOutOfWork;
   }
 
   current(): SuppressedBy | undefined {
-    if (this.#isInOwnStep || this.#isOutOfWork) return 'self';
-    return this.#storageNeededUntil === 0 ? undefined : this.#storage.getStore();
+    return this.state.current();
   }
 
-  /** `current` for a loop of calls. Not for probes, which can land in the middle of a change. */
+  /** `current` for a loop of calls. */
   currentQuickly(): SuppressedBy | undefined {
-    const isQuick = this.#storageNeededUntil === 0 || !this.#isStoredByResource;
-    if (isQuick || this.#isInOwnStep || this.#isOutOfWork) return this.current();
+    const { isStorageInUse, isInOwnStep, isOutOfWork } = this.state;
+    if (!isStorageInUse || !this.#isStoredByResource || isInOwnStep || isOutOfWork) return this.current();
     const id = executionAsyncId();
     if (id === 0 || id !== this.#rememberedId) this.#remembered = this.current();
     this.#rememberedId = id;
@@ -74,17 +62,18 @@ export class Suppression {
     if (neededUntil === Infinity && this.#storageNeededUntil !== Infinity)
       diagnosticsChannel.subscribe(SERVER_WILL_LISTEN, this.#onWillListen);
     this.#storageNeededUntil = Math.max(this.#storageNeededUntil, neededUntil);
+    this.state.isStorageInUse = true;
     return this.#timed(() => this.#storage.run(this.#storage.getStore() === 'self' ? 'self' : by, run));
   };
 
   /** Suppresses only the synchronous part of `run`. */
   readonly runOwnStep = <Result>(run: () => Result): Result => {
-    const wasInOwnStep = this.#isInOwnStep;
-    this.#isInOwnStep = true;
+    const wasInOwnStep = this.state.isInOwnStep;
+    this.state.isInOwnStep = true;
     try {
       return this.#timed(run);
     } finally {
-      this.#isInOwnStep = wasInOwnStep;
+      this.state.isInOwnStep = wasInOwnStep;
     }
   };
 
@@ -100,10 +89,11 @@ export class Suppression {
   /** For between callbacks. */
   rest(): void {
     // A `vm` time-out or a stack overflow can end a step without its `finally`.
-    this.#isInOwnStep = false;
-    this.#uncountedSince = this.#rememberedId = 0;
+    this.state.isInOwnStep = false;
+    this.state.uncountedSince = this.#rememberedId = 0;
     if (this.#storageNeededUntil === 0 || now() < this.#storageNeededUntil) return;
     this.#storageNeededUntil = 0;
+    this.state.isStorageInUse = false;
     this.#storage.disable();
   }
 

@@ -1,30 +1,14 @@
 // What the detectors record as it happens, in wrappers and probes. No source has been read and no rule applied.
 import type { BlockingApi, QueuedRequests } from '../policy/block';
 import type { Tally } from '../policy/harm';
+import type { Moment } from '../probe/moment';
 import type { StackSample } from '../stack/blame/sample';
 import type { Frame } from '../stack/frame';
-import type { Identity, Reporter } from './reporter';
-import type { SuppressedBy } from './suppression';
 
-/** A reporter whose concern the running code is, with what it read. */
-export interface Owner {
-  readonly reporter: Reporter;
-  readonly context: unknown;
-  readonly identity: Identity | undefined;
-}
+export type { Moment };
 
-/** Whose code is running, and which requests are open. */
-export interface Moment {
-  readonly owners: readonly Owner[];
-  readonly suppressedBy: SuppressedBy | undefined;
-  readonly waiting: number;
-  readonly inFlight: number;
-  readonly hasHttp2Streams: boolean;
-  readonly soleRequest: number | undefined;
-}
-
-/** By reporter: whether the watchdog's early event got through. Undefined while it is on its way. */
-export type EarlySends = ReadonlyMap<Reporter, () => boolean | undefined>;
+/** By monitor id: whether the watchdog's early event got through. Undefined while it is on its way. */
+export type EarlySends = ReadonlyMap<number, () => boolean | undefined>;
 
 /** The calls of one callback that had the same stack. */
 export interface Call {

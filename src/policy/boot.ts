@@ -17,7 +17,7 @@ export function isShutdown({ servingSince, stopping }: Milestones, at: number): 
 export class BootWindows {
   constructor(
     private readonly milestones: Milestones,
-    private readonly initAt: number,
+    readonly initAt: number,
     private readonly windowMs: number,
   ) {}
 

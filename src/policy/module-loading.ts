@@ -25,7 +25,7 @@ function isEntry(file: string, entryScript: string | undefined): boolean {
 
 function isForeignLoader({ functionName, file }: Frame, callee: Frame | undefined): boolean {
   if (RUNNER_LOADERS.has(functionName)) return file.includes('/node_modules/');
-  // esbuild names each module's function after its file. No regex: this runs inside wrappers and probes.
+  // esbuild names each module's function after its file.
   if (ESBUILD_LOADERS.has(functionName)) return EXTENSIONS.some((end) => callee?.functionName.endsWith(end));
   return BUNDLER_LOADERS.has(functionName);
 }

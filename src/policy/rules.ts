@@ -44,7 +44,7 @@ export interface RuleContext {
 }
 
 interface Subjects {
-  /** Decided for each stack. A hang asks from inside a probe, so these have no regular expression or side effect. */
+  /** Decided for each stack. The watchdog asks these for a hang, so they remember nothing. */
   capture: Capture;
   /** Decided once a stack has its call site. */
   site: Charge;

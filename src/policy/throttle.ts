@@ -24,8 +24,12 @@ const KEPT_FOR_NEW_SITES = 0.2;
 // The hour's limit is divided by these: for `info`, and for `info` and `warning` together.
 const SHARE_DIVISORS = [5, 2];
 
+const endOfHourAfter = (minute: number): number => (minute + 1) * MINUTE_MS + HOUR_MS;
+
 /** Decides which detections become events. Times come from the caller. */
 export class Throttle {
+  /** Until when the hour's limit is used up. */
+  readonly budget = { spentUntil: -Infinity };
   readonly #sites: BoundedMap<string, SiteRecord>;
   /** For each minute of the last hour: how many events there were of each harm. */
   readonly #eventsByMinute = new Map<number, number[]>();
@@ -35,6 +39,7 @@ export class Throttle {
     onFull?: () => void,
   ) {
     this.#sites = new BoundedMap(MAX_SITES, onFull);
+    if (limits.maxEventsPerHour === 0) this.budget.spentUntil = Infinity;
   }
 
   /** The site's tally since its last event if this is to be one, or else why it is not. */
@@ -57,16 +62,14 @@ export class Throttle {
     const minute = Math.floor(at / MINUTE_MS);
     const events = this.#eventsByMinute.get(minute) ?? HARMS.map(() => 0);
     this.#eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
+    if (this.#recentEvents(at, HARMS.length) >= this.limits.maxEventsPerHour)
+      this.budget.spentUntil = endOfHourAfter(Math.min(...this.#eventsByMinute.keys()));
     if (lastEventAt !== undefined) site.waitMs = Math.min(site.waitMs * 2, Math.max(HOUR_MS, cooldownMs));
     site.lastEventAt = at;
     site.worstMs = Math.max(site.worstMs, ownMs);
     site.worstRank = Math.max(site.worstRank, rank);
     site.unreported = undefined;
     return unreported;
-  }
-
-  isSpent(at: number): boolean {
-    return this.#recentEvents(at, HARMS.length) >= this.limits.maxEventsPerHour;
   }
 
   #hasRoom(at: number, rank: number, isNews: boolean): boolean {
@@ -80,7 +83,7 @@ export class Throttle {
   /** The last hour's events, of the harms up to that rank. */
   #recentEvents(at: number, upTo: number): number {
     for (const minute of this.#eventsByMinute.keys())
-      if ((minute + 1) * MINUTE_MS + HOUR_MS <= at) this.#eventsByMinute.delete(minute);
+      if (endOfHourAfter(minute) <= at) this.#eventsByMinute.delete(minute);
     return sum([...this.#eventsByMinute.values()], (events) => sum(events.slice(0, upTo + 1), Number));
   }
 }

@@ -1,15 +1,27 @@
-import type { BlockingApi } from '../policy/block';
-import type { AnyFunction, Token } from '../util/wrapper';
+import type { Callee } from './stack-copy';
 
 // Calls this close together are one loop of calls, and the time between them is no stall of its own.
 const TIGHT_LOOP_GAP_MS = 0.005;
 
+/** The API that a wrapper stands for, where time spent in it should be known as such. */
+export interface Named {
+  name?: string;
+  /** For an addon's function. */
+  package?: string | undefined;
+}
+
+/**
+ * The wrapper whose original has just ended. A probe that had to wait for native code lands in the next
+ * function that is entered, so each wrapper sets this before it calls any.
+ */
+export const returning: { wrapper?: Callee; point?: Named } = { wrapper: undefined, point: undefined };
+
 /** Times the outermost wrapped call. Probes read it, so that no time is reported as both a call and a stall. */
-export class CallClock implements Token {
+export class CallClock {
   /** The wrapper clears it. The other fields describe the running call while it is set. */
   isOpen = false;
-  api: BlockingApi | undefined;
-  wrapper: AnyFunction | undefined;
+  api: Named | undefined;
+  wrapper: Callee | undefined;
   startedAt = 0;
   #totalMs = 0;
   #countedUntil = 0;
@@ -19,7 +31,7 @@ export class CallClock implements Token {
     return this.#totalMs;
   }
 
-  open(api: BlockingApi, wrapper: AnyFunction, at: number): Token {
+  open(api: Named, wrapper: Callee, at: number): this {
     this.api = api;
     this.wrapper = wrapper;
     this.startedAt = at;
@@ -40,5 +52,7 @@ export class CallClock implements Token {
   /** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */
   reset(): void {
     this.isOpen = false;
+    // The wrapper of a marked method leads to the app's object.
+    this.wrapper = undefined;
   }
 }

@@ -1,26 +1,20 @@
 import v8 from 'node:v8';
-import type { LoopSample } from '../monitor/turn';
-import { toFramesUnlessText } from '../stack/capture/capture';
-import type { Frame } from '../stack/frame';
-import { isRunningUserCode } from '../stack/frame-filter';
-import { copyStack } from './stack-copy';
+import type { ProbeSample } from './recording';
+import { copyStack, type StackCopy } from './stack-copy';
+
+const createPromiseHook = v8.promiseHooks?.createHook;
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
 const MAX_BLANKS = 64;
 
 /** Node's other place for running microtasks is native, and leaves no frame. */
-function isBetweenMicrotasks(frames: readonly Frame[]): boolean {
-  const top = frames[0]?.callSite;
+function isBetweenMicrotasks(stack: StackCopy): boolean {
+  if (typeof stack === 'string') return false;
+  const top = stack[0];
   if (!top || top.isAsync) return true;
   const name = top.fileName === 'node:internal/process/task_queues' && top.functionName;
   return name === 'processTicksAndRejections' || name === 'runNextTicks';
-}
-
-/** What it calls to make its first promise is no likelier than anything else to have taken the time. */
-function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
-  const resumed = frames.findLastIndex(isRunningUserCode);
-  return resumed < 0 ? [] : frames.slice(resumed);
 }
 
 /**
@@ -28,13 +22,13 @@ function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
  * frames. The next promise that is made or settled shows the function.
  */
 export class PromiseLoop {
-  #blanks: LoopSample[] = [];
+  #blanks: ProbeSample[] = [];
   #isKnownLoop = false;
   #unhook: (() => void) | undefined;
 
-  /** Safe inside a probe: between two microtasks it interrupts nothing. */
-  see(sample: LoopSample, mayMatter: boolean): void {
-    if (sample.moment.suppressedBy || !isBetweenMicrotasks(sample.frames)) {
+  /** It sets the hook only between two microtasks, where the probe has interrupted none of the app's code. */
+  see(sample: ProbeSample, mayMatter: boolean): void {
+    if (sample.situation.suppressedBy || !isBetweenMicrotasks(sample.stack)) {
       // With a hook set, the probe may have landed in the very step that the hook is waiting for.
       if (!this.#unhook) this.#blanks = [];
       return;
@@ -42,7 +36,7 @@ export class PromiseLoop {
     if (this.#blanks.length < MAX_BLANKS) this.#blanks[this.#blanks.length] = sample;
     this.#isKnownLoop ||= mayMatter && this.#blanks.length >= BLANKS_IN_A_ROW;
     if (this.#isKnownLoop)
-      this.#unhook ??= v8.promiseHooks.createHook({ init: this.#fill, settled: this.#fill }) as () => void;
+      this.#unhook ??= createPromiseHook({ init: this.#fill, settled: this.#fill }) as () => void;
   }
 
   /** For the end of a callback. */
@@ -51,7 +45,7 @@ export class PromiseLoop {
     this.#takeBlanks();
   }
 
-  #takeBlanks(): LoopSample[] {
+  #takeBlanks(): ProbeSample[] {
     this.#unhook?.();
     const blanks = this.#blanks;
     this.#blanks = [];
@@ -62,8 +56,12 @@ export class PromiseLoop {
   readonly #fill = (): void => {
     try {
       const blanks = this.#takeBlanks();
-      const frames = fromResumedFunction(toFramesUnlessText(copyStack(this.#fill)));
-      for (const sample of blanks) sample.frames = frames;
+      const stack = copyStack(this.#fill);
+      for (let index = 0; index < blanks.length; index++) {
+        const sample = blanks[index] as ProbeSample;
+        sample.stack = stack;
+        sample.isOfNextMicrotask = true;
+      }
     } catch {
       // Too little stack is left, and Node ends the process if a hook throws.
     }

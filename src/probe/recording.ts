@@ -1,71 +1,76 @@
-import type { LoopSample } from '../monitor/turn';
+import type { Situation } from './moment';
+import { OwnerTable } from './owner-table';
+import type { StackCopy } from './stack-copy';
 import type { Lap } from './stopwatch';
+
+/** All that one probe copies. It is plain data. */
+export interface ProbeSample {
+  readonly at: number;
+  /** When the watchdog asked for it. */
+  readonly postedAt: number;
+  /** The time since the sample before. */
+  readonly lap: Lap;
+  stack: StackCopy;
+  /** The probe saw no frames, and `stack` is that of the microtask which ran next. */
+  isOfNextMicrotask: boolean;
+  /** The wrapped API that it was taken in, and that API's package where it is an addon's. */
+  readonly api: string | undefined;
+  readonly apiPackage: string | undefined;
+  readonly situation: Situation;
+  /** Indexes into the recording's table of owners, each with whether its request was in flight at this sample. */
+  readonly owners: { index: number; isAnswering: boolean }[];
+}
 
 const MAX_SAMPLES = 1024;
 const MAX_CLOSE_SAMPLES = 400;
 
-function isSamePlace(a: LoopSample, b: LoopSample | undefined): boolean {
-  const top = a.frames[0];
-  const other = b?.frames[0];
-  return top !== undefined && top.line === other?.line && top.column === other.column;
-}
-
-function lengthen(sample: LoopSample, { heldMs, weightMs, waitMs }: Lap): void {
-  sample.waitMs += waitMs;
-  sample.heldMs += heldMs;
-  sample.weightMs += weightMs;
-}
-
-const requestOf = (sample: LoopSample | undefined): unknown => sample?.moment.owners[0]?.identity?.request;
-
-/** The samples of one callback. Runs inside probes, so it uses no method of arrays. */
+/** The samples of one callback. */
 export class Recording {
-  readonly samples: LoopSample[] = [];
-  #overflow = 0;
-  #wasPaused = false;
-  #sameWorkSince: number;
-
-  constructor(
-    readonly startedAt: number,
-    readonly unseenBeforeMs: number,
-  ) {
-    this.#sameWorkSince = startedAt;
-  }
-
+  readonly samples: ProbeSample[] = [];
+  readonly table = new OwnerTable();
   /** Samples get sparser from this time on. Each request that the callback resumes starts afresh. */
-  get sameWorkSince(): number {
-    return this.#sameWorkSince;
+  sameWorkSince: number;
+  /** A debugger had paused the thread at the last probe. */
+  wasPaused = false;
+  #overflow = 0;
+
+  constructor(readonly startedAt: number) {
+    this.sameWorkSince = startedAt;
   }
 
-  get #last(): LoopSample | undefined {
-    return this.samples[this.samples.length - 1];
+  isAtLastPlace({ stack }: ProbeSample): boolean {
+    const last = this.samples[this.samples.length - 1]?.stack ?? '';
+    if (typeof stack === 'string' || typeof last === 'string' || stack.length === 0) return false;
+    return stack[0]?.line === last[0]?.line && stack[0]?.column === last[0]?.column;
   }
 
-  /** `isPaused` is costly, and only asked when the code has not moved. */
-  add(sample: LoopSample, isPaused: () => boolean): void {
+  /** Says whether the sample is to be added. If not, its time is dropped or has gone to another sample. */
+  admit(sample: ProbeSample, isPaused: boolean): boolean {
+    const followsPause = this.wasPaused;
+    this.wasPaused = isPaused && (followsPause || this.isAtLastPlace(sample));
+    while (this.wasPaused && this.isAtLastPlace(sample)) this.samples.length--;
+    if (this.wasPaused || followsPause) return false;
+    if (this.samples.length < MAX_SAMPLES) return true;
+    if (sample.situation.suppressedBy) return false;
+    // Spread evenly, so that the shares stay as they are.
+    const { lap } = this.samples[this.#overflow++ % MAX_SAMPLES] as ProbeSample;
+    lap.busyMs += sample.lap.busyMs;
+    lap.frozenMs += sample.lap.frozenMs;
+    lap.callMs += sample.lap.callMs;
+    lap.waitedMs += sample.lap.waitedMs;
+    return false;
+  }
+
+  add(sample: ProbeSample): void {
     const { samples } = this;
-    const followsPause = this.#wasPaused;
-    this.#wasPaused = (isSamePlace(sample, this.#last) || followsPause) && isPaused();
-    while (this.#wasPaused && isSamePlace(sample, this.#last)) samples.length--;
-    if (this.#wasPaused || followsPause) return;
-    if (samples.length < MAX_SAMPLES) {
-      const before = requestOf(this.#last);
-      const isNextRequest = before && (requestOf(sample) ?? before) !== before;
-      if (isNextRequest && samples.length < MAX_CLOSE_SAMPLES) this.#sameWorkSince = sample.at;
-      samples[samples.length] = sample;
-    } else if (!sample.moment.suppressedBy) {
-      // Spread evenly, so that the shares stay as they are.
-      lengthen(samples[this.#overflow++ % MAX_SAMPLES] as LoopSample, sample);
-    }
+    const before = this.#requestOf(samples[samples.length - 1]);
+    const isNextRequest = before && (this.#requestOf(sample) ?? before) !== before;
+    if (isNextRequest && samples.length < MAX_CLOSE_SAMPLES) this.sameWorkSince = sample.at;
+    samples[samples.length] = sample;
   }
 
-  /** The time after the last sample goes to that sample. */
-  end(tail: Lap): this {
-    const last = this.#last;
-    if (!last || this.#wasPaused) return this;
-    lengthen(last, tail);
-    last.at += tail.spanMs;
-    last.spanMs += tail.spanMs;
-    return this;
+  #requestOf(sample: ProbeSample | undefined): unknown {
+    const index = sample?.owners[0]?.index;
+    return index === undefined ? undefined : this.table.owners[index]?.identity?.request;
   }
 }

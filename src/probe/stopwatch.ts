@@ -1,42 +1,65 @@
-import type { LoopSample } from '../monitor/turn';
-import { idleMs as readIdleMs } from '../util/runtime';
-import type { Parts } from '../detectors/parts';
-import { frozenMs } from '../detectors/watchdog/shared-state';
+import { idleMs as readIdleMs, max, min } from './built-ins';
+import type { CallClock } from './call-clock';
+import { frozenMs, type SharedState } from './shared-state';
+import type { SuppressionState } from './thread';
 
-/** `heldMs` is the span less the time that the loop was idle, the process frozen or the work suppressed. */
-export type Lap = Pick<LoopSample, 'spanMs' | 'heldMs' | 'weightMs' | 'waitMs'>;
+/** A stretch of the thread's time, and what parts of it went on. */
+export interface Lap {
+  spanMs: number;
+  /** The span less the time in which the loop was idle or the work suppressed. */
+  busyMs: number;
+  /** How long the watchdog overslept. */
+  frozenMs: number;
+  /** The time in calls that were long enough to report. */
+  callMs: number;
+  /** How much the thread's total wait for a CPU grew. */
+  waitedMs: number;
+}
 
-const { min, max } = Math;
-
-/** Splits the thread's time by what it went on. Runs inside probes. */
 export class Stopwatch {
+  /** A running call counts as one from this length on. */
+  minCallMs = 0;
   #at = 0;
   #idleMs = 0;
   #frozenMs = 0;
   #uncountedMs = 0;
   #callMs = 0;
+  #waitedMs = 0;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(
+    private readonly shared: SharedState,
+    private readonly suppression: SuppressionState,
+    private readonly callClock: CallClock,
+  ) {}
 
-  /** The time since the last lap, of which the thread spent `waitedMs` waiting for a CPU. */
-  lap(at: number, waitedMs: number): Lap {
-    const { host, monitors, shared, callClock } = this.parts;
+  /** Leaves the waits for a CPU up to this total out of the next lap. */
+  skipWaits(totalWaitMs: number): void {
+    this.#waitedMs = totalWaitMs;
+  }
+
+  /** The time since the last lap. `totalWaitMs` is the latest reading of the thread's wait for a CPU. */
+  lap(at: number, totalWaitMs: number): Lap {
+    const { callClock } = this;
     const runningMs = callClock.isOpen ? at - callClock.startedAt : 0;
-    const callMs = callClock.totalMs + (runningMs >= monitors.minDurationMs ? runningMs : 0);
-    const uncountedMs = host.suppression.uncountedMs(at);
+    const callMs = callClock.totalMs + (runningMs >= this.minCallMs ? runningMs : 0);
+    const uncountedMs = this.suppression.uncountedMs(at);
     const idleMs = readIdleMs();
-    const frozen = frozenMs(shared, at);
+    const frozen = frozenMs(this.shared, at);
     const spanMs = at - this.#at;
-    // A starved watchdog oversleeps just as a frozen one does.
-    const stoodStillMs = max(0, frozen - this.#frozenMs - waitedMs);
-    const notHeldMs = idleMs - this.#idleMs + stoodStillMs + uncountedMs - this.#uncountedMs;
-    const heldMs = min(spanMs, max(0, spanMs - notHeldMs));
-    const weightMs = max(0, heldMs - max(0, callMs - this.#callMs));
+    const notBusyMs = idleMs - this.#idleMs + uncountedMs - this.#uncountedMs;
+    const lap = {
+      spanMs,
+      busyMs: min(spanMs, max(0, spanMs - notBusyMs)),
+      frozenMs: frozen - this.#frozenMs,
+      callMs: max(0, callMs - this.#callMs),
+      waitedMs: max(0, totalWaitMs - this.#waitedMs),
+    };
     this.#at = at;
     this.#idleMs = idleMs;
     this.#frozenMs = frozen;
     this.#uncountedMs = uncountedMs;
     this.#callMs = callMs;
-    return { spanMs, heldMs, weightMs, waitMs: min(heldMs, waitedMs) };
+    this.#waitedMs += lap.waitedMs;
+    return lap;
   }
 }

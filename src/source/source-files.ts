@@ -27,7 +27,8 @@ interface OpenFile {
   bytes: FileBytes | undefined;
   text?: SourceText;
   map?: LoadedMap;
-  isAsRunning?: boolean;
+  /** The last offset at which the file was found to be the running code. */
+  agreesUpTo?: number;
 }
 
 const MAX_FILE_MB = 128;
@@ -38,6 +39,7 @@ const MAP_COMMENT = '//# sourceMappingURL=';
 const REMOTE_URL = /^(?:https?:)?\/\//i;
 const MAX_URL_BYTES = 4096;
 const TRAILING_LINES = 6;
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 const NEWLINE = 0x0a;
 const PROCESS_STARTED_AT = epochMs() - now();
 
@@ -92,11 +94,21 @@ export class SourceFiles {
    */
   *isAsRunning({ file: path, line, column }: Position, runningOffset: number): Task<boolean> {
     const file = yield* this.#file(path);
-    if (!file.bytes || (yield* this.changedSinceStart(path))) return false;
+    if (!file.bytes) return false;
     try {
-      if (file.isAsRunning !== undefined) return file.isAsRunning;
-      const onDisk = yield* positionAt(file.bytes, runningOffset);
-      return (file.isAsRunning = onDisk?.line === line && onDisk.column === column);
+      // A file that agrees up to one offset is taken to agree before it too.
+      if (runningOffset <= (file.agreesUpTo ?? -1)) return true;
+      // Node drops a byte order mark from an ES module, and leaves it in a CommonJS one.
+      const hasMark = (yield* file.bytes.read(0, BYTE_ORDER_MARK.length)).equals(BYTE_ORDER_MARK);
+      const readings: Bytes[] = [file.bytes];
+      if (hasMark) readings.push(rangeOf(file.bytes, BYTE_ORDER_MARK.length, file.bytes.length));
+      for (const bytes of readings) {
+        const onDisk = yield* positionAt(bytes, runningOffset);
+        if (onDisk?.line !== line || onDisk.column !== column) continue;
+        file.agreesUpTo = runningOffset;
+        return true;
+      }
+      return false;
     } catch {
       return false;
     }

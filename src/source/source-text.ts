@@ -20,19 +20,23 @@ export function* decodeText(bytes: Bytes): Task<SourceText> {
   return text;
 }
 
-/** The line and column of a character, found without keeping the text. Only `\n` ends a line here. */
+/** The line and column of a character, found without keeping the text. */
 export function* positionAt(
   bytes: Bytes,
   offset: number,
 ): Task<{ line: number; column: number } | undefined> {
   const decoder = new StringDecoder('utf8');
   let [line, lineStart, decoded] = [1, 0, 0];
+  let followsReturn = false;
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
     const text = decoder.write(yield* bytes.read(start, start + CHUNK_BYTES));
-    for (let at = text.indexOf('\n'); at >= 0 && decoded + at < offset; at = text.indexOf('\n', at + 1)) {
-      line++;
-      lineStart = decoded + at + 1;
+    for (const { index, 0: lineBreak } of text.matchAll(LINE_BREAK)) {
+      if (decoded + index + lineBreak.length > offset) break;
+      // A CRLF can be cut in two, and is still one line break.
+      if (index > 0 || !followsReturn || lineBreak !== '\n') line++;
+      lineStart = decoded + index + lineBreak.length;
     }
+    followsReturn = text.endsWith('\r');
     if ((decoded += text.length) > offset) return { line, column: offset - lineStart + 1 };
   }
   return undefined;

@@ -1,8 +1,8 @@
 // The clock and timers that the package runs on. An app's or a test's fake timers must neither stop them nor
 // skew them, so they are taken once, at load, and from behind any fakes that are already installed.
 import { AsyncResource } from 'node:async_hooks';
-import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
+import { idleMs, now } from '../probe/built-ins';
 
 type StartTimer = (callback: () => void, delayMs: number) => NodeJS.Timeout;
 type TimeoutClass = new (...args: [() => void, number, undefined, boolean, boolean]) => NodeJS.Timeout;
@@ -13,12 +13,6 @@ export const RUNTIME = process.versions.deno ? 'deno' : process.versions.bun ? '
 const POLL_MS = 2;
 const RESOURCE_TYPE = 'BlockingDetection';
 const outsideAnyRequest = new AsyncResource(RESOURCE_TYPE);
-
-/** Node's getter for `nodeTiming.duration` is the clock behind `performance.now`, less its check of `this`. */
-function quickestClock(): () => number {
-  const clock = Reflect.getOwnPropertyDescriptor(performance.nodeTiming ?? {}, 'duration')?.get;
-  return clock?.name === 'now' ? clock : performance.now.bind(performance);
-}
 
 /** The fakes of Sinon, Jest and Vitest keep the original on their clock. */
 function unfaked<Original>(current: Original, name: string): Original {
@@ -40,12 +34,7 @@ function realTimers(): { once: StartTimer; repeat: StartTimer; soon: (callback: 
   return { once: starter(false), repeat: starter(true), soon: (callback) => starter(false)(callback, 1) };
 }
 
-export const now = quickestClock();
-
-const { nodeTiming } = performance;
-/** How long this thread's event loop has waited for work. */
-export const idleMs = (): number => nodeTiming.idleTime;
-
+export { idleMs, now };
 export const { once: setTimeout, repeat: setInterval, soon: setImmediate } = realTimers();
 export const clearTimeout = (timer: NodeJS.Timeout | undefined): void => void timer?.close();
 export const nextTick: typeof process.nextTick = unfaked(process.nextTick, 'nextTick').bind(process);

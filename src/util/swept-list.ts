@@ -6,11 +6,11 @@ const SEARCHED = 64;
  * `Set`, whose outgrown tables keep deleted items alive until a full garbage collection.
  */
 export class SweptList<Item extends object> {
-  #items: Item[] = [];
+  readonly #items: Item[] = [];
   readonly #indexes = new WeakMap<Item, number>();
   #cursor = 0;
 
-  /** In no order, though the newest tend to be last. */
+  /** Always the same array. It is in no order, though the newest tend to be last. */
   get items(): readonly Item[] {
     return this.#items;
   }
@@ -40,7 +40,7 @@ export class SweptList<Item extends object> {
   }
 
   clear(): void {
-    this.#items = [];
+    this.#items.length = 0;
   }
 
   #put(item: Item, index: number): void {

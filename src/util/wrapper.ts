@@ -2,6 +2,7 @@
 // wrapper's frame in its stack, so wrappers are compiled under a file name of their own: it stays the same
 // in a bundle, and the frame can be taken out again. They also make room for it in `Error.stackTraceLimit`.
 import vm from 'node:vm';
+import { type Named, returning } from '../probe/call-clock';
 
 export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
 
@@ -16,13 +17,6 @@ export interface Hooks<Point> {
   before?: (point: Point, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
   /** What it throws is dropped. */
   after?: (point: Point, token: Token | undefined, first: unknown) => void;
-}
-
-/** The API that a wrapper stands for, where time spent in it should be known as such. */
-export interface Named {
-  name?: string;
-  /** For an addon's function. */
-  package?: string | undefined;
 }
 
 /** `point` is handed to the hooks. */
@@ -50,7 +44,7 @@ const BODY = `(first, second) {
       written.limit = outerLimit;
       after?.(point, token, first);
     } catch {}
-    returning.wrapper = undefined;
+    returning.wrapper = returning.point = undefined;
     if (token !== undefined) token.isOpen = false;
   }
 }`;
@@ -67,12 +61,6 @@ const SOURCE = `({ before, after }, SKIP, written, returning) => {
 }`;
 
 const written = { limit: 0 };
-
-/**
- * The wrapper whose original has just ended. A probe that had to wait for native code lands in the next
- * function that is entered, so this is set before the wrapper calls any.
- */
-export const returning: { wrapper?: AnyFunction; point?: Named } = { wrapper: undefined, point: undefined };
 
 /** Each set of hooks gets code of its own, so that V8 can inline them. */
 export function compileWrapper<Point extends Named>(hooks: Hooks<Point>): Wrap<Point> {

@@ -81,13 +81,17 @@ describe.each(['module', 'commonjs'])('TypeScript as %s', (type) => {
   });
 });
 
-test("a hang under tsx has its stall's fingerprint", async () => {
+test('a hang under tsx, whose lines are not on disk, is not sent early, and stderr names its function', async () => {
   const app = appIn(installed, 'tsx-hang', {
     ...TYPESCRIPT,
     'src/instrument.ts': INSTRUMENT.replace('Integration()', 'Integration({ hangThresholdMs: 500 })'),
     'src/work.ts': TYPED_WORK.replace('+ 500', '+ Infinity'),
   });
-  await expectHang(app, ['--import', 'tsx', 'src/server.ts']);
+  const host = await startHost(app, ['--import', 'tsx', 'src/server.ts']);
+  host.get('stall').catch(() => {});
+  await expect.poll(() => host.stderr).toContain('The event loop is stuck in stall of src/work.ts.');
+  host.child.kill();
+  expect(blocking(host.receiver.events)).toEqual([]);
 });
 
 async function expectHang(app, args) {

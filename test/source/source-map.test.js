@@ -160,13 +160,15 @@ test('reads any range of base64', () => {
 });
 
 test('finds the line and column of a character, across pieces and wide characters', () => {
-  const text = 'é😀 a\r\nb\n\n'.repeat(9000);
+  const text = 'é😀 a\r\nb\n\nc\u2028d\re'.repeat(9000);
   const bytes = bytesOf(text);
   const property = fc.property(fc.nat(text.length - 1), (offset) => {
-    const lines = text.slice(0, offset).split('\n');
+    const lines = text.slice(0, offset + 1).split(/\r\n|[\r\n\u2028]/);
+    // No frame points at a line break.
+    fc.pre(lines.at(-1) !== '');
     expect(runAtOnce(positionAt(bytes, offset))).toEqual({
       line: lines.length,
-      column: lines.at(-1).length + 1,
+      column: lines.at(-1).length,
     });
   });
   fc.assert(property, { seed: 1, numRuns: 30 });

@@ -9,7 +9,7 @@ import { blocking, createApp, exceptionOf } from './app.js';
 import { atEnd } from './cleanup.js';
 
 // It naps with functions taken before any wrapper, so the loop is held with no call and no need of a CPU.
-const HOLD = `
+export const HOLD = `
   const [{ wait }, { existsSync, unlinkSync }] = [Atomics, require('fs')];
   module.exports = (ms) => {
     for (let napped = 0; napped < ms; napped += 20) {

@@ -1,10 +1,11 @@
 // The hot path: this runs around every synchronous call in the process.
 import type { BlockingApi } from '../../policy/block';
 import { WARNING_MS } from '../../policy/harm';
-import { toFramesUnlessText } from '../../stack/capture/capture';
+import type { StackCopy } from '../../probe/stack-copy';
 import type { Slot } from '../../util/patch';
 import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
+import { takeBack } from '../hangs/claims';
 import type { Parts } from '../parts';
 import { ApiUse } from './call-picker';
 import { CallWait } from './call-wait';
@@ -28,8 +29,9 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     if (point.mayBeIdle && isIdleWait(callerStack(point))) return beginIdleWait(parts);
     const suppressedBy = suppression.currentQuickly();
     if (suppressedBy !== undefined && (suppressedBy === 'self' || !monitors.isExplaining)) return undefined;
-    if (point.mayHangUnseen && !suppressedBy)
-      hangs.announceCall(point.api, toFramesUnlessText(callerStack(point)));
+    // Deno has no watchdog to link to, so the stack is never one of Deno's.
+    if (point.mayHangUnseen && !suppressedBy && hangs.link)
+      hangs.offerCall(point.api, callerStack(point) as StackCopy);
     return callClock.open(point.api, point.wrapper, wait.begin(picker.isPassingOver));
   }
 
@@ -52,7 +54,13 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
 
     callbacks.watch();
     const waitMs = isSlow ? wait.end(startedAt, endedAt) : 0;
-    recorder.record(point, first, { ...pick, startedAt, endedAt, waitMs, earlySends: hangs.end('call') });
+    recorder.record(point, first, {
+      ...pick,
+      startedAt,
+      endedAt,
+      waitMs,
+      earlySends: takeBack(monitors.running, 'call'),
+    });
     callClock.lap(now(), true);
     picker.resume(callClock.startedAt);
   }

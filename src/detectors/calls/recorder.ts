@@ -1,7 +1,8 @@
 import type { Host } from '../../monitor/host';
-import { keepMoment, type Monitors } from '../../monitor/monitors';
+import type { Monitors } from '../../monitor/monitors';
 import type { Call, EarlySends } from '../../monitor/turn';
 import { WARNING_MS } from '../../policy/harm';
+import { keepMoment, type Owner, readOwner } from '../../probe/moment';
 import { hashStack, type RawStack, toFrames } from '../../stack/capture/capture';
 import { mix } from '../../util/hash';
 import { type ApiUse, CallPicker, type Pick } from './call-picker';
@@ -101,18 +102,26 @@ export class CallRecorder {
     return calls;
   }
 
+  #firstOwner(): Owner | undefined {
+    for (const monitor of this.monitors.running) {
+      const owner = readOwner(this.host.thread, monitor);
+      if (owner) return owner;
+    }
+    return undefined;
+  }
+
   #entryFor(point: Point, first: unknown, { startedAt }: Ended): Entry | undefined {
     const { host, monitors } = this;
     if (this.#entries.length === 0) host.requests.dropClosed(SWEPT_AT_CALL);
-    const moment = monitors.readMoment();
-    const [owner] = moment.owners;
+    const owner = this.#firstOwner();
     if (!owner) return undefined;
     const stack = callerStack(point);
     const isToStdio = isStdio(point, first);
-    const flags = Number(isToStdio) + 2 * Number(!!moment.suppressedBy) + 4 * Number(!!owner.identity?.job);
+    const flags =
+      Number(isToStdio) + 2 * Number(!!host.suppression.current()) + 4 * Number(!!owner.identity?.job);
     const key = mix(hashStack(stack, point.name), flags);
     const same = monitors.isExhaustive ? undefined : this.#byStack.get(key);
-    if (same?.moment.owners[0]?.reporter === owner.reporter) return same;
+    if (same?.moment.owners[0]?.monitorId === owner.monitorId) return same;
     if (this.#entries.length === MAX_ENTRIES) return this.#byStack.get(key);
 
     const known = this.#knownStacks;
@@ -124,7 +133,7 @@ export class CallRecorder {
     const entry: Entry = {
       api: point.api,
       stack,
-      moment: keepMoment(moment),
+      moment: keepMoment(host.thread),
       isStdio: isToStdio,
       earlySends: undefined,
       startedAt,

@@ -1,10 +1,11 @@
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { toDetection } from '../../policy/detection';
 import type { HangSender, HangTools } from '../../monitor/reporter';
-import { CLAIM, type HangNotice } from './notice';
-import { isIgnored } from '../../policy/ignore';
 import { findSite, issueOf, newBlock } from '../../policy/block';
+import { toDetection } from '../../policy/detection';
+import { isIgnored } from '../../policy/ignore';
 import { Throttle } from '../../policy/throttle';
+import { CLAIM, type HangClaim } from '../../probe/thread';
+import { TextsFromDisk } from '../../stack/capture/texts-from-disk';
 import { CallSites } from '../../stack/sites/call-site';
 import { BoundedMap } from '../../util/bounded-map';
 import { now } from '../../util/runtime';
@@ -12,15 +13,19 @@ import { runInSlices } from '../../util/task';
 import type { Port, WatchedThread } from '../watchdog/protocol';
 import { TIME, timeOf } from '../watchdog/shared-state';
 import { clockOf } from '../watchdog/thread-watch';
+import { findHang, type Hang, type Notice } from './find-hang';
 
 interface Watched {
-  notice: HangNotice;
+  notice: Notice;
+  hang: Hang;
   frozenAtPostMs: number;
 }
 
 const MAX_MONITORS = 64;
 
-const isRunning = ({ claim }: HangNotice): boolean => Atomics.load(claim, 0) === CLAIM.running;
+/** False if the watched thread has changed the claim first. */
+const move = (claim: HangClaim, from: number, to: number): boolean =>
+  Atomics.compareExchange(claim, 0, from, to) === from;
 
 /** Runs in the watchdog. Reports the calls and stalls that one thread told of and has not come back from. */
 export class HangTimers {
@@ -38,7 +43,7 @@ export class HangTimers {
     this.#clock = clockOf(thread);
     // A broadcast channel does not keep its messages once the event loop turns.
     if (port instanceof BroadcastChannel)
-      port.onmessage = (event): void => this.#take((event as { data: HangNotice }).data);
+      port.onmessage = (event): void => this.#take((event as { data: Notice }).data);
   }
 
   get isSending(): boolean {
@@ -49,48 +54,62 @@ export class HangTimers {
   attend(): void {
     const { shared } = this.thread;
     for (let mail; (mail = receiveMessageOnPort(this.port as MessagePort));)
-      this.#take(mail.message as HangNotice);
+      this.#take(mail.message as Notice);
     if (this.#watched.length === 0) return;
-    this.#watched = this.#watched.filter((watched) => {
-      const { notice, frozenAtPostMs } = watched;
+    this.#watched = this.#watched.filter(({ notice, hang, frozenAtPostMs }) => {
       const frozenSinceMs = timeOf(shared, TIME.frozenTotal) - frozenAtPostMs;
       const waitedMs = this.#clock() - notice.postedAt - frozenSinceMs;
-      if (!isRunning(notice)) return false;
-      if (waitedMs < notice.remainingMs) return true;
+      if (Atomics.load(notice.claim, 0) !== CLAIM.accepted) return false;
+      if (waitedMs < hang.remainingMs) return true;
       this.#sending++;
-      void this.#send(notice, notice.elapsedMs + waitedMs)
-        .catch(() => Atomics.compareExchange(notice.claim, 0, CLAIM.sending, CLAIM.released))
+      void this.#send(notice, hang, hang.elapsedMs + waitedMs)
+        .catch(() => move(notice.claim, CLAIM.sending, CLAIM.released))
         .then(() => this.#sending--);
       return false;
     });
   }
 
-  #take(notice: HangNotice): void {
-    this.#watched.push({ notice, frozenAtPostMs: timeOf(this.thread.shared, TIME.frozenTotal) });
+  #take(notice: Notice): void {
+    const { claim, plan, postedAt } = notice;
+    if (Atomics.load(claim, 0) !== CLAIM.offered || postedAt < plan.budget.spentUntil) return;
+    const hang = findHang(notice);
+    if (hang && move(claim, CLAIM.offered, CLAIM.accepted))
+      this.#watched.push({ notice, hang, frozenAtPostMs: timeOf(this.thread.shared, TIME.frozenTotal) });
   }
 
-  async #send(notice: HangNotice, durationMs: number): Promise<void> {
-    const { monitorId, evidence, requester, rules, delivery, claim } = notice;
+  async #send(notice: Notice, { evidence, requester, context }: Hang, durationMs: number): Promise<void> {
+    const { monitorId, claim } = notice;
+    const { settings, appRoot, milestones, delivery } = notice.plan;
     const block = newBlock({
       evidence,
-      requester,
+      // The requests that it delays are still on their sockets, so they cannot be counted.
+      requester: { ...requester, othersWaiting: 0 },
       startedAt: now() - durationMs,
       durationMs,
       wasSentEarly: true,
     });
-    const sites = new CallSites(rules.appRoot, () => undefined);
-    const site = await runInSlices(findSite(sites, block, rules.joinsLoggers));
-    if (typeof site === 'string' || isIgnored(rules.ignore, site, rules.appRoot)) return;
-    const throttle = this.#throttles.get(monitorId) ?? new Throttle(rules);
+    const texts = new TextsFromDisk(notice.formatter);
+    const sites = new CallSites(appRoot, () => undefined, texts);
+    const site = await runInSlices(findSite(sites, block, settings.allow.sameCause));
+    if (typeof site === 'string' || isIgnored(settings.ignore, site, appRoot)) return;
+    const throttle = this.#throttles.get(monitorId) ?? new Throttle(settings);
     this.#throttles.set(monitorId, throttle);
     if (typeof throttle.admit(issueOf({ block, site }), block) === 'string') return;
 
+    const isPlaceKnown = texts.areSure;
     const stackLines = await runInSlices(sites.keptLines(site.frames));
     const thread = this.thread.threadId || undefined;
-    const detection = { ...toDetection({ block, site }, stackLines, rules.level), thread };
-    const tools = { route: requester.isInRequest ? requester.route : undefined, whileBusy: this.whileBusy };
-    const send = this.senders[delivery.sender]?.(detection, delivery as never, tools);
-    if (!send || Atomics.compareExchange(claim, 0, CLAIM.running, CLAIM.sending) !== CLAIM.running) return;
+    const detection = { ...toDetection({ block, site }, stackLines, settings.level), thread };
+    const send = this.senders[delivery.sender]?.(detection, delivery as never, {
+      context,
+      reporter: notice.reporter,
+      isInRequest: requester.isInRequest,
+      isLeftOver: requester.isLeftOver,
+      isUnattended: milestones.servingSince !== undefined || thread !== undefined,
+      isPlaceKnown,
+      whileBusy: this.whileBusy,
+    });
+    if (!send || !move(claim, CLAIM.accepted, CLAIM.sending)) return;
     Atomics.store(claim, 0, (await send()) ? CLAIM.sent : CLAIM.released);
   }
 }

@@ -6,12 +6,13 @@ import asyncHooks, {
   executionAsyncResource,
 } from 'node:async_hooks';
 import fs from 'node:fs';
-import { keepMoment, type Monitors } from '../../monitor/monitors';
 import type { Moment, Starvation } from '../../monitor/turn';
+import { ownValue } from '../../probe/built-ins';
+import { keepMoment } from '../../probe/moment';
+import type { ThreadState } from '../../probe/thread';
 import { captureStack, toFramesUnlessText } from '../../stack/capture/capture';
 import { type Frame, positionKey } from '../../stack/frame';
 import { isRuntimeFile } from '../../stack/frame-filter';
-import { ownValue } from '../../util/app-code';
 import { greatest, groupBy, sum } from '../../util/lists';
 import { now, runDetached } from '../../util/runtime';
 
@@ -84,8 +85,8 @@ export class JobWatch {
   readonly #kinds = new Set<string>();
   readonly #hook: asyncHooks.AsyncHook;
 
-  constructor(private readonly monitors: Monitors) {
-    this.momentOutside = runDetached(() => monitors.readMoment());
+  constructor(private readonly thread: ThreadState) {
+    this.momentOutside = runDetached(() => keepMoment(thread));
     this.#hook = createHook({ init: this.#onInit, before: this.#onCallback }).enable();
   }
 
@@ -122,7 +123,7 @@ export class JobWatch {
       // A zlib stream is made long before it has work, and then waits for its input.
       if (type === 'ZLIB' && !frames.some(({ functionName }) => functionName === 'asyncBufferWrapper'))
         return;
-      const job: Job = { type, frames, moment: keepMoment(this.monitors.readMoment()) };
+      const job: Job = { type, frames, moment: keepMoment(this.thread) };
       this.#jobs.set(id, job);
       // The pool takes jobs in order, so this one ends as the real one begins.
       submitTrivialJob(() => (job.startedAt = now()));

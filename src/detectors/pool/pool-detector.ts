@@ -78,7 +78,7 @@ export class PoolDetector {
   }
 
   #isDue(at: number): boolean {
-    const isIdle = this.parts.host.requests.started === this.#timed.requests;
+    const isIdle = this.parts.host.requests.state.started === this.#timed.requests;
     const pace = this.#jobs ? 'starved' : isIdle ? 'idle' : 'busy';
     return at >= this.#restsUntil && at - this.#timed.at >= TIMED_EVERY_MS[pace];
   }
@@ -88,7 +88,7 @@ export class PoolDetector {
     if (host.requests.inFlight === 0 || this.#isStopped) return;
     const counters = { idleMs: idleMs(), frozenMs: frozenMs(shared, at), cpuWaitMs: host.cpuWait.lastMs };
     const pending: Pending = (this.#pending = { at, ...counters, undoneAt: at });
-    this.#timed = { at, requests: host.requests.started };
+    this.#timed = { at, requests: host.requests.state.started };
     submitTrivialJob(() => this.#pending === pending && this.#onDone(pending));
   }
 
@@ -129,7 +129,7 @@ export class PoolDetector {
   #noteStarved(at: number): void {
     this.#starvedAt = at;
     const { monitors } = this.parts;
-    if (!this.#isStopped) this.#jobs ??= monitors.attempt(() => new JobWatch(monitors));
+    if (!this.#isStopped) this.#jobs ??= monitors.attempt(() => new JobWatch(this.parts.host.thread));
   }
 
   #endLook(): void {
@@ -143,6 +143,12 @@ export class PoolDetector {
     if (culprit) return { ...culprit, kindsOfJob };
     // Jobs that were not seen may have been suppressed.
     const suppressedBy = now() - host.suppression.lastUsedByAppAt < MINUTE_MS ? 'app' : undefined;
-    return { api: undefined, frames: [], kindsOfJob, moment: { ...jobs.momentOutside, suppressedBy } };
+    const { owners, situation } = jobs.momentOutside;
+    return {
+      api: undefined,
+      frames: [],
+      kindsOfJob,
+      moment: { owners, situation: { ...situation, suppressedBy } },
+    };
   }
 }

@@ -6,20 +6,7 @@ export class LocalInspector {
   #isConnected = false;
 
   constructor(private readonly inspector: typeof Inspector) {
-    // Not in a probe: Node's constructor runs the iterator of arrays, which an app can replace.
     this.#session = new inspector.Session();
-  }
-
-  /**
-   * Asks without `Debugger.enable`, which would stall the app. The request is invalid on purpose: V8 first
-   * checks whether it is paused, and the error says which check failed.
-   */
-  isPaused(): boolean {
-    let isPaused = false;
-    this.#connected().post('Debugger.evaluateOnCallFrame', { callFrameId: '', expression: '' }, (error) => {
-      isPaused = error?.message === 'Inspector error -32000: Invalid call frame id';
-    });
-    return isPaused;
   }
 
   /** While any session is open, V8 keeps what `console` was given, for a debugger that may attach later. */

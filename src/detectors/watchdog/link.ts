@@ -1,20 +1,16 @@
 import vm from 'node:vm';
-import { BroadcastChannel, MessagePort, threadId } from 'node:worker_threads';
+import { MessagePort, threadId } from 'node:worker_threads';
+import { findCpuCounters } from '../../monitor/cpu-wait';
+import { type HangHandover, postToChannel, postToPort } from '../../probe/hang-handover';
 import { clockOffsetMs, now, runDetached } from '../../util/runtime';
-import type { HangNotice } from '../hangs/notice';
 import { LIFE, type Port, tellWatchdog, type WatchedThread } from './protocol';
 import { FLAG, type SharedState, waitUntilClear } from './shared-state';
 import { beforeTermination } from './termination';
 
-// Taken now, since a probe must not run a replacement of the app's.
-const [postToPort, postToChannel] = [
-  MessagePort.prototype.postMessage,
-  BroadcastChannel.prototype.postMessage,
-];
-
 /** A watched thread's end of its link with the watchdog: the probe that it offers, and its hangs. */
 export abstract class Link {
-  protected port: Port | undefined;
+  #port: Port | undefined;
+  readonly #cpuCounters = findCpuCounters();
   protected life = new Int32Array(new SharedArrayBuffer(4));
   protected readonly probeName = `sentry-blocking-detection.probe.${threadId}.${now()}`;
   // The inspector evaluates in the thread's main realm, which under Jest is not ours.
@@ -27,6 +23,7 @@ export abstract class Link {
   constructor(
     protected readonly shared: SharedState,
     probe: () => void,
+    private readonly hangs: HangHandover,
   ) {
     Reflect.defineProperty(this.#mainGlobal, Symbol.for(this.probeName), {
       value: probe,
@@ -45,11 +42,6 @@ export abstract class Link {
     Atomics.notify(this.life, 0);
   }
 
-  readonly postHang = (notice: HangNotice): void => {
-    if (this.port)
-      Reflect.apply(this.port instanceof MessagePort ? postToPort : postToChannel, this.port, [notice]);
-  };
-
   stopProbing(): void {
     Atomics.store(this.life, 0, LIFE.stopped);
   }
@@ -57,8 +49,15 @@ export abstract class Link {
   stop(): void {
     this.stopProbing();
     this.#stopAnnouncing();
-    this.port = void this.port?.close();
+    this.usePort(undefined);
     Reflect.deleteProperty(this.#mainGlobal, Symbol.for(this.probeName));
+  }
+
+  /** Closes the last port, and has hangs handed over through this one. */
+  protected usePort(port: Port | undefined): void {
+    this.#port?.close();
+    this.#port = port;
+    this.hangs.link = port && { port, post: port instanceof MessagePort ? postToPort : postToChannel };
   }
 
   protected describeThread(): WatchedThread {
@@ -68,6 +67,7 @@ export abstract class Link {
       life: this.life,
       probeName: this.probeName,
       clockOffsetMs: clockOffsetMs(),
+      cpuCounters: this.#cpuCounters,
     };
   }
 }

@@ -1,6 +1,6 @@
 import { Session } from 'node:inspector';
 import { parentPort } from 'node:worker_threads';
-import { LIFE, type WatchedThread } from './protocol';
+import { type InspectorRequest, LIFE, type WatchedThread } from './protocol';
 import { FLAG } from './shared-state';
 import { WorkerSessions } from './worker-sessions';
 
@@ -23,13 +23,12 @@ export class ProbeSession {
   }
 
   /** A worker that has ended cannot be reached, nor one whose session has not come through yet. */
-  post(thread: WatchedThread): 'posted' | 'refused' | 'unreachable' {
+  post(thread: WatchedThread, requests: readonly InspectorRequest[]): 'posted' | 'refused' | 'unreachable' {
     const [{ flags }, mainFlags] = [thread.shared, this.main.shared.flags];
     for (const each of [flags, mainFlags]) Atomics.store(each, FLAG.posting, 1);
     try {
       // A termination that is announced later than this waits for `posting` to clear.
       if (thread !== this.main) this.readWorkersChannel();
-      Atomics.store(flags, FLAG.probePending, 1);
       // A probe for a worker passes through the main thread, so it waits for that too.
       const isHeld = Atomics.load(flags, FLAG.holdProbes) || Atomics.load(mainFlags, FLAG.holdProbes);
       if (
@@ -38,15 +37,13 @@ export class ProbeSession {
         Atomics.load(thread.life, 0) === LIFE.stopped
       )
         return 'refused';
-      const params = {
-        expression: `globalThis[Symbol.for('${thread.probeName}')]?.()`,
-        silent: true,
-        disableBreaks: true,
-      };
       const session = this.#connected();
-      if (thread === this.main) session.post('Runtime.evaluate', params);
-      else if (!(this.workers ??= new WorkerSessions(session, this.onWorkerGone)).evaluate(thread, params))
-        return 'unreachable';
+      if (thread !== this.main) {
+        this.workers ??= new WorkerSessions(session, this.onWorkerGone);
+        return this.workers.post(thread, requests) ? 'posted' : 'unreachable';
+      }
+      for (const { method, params, onAnswer } of requests)
+        session.post(method, params, onAnswer && ((error): void => onAnswer(error?.message)));
       return 'posted';
     } finally {
       for (const each of [flags, mainFlags]) Atomics.store(each, FLAG.posting, 0);

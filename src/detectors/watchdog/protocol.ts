@@ -16,6 +16,8 @@ export interface WatchedThread {
   /** The global symbol under which the thread keeps its probe. */
   probeName: string;
   clockOffsetMs: number;
+  /** The file that tells how long the thread has waited for a CPU. */
+  cpuCounters: string | undefined;
 }
 
 /**
@@ -34,4 +36,12 @@ export type Port = MessagePort | BroadcastChannel;
 
 export interface WatchdogData extends WatchedThread {
   port: MessagePort;
+}
+
+/** A message for a thread's inspector. */
+export interface InspectorRequest {
+  method: string;
+  params?: object;
+  /** Gets the message of the answer's error, if it has one. */
+  onAnswer?: (error: string | undefined) => void;
 }

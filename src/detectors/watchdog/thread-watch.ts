@@ -1,6 +1,7 @@
+import { CpuWait } from '../../monitor/cpu-wait';
 import { clockOffsetMs, now } from '../../util/runtime';
 import type { ProbeSession } from './probe-session';
-import type { WatchedThread } from './protocol';
+import type { InspectorRequest, WatchedThread } from './protocol';
 import { FLAG, frozenMs, TIME, timeOf } from './shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
@@ -18,6 +19,7 @@ export function clockOf(thread: WatchedThread): () => number {
 /** Runs in the watchdog. Follows one thread's heartbeat, and posts probes when it stops. */
 export class ThreadWatch {
   readonly #clock: () => number;
+  readonly #cpuWait = new CpuWait();
   #nextProbeAt = 0;
   #rearmAt = 0;
   #unreachableSince = Infinity;
@@ -27,6 +29,7 @@ export class ThreadWatch {
     private readonly session: ProbeSession,
   ) {
     this.#clock = clockOf(thread);
+    this.#cpuWait.open(thread.cpuCounters);
   }
 
   get isProbing(): boolean {
@@ -49,8 +52,10 @@ export class ThreadWatch {
     if (silentMs < patienceMs) {
       this.#nextProbeAt = this.#rearmAt = 0;
       this.#unreachableSince = Infinity;
+      shared.flags[FLAG.isPaused] = 0;
       return patienceMs - silentMs;
     }
+    shared.times[TIME.cpuWaitTotal] = this.#cpuWait.read();
     // The longer one callback or native call runs, the fewer samples it needs. A turn of many needs them all along.
     const waitingSince = Atomics.load(shared.flags, FLAG.probePending)
       ? timeOf(shared, TIME.probePosted)
@@ -66,6 +71,22 @@ export class ThreadWatch {
     this.thread.shared.times[TIME.watchdogDue] = this.#clock() + sleepMs;
   }
 
+  close(): void {
+    this.#cpuWait.close();
+  }
+
+  /**
+   * Asks without `Debugger.enable`, which would stall the app. The request is invalid on purpose: V8 first
+   * checks whether it is paused, and the error says which check failed.
+   */
+  readonly #askIfPaused: InspectorRequest = {
+    method: 'Debugger.evaluateOnCallFrame',
+    params: { callFrameId: '', expression: '' },
+    onAnswer: (error) => {
+      this.thread.shared.flags[FLAG.isPaused] = Number(error?.endsWith('Invalid call frame id') ?? false);
+    },
+  };
+
   #probe(at: number, silentMs: number, gapMs: number): void {
     const { shared } = this.thread;
     // A probe can be lost, to a stack overflow for one. It can also wait long, so each retry waits longer.
@@ -74,7 +95,11 @@ export class ThreadWatch {
     if (!isPending || this.#unreachableSince < Infinity) shared.times[TIME.probePosted] = at;
     const waitedMs = Math.min(silentMs, at - timeOf(shared, TIME.probePosted));
     this.#nextProbeAt = at + Math.min(MAX_PROBE_GAP_MS, gapMs);
-    const outcome = this.session.post(this.thread);
+    const expression = `globalThis[Symbol.for('${this.thread.probeName}')]?.()`;
+    const probe = { method: 'Runtime.evaluate', params: { expression, silent: true, disableBreaks: true } };
+    const isWorthAsking = shared.flags[FLAG.mayBePaused] || shared.flags[FLAG.isPaused];
+    Atomics.store(shared.flags, FLAG.probePending, 1);
+    const outcome = this.session.post(this.thread, isWorthAsking ? [this.#askIfPaused, probe] : [probe]);
     this.#rearmAt = outcome === 'posted' ? at + Math.max(FIRST_REARM_MS, waitedMs) : 0;
     this.#unreachableSince = outcome === 'unreachable' ? Math.min(at, this.#unreachableSince) : Infinity;
   }

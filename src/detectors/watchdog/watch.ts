@@ -41,6 +41,7 @@ export function watch(main: WatchdogData, senders: Record<string, HangSender>): 
 
   function forget(threadId: number): void {
     threads.get(threadId)?.port.close();
+    threads.get(threadId)?.watch.close();
     threads.delete(threadId);
   }
 

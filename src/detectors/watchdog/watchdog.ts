@@ -1,6 +1,7 @@
 import type Inspector from 'node:inspector';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
+import type { HangHandover } from '../../probe/hang-handover';
 import { now, runDetached, RUNTIME } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { beforeAbruptExit } from './abrupt-exit';
@@ -37,9 +38,10 @@ export class Watchdog extends Link {
   constructor(
     shared: SharedState,
     probe: () => void,
+    hangs: HangHandover,
     private readonly explain: (message: string) => void,
   ) {
-    super(shared, probe);
+    super(shared, probe, hangs);
     this.#start();
   }
 
@@ -73,7 +75,7 @@ export class Watchdog extends Link {
   }
 
   #forgetThread(): void {
-    this.port = void this.port?.close();
+    this.usePort(undefined);
     this.#worker = undefined;
     this.shared.times[TIME.watchdogDue] = Infinity;
     this.shared.flags.fill(0);
@@ -109,7 +111,7 @@ export class Watchdog extends Link {
     worker.on('exit', () => this.#onExit(worker));
     worker.unref();
     this.#worker = worker;
-    this.port = port1;
+    this.usePort(port1);
   }
 
   #onExit(worker: Worker): void {

@@ -1,4 +1,5 @@
 import { BroadcastChannel } from 'node:worker_threads';
+import type { HangHandover } from '../../probe/hang-handover';
 import { now } from '../../util/runtime';
 import { Link } from './link';
 import { LIFE, tellWatchdog } from './protocol';
@@ -13,17 +14,17 @@ export class WorkerLink extends Link {
   readonly isSettled = true;
   #askedAt = -Infinity;
 
-  constructor(shared: SharedState, probe: () => void) {
-    super(shared, probe);
+  constructor(shared: SharedState, probe: () => void, hangs: HangHandover) {
+    super(shared, probe, hangs);
     const port = new BroadcastChannel(this.probeName);
     port.unref();
-    this.port = port;
+    this.usePort(port);
     this.keepInTouch(now());
   }
 
   /** The watchdog may start later than this thread, or be restarted. A pool's worker may never run a timer. */
   override keepInTouch(at: number): void {
-    if (!this.port || at - this.#askedAt < ASK_AGAIN_MS) return;
+    if (at - this.#askedAt < ASK_AGAIN_MS || Atomics.load(this.life, 0) === LIFE.stopped) return;
     const isForgotten = at - timeOf(this.shared, TIME.watchdogDue) > FORGOTTEN_AFTER_MS;
     if (Atomics.load(this.life, 0) !== LIFE.starting && !isForgotten) return;
     this.#askedAt = at;

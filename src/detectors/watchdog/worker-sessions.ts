@@ -1,6 +1,6 @@
 import type { Session } from 'node:inspector';
 import { now } from '../../util/runtime';
-import type { WatchedThread } from './protocol';
+import type { InspectorRequest, WatchedThread } from './protocol';
 import { FLAG, PROBE_END_WAIT_MS } from './shared-state';
 
 const PROBE_START_WAIT_MS = 200;
@@ -11,8 +11,11 @@ const REPEAT_TERMINATION_AFTER_MS = 100;
 export class WorkerSessions {
   /** Each live worker's session, by its `threadId`. */
   readonly #sessionIds = new Map<number, string>();
-  /** The last probe of each worker that has not answered it, by session. */
-  readonly #unanswered = new Map<string, { id: number; flags: Int32Array }>();
+  /** By session: the last requests that a worker has not answered all of, and the id of the last of them. */
+  readonly #unanswered = new Map<
+    string,
+    { id: number; flags: Int32Array; requests: readonly InspectorRequest[] }
+  >();
   /** When each worker that was terminated in a probe answered so, by session. */
   readonly #terminatedAt = new Map<string, number>();
   #lastId = 0;
@@ -42,13 +45,13 @@ export class WorkerSessions {
   }
 
   /** False for a worker that has ended, and for one whose session has not come through yet. */
-  evaluate({ threadId, shared: { flags } }: WatchedThread, params: object): boolean {
+  post({ threadId, shared: { flags } }: WatchedThread, requests: readonly InspectorRequest[]): boolean {
     const sessionId = this.#sessionIds.get(threadId);
     if (sessionId === undefined) return false;
     Atomics.store(flags, FLAG.probeUnanswered, 1);
-    // Before it is sent, since the answer can interrupt this thread at any point.
-    this.#unanswered.set(sessionId, { id: this.#lastId + 1, flags });
-    this.#send(sessionId, 'Runtime.evaluate', params);
+    // Before they are sent, since an answer can interrupt this thread at any point.
+    this.#unanswered.set(sessionId, { id: this.#lastId + requests.length, flags, requests });
+    for (const { method, params } of requests) this.#send(sessionId, method, params);
     return true;
   }
 
@@ -79,7 +82,10 @@ export class WorkerSessions {
   #onAnswer(sessionId: string, message: string): void {
     const { id, error } = JSON.parse(message) as { id?: number; error?: { message: string } };
     if (error?.message === 'Execution was terminated') this.#terminatedAt.set(sessionId, now());
-    if (id === this.#unanswered.get(sessionId)?.id) this.#stopAwaiting(sessionId);
+    const sent = this.#unanswered.get(sessionId);
+    if (!sent || id === undefined) return;
+    sent.requests[sent.requests.length - 1 - (sent.id - id)]?.onAnswer?.(error?.message);
+    if (id === sent.id) this.#stopAwaiting(sessionId);
   }
 
   #stopAwaiting(sessionId: string): void {

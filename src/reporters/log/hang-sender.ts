@@ -1,4 +1,5 @@
 import type { HangSender } from '../../monitor/reporter';
+import { stuckLine } from '../stuck-line';
 import { formatWarning, type LogStyle } from './format';
 import { writeToStderr } from '../../util/stderr';
 
@@ -6,7 +7,11 @@ export interface LogDelivery extends LogStyle {
   sender: 'log';
 }
 
-export const sendHangToLog: HangSender = (detection, style: LogDelivery) => () => {
-  writeToStderr(formatWarning(detection, style));
-  return true;
-};
+/** A hang whose place is not known is printed if it ends. */
+export const sendHangToLog: HangSender =
+  (detection, style: LogDelivery, { isPlaceKnown }) =>
+  () => {
+    if (isPlaceKnown) writeToStderr(formatWarning(detection, style));
+    else if (style.format === 'text') writeToStderr(`[blocking] ${stuckLine(detection, false)}\n`);
+    return isPlaceKnown;
+  };

@@ -2,6 +2,7 @@ import { isMainThread } from 'node:worker_threads';
 import { engine } from '../../engine';
 import { Ranking } from '../ranking';
 import type { Settings } from '../../policy/settings';
+import { WholeThreadReader } from '../../probe/readers';
 import { beforeCtrlC } from './ctrl-c';
 import { readSettings, readStyle, wantsDebugLog } from './environment';
 import { formatSummary, formatWarning, type LogStyle } from './format';
@@ -22,10 +23,10 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
 
   const monitor = engine().startMonitor(settings, {
     explain: isDebug ? explain : undefined,
-    readContext: () => true,
+    reader: new WholeThreadReader(),
     report: (detection) => writeToStderr(formatWarning(detection, style)),
     observe: (detection) => ranking.add(detection),
-    prepareHang: () => delivery,
+    hangDelivery: delivery,
   });
   let hasSummedUp = false;
 

@@ -1,12 +1,23 @@
 // A hang's event is sent while the app is stuck, where none of its filters and scrubbers can run. This tells
-// whether it has any. When in doubt, it has.
-import type { Client, Scope } from '@sentry/core';
-import { ownValue } from '../../util/app-code';
-import { countListeners, countTracingListeners, isDefaultIntegration, OWN_PROCESSOR } from './sdk-internals';
-import { TRACES_PROCESSOR } from './traces';
+// whether it has any. When in doubt, it has. The watchdog runs `findFilter`, so this file loads no SDK.
+import type { Client } from '@sentry/core';
+import { ownValue } from '../../probe/built-ins';
+import type { ClientFacts, EventHook, ScopeFacts } from '../../probe/sentry-reader';
+
+export const OWN_PROCESSOR = 'BlockingDetection';
+export const TRACES_PROCESSOR = 'BlockingDetectionTraces';
+
+/** What is settled at `init`. */
+export interface FixedFilters {
+  /** Names a filter that the client has had from the start. */
+  found: string | undefined;
+  /** The ids of the event processors that are known to be no filter. */
+  harmlessProcessors: string[];
+  sdkMajorVersion: number;
+}
 
 // The SDK's integrations that only add to an event, or only concern other kinds of event.
-const ONLY_ADD = new Set([
+const ONLY_ADD = [
   ...'Dedupe RequestData NodeSystemError Http Http.Server Http.ServerSpans ContextLines Context Modules'.split(
     ' ',
   ),
@@ -16,11 +27,11 @@ const ONLY_ADD = new Set([
   ...'OnUncaughtException OnUnhandledRejection NodeFetch Express Fastify Koa Hapi Graphql'.split(' '),
   OWN_PROCESSOR,
   TRACES_PROCESSOR,
-]);
+];
 const WAYS_IN = ['setup', 'afterAllSetup', 'processEvent', 'preprocessEvent'];
 
 /** Whether the client's parser leaves a frame's place as it is, and is not the app's way to scrub paths. */
-export function hasPlainStackParser(client: Client, path: string): boolean {
+function hasPlainStackParser(client: Client, path: string): boolean {
   try {
     const [frame] = client.getOptions().stackParser(`    at someFunction (${path}:1:1)`);
     return frame?.filename === path && frame.function === 'someFunction';
@@ -29,32 +40,50 @@ export function hasPlainStackParser(client: Client, path: string): boolean {
   }
 }
 
-function findListener(client: Client): string | undefined {
-  const has = (name: string): number => Number(client.getIntegrationByName(name) !== undefined);
-  const ofSdk = {
-    preprocessEvent: has('LinkedErrors') + countTracingListeners(client),
+/** `path` is that of some file of the app's. */
+export function readFixedFilters(client: Client, path: string): FixedFilters {
+  const { integrations } = client.getOptions();
+  const defaults = integrations.filter((each) => ownValue(each, 'isDefaultInstance') === true);
+  const known = [...ONLY_ADD, ...defaults.map(({ name }) => name)];
+  const hasUnknown = integrations.some(
+    (each) =>
+      each.name === undefined || (!known.includes(each.name) && WAYS_IN.some((method) => method in each)),
+  );
+  const ofIntegrations = hasUnknown ? 'an integration' : undefined;
+  return {
+    found: hasPlainStackParser(client, path) ? ofIntegrations : 'a stack parser',
+    harmlessProcessors: known,
+    sdkMajorVersion: parseInt(client.getSdkMetadata()?.sdk?.version ?? ''),
+  };
+}
+
+/** How many `preprocessEvent` listeners the SDK's tracing has added, as it does before version 11. */
+function countTracingListeners(
+  { sdkMajorVersion }: FixedFilters,
+  { tracerProviderClass }: ClientFacts,
+): number {
+  if (tracerProviderClass === undefined || sdkMajorVersion >= 11) return 0;
+  return tracerProviderClass === 'SentryTracerProvider' ? 2 : 1;
+}
+
+function findListener(fixed: FixedFilters, client: ClientFacts): string | undefined {
+  const ofSdk: Record<EventHook, number> = {
+    preprocessEvent: Number(client.hasLinkedErrors) + countTracingListeners(fixed, client),
     postprocessEvent: 0,
     // The outbox's.
     beforeSendEvent: 1,
-    beforeEnvelope: has('Spotlight'),
+    beforeEnvelope: Number(client.hasSpotlight),
   };
-  return Object.entries(ofSdk).find(([hook, count]) => countListeners(client, hook) > count)?.[0];
+  return (Object.keys(ofSdk) as EventHook[]).find((hook) => client.listenerCounts[hook] > ofSdk[hook]);
 }
 
-/** Names something that could change or drop an event that is captured with these scopes. It runs none of them. */
-export function findFilter(client: Client, scopes: readonly (Scope | undefined)[]): string | undefined {
-  const options = client.getOptions();
-  const isKnown = (name: unknown): boolean =>
-    typeof name === 'string' && (ONLY_ADD.has(name) || isDefaultIntegration(client, name));
-  if (ownValue(options, 'beforeSend')) return 'beforeSend';
-  const ofScopes = scopes.flatMap((scope) => scope?.getScopeData().eventProcessors ?? []);
-  if (ofScopes.length > 0 || !client.getEventProcessors().every((each) => isKnown(ownValue(each, 'id'))))
+/** Names something that could change or drop an event that is captured with these scopes. */
+export function findFilter(fixed: FixedFilters, client: ClientFacts, scopes: ScopeFacts): string | undefined {
+  if (client.hasBeforeSend) return 'beforeSend';
+  const isHarmless = (id: string | undefined): boolean =>
+    id !== undefined && fixed.harmlessProcessors.includes(id);
+  if (client.globalProcessorCount + scopes.processorCount > 0 || !client.processorIds.every(isHarmless))
     return 'an event processor';
-  const hook = findListener(client);
-  if (hook) return `a ${hook} hook`;
-  const hasWayIn = (integration: object): boolean => WAYS_IN.some((method) => method in integration);
-  const unknown = options.integrations.filter((each) => !isKnown(ownValue(each, 'name')));
-  return unknown.some((each) => ownValue(each, 'name') === undefined || hasWayIn(each))
-    ? 'an integration'
-    : undefined;
+  const hook = findListener(fixed, client);
+  return hook ? `a ${hook} hook` : fixed.found;
 }

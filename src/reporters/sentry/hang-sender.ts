@@ -2,11 +2,14 @@
 import { createRequire } from 'node:module';
 import type { Envelope, ErrorEvent, StackFrame, Transport } from '@sentry/core';
 import type { Detection } from '../../policy/detection';
-import type { HangSender } from '../../monitor/reporter';
+import type { HangSender, HangTools } from '../../monitor/reporter';
+import type { ClientFacts, ScopeFacts } from '../../probe/sentry-reader';
 import { parseFrame, parseStack } from '../../stack/capture/parse';
 import { epochMs } from '../../util/runtime';
 import { writeToStderr } from '../../util/stderr';
+import { stuckLine } from '../stuck-line';
 import { buildEvent } from './event-builder';
+import { findFilter } from './filters';
 import type { SentryDelivery } from './hang-delivery';
 import { plainTransport, type Send } from './plain-transport';
 
@@ -41,23 +44,22 @@ function parseLine(text: string): StackFrame[] {
 function buildHangEvent(
   detection: Detection,
   delivery: SentryDelivery,
-  route: string | undefined,
+  debugIds: ClientFacts['debugIds'],
+  trace: { trace_id: string; span_id: string },
 ): ErrorEvent {
   const event = buildEvent(detection, parseLine);
   const files = new Set(parseStack(detection.stack).map(({ file }) => file));
-  const images = Object.entries(delivery.debugIds)
+  const images = Object.entries(debugIds)
     .map(([stack, debug_id]) => ({
       type: 'sourcemap' as const,
       code_file: parseStack(stack)[0]?.file ?? '',
       debug_id,
     }))
     .filter(({ code_file }) => files.has(code_file));
-  const trace = { trace_id: delivery.traceId, span_id: delivery.spanId ?? randomHex(8) };
   return {
     ...delivery.base,
     ...event,
     event_id: randomHex(16),
-    transaction: route,
     contexts: { ...event.contexts, trace },
     debug_meta: images.length > 0 ? { images } : undefined,
   };
@@ -80,14 +82,43 @@ function isFilteredOut(
   );
 }
 
-export const sendHangToSentry: HangSender = (detection, delivery: SentryDelivery, { route, whileBusy }) => {
-  const event = buildHangEvent(detection, delivery, route);
+/** Says why the hang has to wait for its end, if it has to. */
+function reasonToWait(detection: Detection, delivery: SentryDelivery, tools: HangTools): string | undefined {
+  const client = tools.reporter as ClientFacts;
+  if (!delivery.isUnfiltered && findFilter(delivery.filters, client, tools.context as ScopeFacts))
+    return 'this client has filters, such as beforeSend. Set unfilteredHangs: true to send hangs at once, past them';
+  if (!tools.isPlaceKnown) return 'the file on disk is not the code that runs';
+  // With no call site, the fingerprint holds the request's route, which only the stuck thread can find.
+  return !detection.callSite && tools.isInRequest ? 'its route is not known before then' : undefined;
+}
+
+let hasToldOfWait = false;
+
+/** For a hang that has to wait, and may never end. */
+function tellOfWait(where: string, reason: string): false {
+  if (!hasToldOfWait)
+    writeToStderr(`[BlockingDetection] ${where} Sentry hears of it only if it ends, since ${reason}.\n`);
+  hasToldOfWait = true;
+  return false;
+}
+
+export const sendHangToSentry: HangSender = (detection, delivery: SentryDelivery, tools) => {
+  const { isEnabled, debugIds } = tools.reporter as ClientFacts;
+  if (!isEnabled || epochMs() < delivery.rateLimit.until) return undefined;
+  const reason = reasonToWait(detection, delivery, tools);
+  // A script's user sees that it is stuck, and needs no line on stderr.
+  if (reason) return () => tools.isUnattended && tellOfWait(stuckLine(detection, tools.isPlaceKnown), reason);
+
+  // The trace of a request that is long over is not this hang's.
+  const scopes: Partial<ScopeFacts> = tools.isLeftOver ? {} : (tools.context as ScopeFacts);
+  const { traceId = randomHex(16), spanId = randomHex(8), upstreamTrace } = scopes;
+  const event = buildHangEvent(detection, delivery, debugIds, { trace_id: traceId, span_id: spanId });
   if (isFilteredOut(event, delivery)) return () => true;
   const key = JSON.stringify(delivery.transport);
   if (!transports.has(key))
     transports.set(
       key,
-      whileBusy(() => loadTransport(delivery)),
+      tools.whileBusy(() => loadTransport(delivery)),
     );
   const send = transports.get(key);
   const header = {
@@ -95,23 +126,13 @@ export const sendHangToSentry: HangSender = (detection, delivery: SentryDelivery
     sent_at: new Date(epochMs()).toISOString(),
     sdk: delivery.base.sdk,
     dsn: delivery.tunnelDsn,
-    trace: delivery.trace,
+    // An upstream service's header is passed on, less a name that may be a raw URL.
+    trace: {
+      ...(upstreamTrace?.trace_id === traceId ? upstreamTrace : delivery.trace),
+      trace_id: traceId,
+      transaction: undefined,
+    },
   };
   const envelope = [header, [[{ type: 'event' }, event]]] as Envelope;
   return send && (async (): Promise<boolean> => ((await send(envelope)).statusCode ?? 0) < 500);
 };
-
-let hasToldOfFilters = false;
-
-/** For a hang that has to wait for the client's filters, and may never end. */
-export const tellOfFilters: HangSender =
-  ({ callSite }) =>
-  () => {
-    const place = callSite ? `at ${callSite.file}:${callSite.line}` : 'in code that could not be seen';
-    const message =
-      `[BlockingDetection] The event loop is stuck ${place}. Sentry hears of it only if it ends, since this ` +
-      'client has filters, such as beforeSend. Set unfilteredHangs: true to send hangs at once, past them.\n';
-    if (!hasToldOfFilters) writeToStderr(message);
-    hasToldOfFilters = true;
-    return false;
-  };

@@ -1,8 +1,9 @@
 import type { Client } from '@sentry/core';
 import { resolveOptions } from '../../options';
 import type { BlockingDetectionOptions, Settings } from '../../policy/settings';
+import { INTEGRATION_NAME } from '../../probe/sentry-reader';
 import { describeError } from '../../util/text';
-import { attach, INTEGRATION_NAME, print } from './attach';
+import { attach, print } from './attach';
 
 export class BlockingDetectionIntegration {
   readonly name: string = INTEGRATION_NAME;

@@ -2,16 +2,17 @@ import {
   type Client,
   type Event,
   type EventHint,
-  isRateLimited,
+  disabledUntil,
   type RateLimits,
   updateRateLimits,
 } from '@sentry/core';
 import { engine } from '../../engine';
+import type { ScopeContext } from '../../probe/sentry-reader';
 import { now, setTimeout } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { endpointOf } from './endpoint';
 import { intendedFields } from './hint';
-import { runInContext, type ScopeContext, type Scopes } from './scopes';
+import { runInContext, type Scopes } from './scopes';
 import { countProcessing, patchProcessors } from './sdk-internals';
 import { giveUpUnanswered } from './unanswered';
 
@@ -31,6 +32,8 @@ const REST_AFTER_SILENCE_MS = 10_000;
 
 /** Sends events through the client, a few at a time. */
 export class Outbox {
+  /** Until when, since the epoch, Sentry has told the client to send no errors. */
+  readonly rateLimit = { until: 0 };
   #queue: (Outgoing & { queuedAt: number })[] = [];
   readonly #inTransport = new Set<Event>();
   readonly #unsubscribe: (() => void)[];
@@ -53,6 +56,7 @@ export class Outbox {
       ),
       client.on('afterSendEvent', (event, response) => {
         if (response) this.#rateLimits = updateRateLimits(this.#rateLimits, response);
+        this.rateLimit.until = disabledUntil(this.#rateLimits, 'error');
         if (this.#inTransport.delete(event)) this.#pump();
       }),
     ];
@@ -66,11 +70,6 @@ export class Outbox {
   /** The client may still be preparing or sending one of our events. */
   get isSending(): boolean {
     return this.#inTransport.size > 0 || now() - this.#capturedAt < HOLD_PROCESS_MS;
-  }
-
-  /** Sentry has told the client to send no errors for now. */
-  get isRateLimited(): boolean {
-    return isRateLimited(this.#rateLimits, 'error');
   }
 
   add(outgoing: Outgoing): void {

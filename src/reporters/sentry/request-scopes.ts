@@ -1,7 +1,6 @@
 // What Sentry's scopes and spans say of the request that blocked.
 import { getRootSpan, type Scope, type Span, spanToJSON } from '@sentry/core';
-import type { Identity } from '../../monitor/reporter';
-import type { ScopeContext } from './scopes';
+import type { ScopeContext } from '../../probe/sentry-reader';
 
 const ROUTE_NAME = /^[A-Z]+ (\/.*)$/s;
 const ORIGIN = /^\w+:\/\/[^/]*/;
@@ -13,27 +12,18 @@ function attributesOf(span: Span): Record<string, unknown> {
   return json.attributes ?? json.data ?? {};
 }
 
-/** `shared` is the isolation scope of code that is in no request. Safe inside a probe. */
-export function identify({ isolationScope }: ScopeContext, shared: Scope | undefined): Identity {
-  const { sdkProcessingMetadata, contexts } = isolationScope.getScopeData();
-  const request = sdkProcessingMetadata.normalizedRequest;
-  return {
-    // Each copy of a scope has its own `normalizedRequest`, with the same `headers` in it.
-    request: request?.headers,
-    job: isolationScope === shared ? undefined : isolationScope,
-    isAnswering: request !== undefined && contexts.response === undefined,
-  };
-}
-
 /**
  * Such as `GET /users/:id`. The SDK names a request by its raw URL until a framework gives it the pattern, so a
- * name counts only if it has a parameter.
+ * name counts only if it has a parameter. `job` is the request's live scope, which may have got its name since.
  */
 export function routeOf(
   { scope, isolationScope, span }: ScopeContext,
   patternOf: (request: string) => string | undefined,
+  job: object | undefined,
 ): string | undefined {
-  const { transactionName, sdkProcessingMetadata } = isolationScope.getScopeData();
+  const { transactionName, sdkProcessingMetadata } = (
+    (job as Scope | undefined) ?? isolationScope
+  ).getScopeData();
   const { method, url = '' } = sdkProcessingMetadata.normalizedRequest ?? {};
   const traced = span && attributesOf(getRootSpan(span))['http.route'];
   if (typeof traced === 'string' && method) return `${method} ${traced}`;

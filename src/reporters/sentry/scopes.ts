@@ -11,7 +11,8 @@ import {
   withActiveSpan,
   withIsolationScope,
 } from '@sentry/core';
-import { carriersOfSdks, snapshotOf } from './sdk-internals';
+import type { ScopeContext, SdkGetters } from '../../probe/sentry-reader';
+import { carriersOfSdks } from './sdk-internals';
 
 /** The scopes of the copy of `@sentry/core` that a client belongs to. */
 export interface Scopes {
@@ -22,17 +23,10 @@ export interface Scopes {
   withSetIsolationScope(scope: Scope, run: () => void): void;
 }
 
-/** Sentry's context where the blocking happened. */
-export interface ScopeContext {
-  scope: Scope;
-  isolationScope: Scope;
-  span: Span | undefined;
-}
-
 export const IMPORTED_SCOPES: Scopes = {
   getCurrentScope,
   getIsolationScope,
-  getActiveSpan: () => getActiveSpan(),
+  getActiveSpan,
   withActiveSpan,
   withSetIsolationScope: (scope, run) => withIsolationScope(scope, run),
 };
@@ -51,11 +45,6 @@ export function findScopes(client: Client): Scopes | undefined {
   return version === SDK_VERSION ? IMPORTED_SCOPES : carriersOfSdks<Scopes>()[version]?.acs;
 }
 
-/** Safe inside a wrapper. */
-export function snapshotContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
-  return { scope: snapshotOf(scope), isolationScope: snapshotOf(isolationScope), span };
-}
-
 /** Copies with no session, since any exception event would mark it as errored. */
 export function copyContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
   const copy = (original: Scope): Scope =>
@@ -63,11 +52,22 @@ export function copyContext({ scope, isolationScope, span }: ScopeContext): Scop
   return { scope: copy(scope), isolationScope: copy(isolationScope), span };
 }
 
-/** The global scope, and the isolation scope of code that is in no request. */
-export function sharedScopes(scopes: Scopes): Record<'global' | 'isolation', () => Scope | undefined> {
-  if (scopes === IMPORTED_SCOPES) return { global: getGlobalScope, isolation: getDefaultIsolationScope };
+/** Takes the functions that probes read the scopes with. */
+export function gettersOf(scopes: Scopes, client: Client): SdkGetters {
   const carrier = Object.values(carriersOfSdks<Scopes>()).find((each) => each?.acs === scopes);
-  return { global: () => carrier?.globalScope, isolation: () => carrier?.defaultIsolationScope };
+  const isImported = scopes === IMPORTED_SCOPES;
+  const { getClient, getScopeData } = scopes.getCurrentScope();
+  const { getOptions, getIntegrationByName, getEventProcessors } = client;
+  return {
+    getCurrentScope: scopes.getCurrentScope,
+    getIsolationScope: scopes.getIsolationScope,
+    getActiveSpan: scopes.getActiveSpan,
+    carrier: isImported
+      ? { globalScope: getGlobalScope(), defaultIsolationScope: getDefaultIsolationScope() }
+      : (carrier ?? {}),
+    ofScope: { getClient, getScopeData },
+    ofClient: { getOptions, getIntegrationByName, getEventProcessors },
+  };
 }
 
 /** `lastEventId()` lives on the isolation scope, so with a copy it stays the app's. */

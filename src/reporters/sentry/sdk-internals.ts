@@ -1,43 +1,14 @@
-// Everything that reads or patches a member which the SDK does not document. Any release may change those, so
-// each use falls back on what is safe for the app. They are listed in docs/safety.md.
+// Reads and patches members that the SDK does not document; those that probes read are in `probe/`. Any release
+// may change them, so each use falls back on what is safe for the app. They are listed in docs/safety.md.
 import type { Client, EventProcessor, Scope } from '@sentry/core';
-import { ownValue } from '../../util/app-code';
+import { ownValue } from '../../probe/built-ins';
 import { withoutWrapperFrames } from '../../util/wrapper';
+import { OWN_PROCESSOR } from './filters';
 import { intendedFields } from './hint';
-
-export const OWN_PROCESSOR = 'BlockingDetection';
-
-/** How many listeners the client has for a hook. Infinity where that cannot be told. Safe inside a probe. */
-export function countListeners(client: Client, hook: string): number {
-  const hooks = ownValue(client, '_hooks');
-  if (typeof hooks !== 'object' || hooks === null) return Infinity;
-  const listeners = ownValue(hooks, hook) ?? [];
-  const { size, length } = listeners as { size?: number; length?: number };
-  return size ?? length ?? Infinity;
-}
-
-/** How many `preprocessEvent` listeners the SDK's tracing has added, as it does before version 11. */
-export function countTracingListeners(client: Client): number {
-  const provider = ownValue(client, 'traceProvider') as object | undefined;
-  if (!provider || parseInt(client.getSdkMetadata()?.sdk?.version ?? '') >= 11) return 0;
-  return provider.constructor.name === 'SentryTracerProvider' ? 2 : 1;
-}
-
-/** Whether the SDK itself made the integration, so that it has no options of the app's. */
-export function isDefaultIntegration(client: Client, name: string): boolean {
-  return ownValue(client.getIntegrationByName(name), 'isDefaultInstance') === true;
-}
 
 /** How many events the client is preparing. */
 export function countProcessing(client: Client): number {
   return Number(ownValue(client, '_numProcessing')) || 0;
-}
-
-/** What Sentry's bundler plugins leave in each file: its debug id, under a stack that starts in that file. */
-export function readDebugIds(): Record<string, string> {
-  const ids = ownValue(globalThis, '_sentryDebugIds') ?? {};
-  const entries = Object.keys(ids).map((stack) => [stack, ownValue(ids, stack)]);
-  return Object.fromEntries(entries.filter(([, id]) => typeof id === 'string')) as Record<string, string>;
 }
 
 type Carrier<Scopes> = { acs?: Scopes; globalScope?: Scope; defaultIsolationScope?: Scope } | undefined;
@@ -45,29 +16,6 @@ type Carrier<Scopes> = { acs?: Scopes; globalScope?: Scope; defaultIsolationScop
 /** The state of each version of `@sentry/core` that is loaded. */
 export function carriersOfSdks<Scopes>(): Record<string, Carrier<Scopes>> {
   return (Reflect.get(globalThis, '__SENTRY__') ?? {}) as Record<string, Carrier<Scopes>>;
-}
-
-const CHANGED_IN_PLACE = new Set<PropertyKey>([
-  '_tags',
-  '_extra',
-  '_contexts',
-  '_attributes',
-  '_sdkProcessingMetadata',
-  '_propagationContext',
-  'refs',
-]);
-
-/** `scope.clone()` runs a regular expression, which would overwrite the app's `RegExp.$1`. This runs no code. */
-export function snapshotOf(scope: Scope): Scope {
-  // A scope that keeps its data out of sight cannot be copied so. It is then read later, as it is by then.
-  if (!Object.hasOwn(scope, '_tags')) return scope;
-  const copy = Object.create(Object.getPrototypeOf(scope) as object) as Record<PropertyKey, unknown>;
-  for (const key of Reflect.ownKeys(scope)) {
-    const value: unknown = Reflect.get(scope, key);
-    if (Array.isArray(value)) copy[key] = value.slice();
-    else copy[key] = CHANGED_IN_PLACE.has(key) ? { ...(value as object) } : value;
-  }
-  return copy as unknown as Scope;
 }
 
 type RunOwnStep = <Result>(run: () => Result) => Result;

@@ -12,9 +12,10 @@ import {
   uuid4,
 } from '@sentry/core';
 import { type Charge, issueOf } from '../../policy/block';
+import type { ScopeContext } from '../../probe/sentry-reader';
 import { greatest, sum } from '../../util/lists';
 import { epochMs, now } from '../../util/runtime';
-import type { ScopeContext } from './scopes';
+import { TRACES_PROCESSOR } from './filters';
 
 type Attributes = Record<string, string | number>;
 
@@ -46,7 +47,6 @@ interface StreamingClient {
   on(hook: 'processSpan', listener: (span: StreamedSpan) => void): void;
 }
 
-export const TRACES_PROCESSOR = 'BlockingDetectionTraces';
 const OP = 'event_loop.block';
 const ORIGIN = 'auto.node.blocking_detection';
 const SERVER_OP = 'http.server';

@@ -3,7 +3,7 @@ import type { Detection } from '../../policy/detection';
 import { check, FUNCTION, resolveOptions } from '../../options';
 import type { BlockingDetectionOptions, Settings } from '../../policy/settings';
 import { nextTurn, waitUntil } from '../../util/runtime';
-import { isOwnedBy, runOwnedBy } from './ownership';
+import { readerFor, runOwnedBy } from './ownership';
 
 const ACCEPTED = ['ignore', 'allow', 'minDurationMs', 'stallThresholdMs', 'appRoot'] as const;
 export type CollectOptions = Pick<BlockingDetectionOptions, (typeof ACCEPTED)[number]>;
@@ -38,7 +38,7 @@ export async function runAndCollect<Result>(
   const detections: Detection[] = [];
   const monitor = engine().startMonitor(settingsFor(options), {
     exhaustive: true,
-    readContext: () => (isOwnedBy(detections) ? true : undefined),
+    reader: readerFor(detections),
     report: (detection) => detections.push(detection),
   });
   try {

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import diagnosticsChannel from 'node:diagnostics_channel';
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
+import { MemberReader } from '../../probe/readers';
 import { BoundedMap } from '../../util/bounded-map';
 
 /** The collections that running code belongs to; more than one when they nest. */
@@ -60,8 +61,8 @@ const SUBSCRIPTIONS = Object.entries({
   'http.server.request.start': adoptRequest,
 });
 
-export function isOwnedBy(owner: object): boolean {
-  return owners.getStore()?.includes(owner) ?? false;
+export function readerFor(owner: object): MemberReader {
+  return new MemberReader(owners, owner);
 }
 
 export async function runOwnedBy<Result>(owner: object, fn: () => Result): Promise<Awaited<Result>> {

@@ -1,21 +1,10 @@
-import vm from 'node:vm';
 import type { CallSiteCopy } from '../../probe/stack-copy';
-import { ownValue } from '../../util/app-code';
+import { MainError } from '../../probe/stack-formatter';
 
 const FRAME_START = '\n    at ';
 const MAP_FLAG = '--enable-source-maps';
-// Node falls back on the main realm's formatter, which is where Jest puts its own.
-const MainError = vm.runInThisContext('Error') as ErrorConstructor;
 // Not a real error, whose own stack would keep the request that first needed it alive.
 const placeholder = Object.create(Error.prototype) as Error;
-
-/** Whether `formatCallSite` would run code that is not Node's own. Safe inside a probe. */
-export function hasForeignFormatter(): boolean {
-  return [Error, MainError].some((host) => {
-    const { value, get } = Reflect.getOwnPropertyDescriptor(host, 'prepareStackTrace') ?? {};
-    return get !== undefined || (value !== undefined && ownValue(value, 'name') !== 'ErrorPrepareStackTrace');
-  });
-}
 
 /** Whether Node has mapped stack traces from the start. Scripts loaded before that was switched on have no maps. */
 export function isNodeMapping(): boolean {

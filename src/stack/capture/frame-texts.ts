@@ -10,7 +10,13 @@ import type { Frame } from '../frame';
 import type { LoadedMap, SourceFiles } from '../../source/source-files';
 import type { MappedPosition } from '../../source/source-map';
 
-export const LARGE_SCRIPT_BYTES = 128 * 1024;
+/** Gives a frame of the app's as an `Error` would show it, and the same for the start of its function. */
+export interface FrameTexts {
+  ofFrame(files: SourceFiles, frame: Frame): Task<string>;
+  ofFunction(files: SourceFiles, frame: Frame): Task<string>;
+}
+
+const LARGE_SCRIPT_BYTES = 128 * 1024;
 const FIRST_NODE_TO_KEEP_TYPE_NAME = 22;
 
 function find(map: LoadedMap, line: number | null, column: number | null): Task<MappedPosition | undefined> {
@@ -37,36 +43,50 @@ function* titleOf(map: LoadedMap, callSite: CallSiteCopy, caller?: CallSiteCopy)
   return manner + (type === 'global' || dropsType ? name : `${type}.${name}`);
 }
 
+/** The frame as Node's formatter would give it with this map. */
+export function* mappedFrameText(
+  map: LoadedMap,
+  callSite: CallSiteCopy,
+  caller?: CallSiteCopy,
+): Task<string> {
+  const mapped = yield* find(map, callSite.line, callSite.column);
+  if (!mapped) return plainCallSite(callSite);
+  return `    at ${yield* titleOf(map, callSite, caller)} (${locationOf(map, mapped)})`;
+}
+
+/** The same for the start of the frame's function, with no name. Undefined where the map has no entry. */
+export function* mappedFunctionText(map: LoadedMap, frame: Frame): Task<string | undefined> {
+  const mapped = yield* find(map, frame.functionLine, frame.functionColumn);
+  return mapped && `    at ${locationOf(map, mapped)}`;
+}
+
 /** The frame's map, if it is a large one and the same that Node holds. */
 function* largeMapOf(files: SourceFiles, frame: Frame): Task<LoadedMap | undefined> {
   const { file, callSite } = frame;
   if (!callSite || !isNodeMapping() || (yield* files.sizeOf(file)) < LARGE_SCRIPT_BYTES) return undefined;
   const map = yield* files.map(file);
-  if (!map?.isNamedByScript || !map.parsed.readsAsInNode) return undefined;
+  if (!map?.isNamedByScript || !map.parsed.readsAsInNode || (yield* files.changedSinceStart(file)))
+    return undefined;
   return (yield* files.isAsRunning(frame, callSite.position)) ? map : undefined;
 }
 
-/** `frame.text`, without the pause. */
-export function* textOfFrame(files: SourceFiles, frame: Frame): Task<string> {
-  const map = yield* largeMapOf(files, frame);
-  const { callSite, caller } = frame;
-  if (!map || !callSite) return frame.text;
-  try {
-    const mapped = yield* find(map, frame.line, frame.column);
-    if (!mapped) return plainCallSite(callSite);
-    return `    at ${yield* titleOf(map, callSite, caller)} (${locationOf(map, mapped)})`;
-  } catch {
-    return frame.text;
-  }
-}
+/** For the thread that the frames are from, which can ask its own formatter. */
+export const TEXTS_FROM_FORMATTER: FrameTexts = {
+  *ofFrame(files, frame) {
+    const map = yield* largeMapOf(files, frame);
+    try {
+      return map && frame.callSite ? yield* mappedFrameText(map, frame.callSite, frame.caller) : frame.text;
+    } catch {
+      return frame.text;
+    }
+  },
 
-/** `frame.functionText`, without the pause or the name. */
-export function* textOfFunction(files: SourceFiles, frame: Frame): Task<string> {
-  const map = yield* largeMapOf(files, frame);
-  try {
-    const mapped = map && (yield* find(map, frame.functionLine, frame.functionColumn));
-    return mapped ? `    at ${locationOf(map, mapped)}` : frame.functionText;
-  } catch {
-    return frame.functionText;
-  }
-}
+  *ofFunction(files, frame) {
+    const map = yield* largeMapOf(files, frame);
+    try {
+      return (map && (yield* mappedFunctionText(map, frame))) ?? frame.functionText;
+    } catch {
+      return frame.functionText;
+    }
+  },
+};

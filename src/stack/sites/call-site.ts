@@ -1,6 +1,7 @@
 import { BoundedMap } from '../../util/bounded-map';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
+import { type FrameTexts, TEXTS_FROM_FORMATTER } from '../capture/frame-texts';
 import { parseFrame } from '../capture/parse';
 import { excerptAt } from './excerpt';
 import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
@@ -63,13 +64,14 @@ export class CallSites {
   constructor(
     private readonly appRoot: string,
     explain: (message: string) => void,
+    frameTexts: FrameTexts = TEXTS_FROM_FORMATTER,
   ) {
     this.#files = new SourceFiles(explain);
     const onFull = (): void =>
       explain('A cache of call sites is full; the oldest will be read again when needed.');
     this.#sites = new BoundedMap(MAX_SITES, onFull);
     this.#names = new BoundedMap(MAX_FILES, onFull);
-    this.origins = new Origins(appRoot, this.#files, onFull);
+    this.origins = new Origins(appRoot, this.#files, frameTexts, onFull);
   }
 
   /** A call's fingerprint comes from the call's source text, a stall's from the start of the frame's function. */

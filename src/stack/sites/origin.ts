@@ -1,10 +1,10 @@
 import { BoundedMap } from '../../util/bounded-map';
 import type { Task } from '../../util/task';
-import { isNodeMapping, plainCallSite } from '../capture/format';
+import { plainCallSite } from '../capture/format';
 import type { Position } from '../../source/position';
 import { type Frame, positionKey } from '../frame';
 import { isNamelessEval, type Owner, ownerOf } from '../frame-filter';
-import { textOfFrame, textOfFunction } from '../capture/frame-texts';
+import type { FrameTexts } from '../capture/frame-texts';
 import { parseFrame } from '../capture/parse';
 import { decodePercents, isAbsolute, relativePath, resolvePath, toPath } from '../../util/paths';
 import type { SourceFiles } from '../../source/source-files';
@@ -38,6 +38,7 @@ export class Origins {
   constructor(
     private readonly appRoot: string,
     private readonly files: SourceFiles,
+    private readonly frameTexts: FrameTexts,
     onFull: () => void,
   ) {
     this.#owners = new BoundedMap(MAX_FILES, onFull);
@@ -63,17 +64,18 @@ export class Origins {
   *ofFunction(frame: Frame): Task<Origin> {
     if (!frame.functionLine || isNamelessEval(frame)) return yield* this.ofFrame(frame);
     const start = { file: frame.file, line: frame.functionLine, column: frame.functionColumn };
-    return yield* this.#resolve(start, () => textOfFunction(this.files, frame));
+    return yield* this.#resolve(start, () => this.frameTexts.ofFunction(this.files, frame));
   }
 
   /** The frame as an `Error` would show it. */
   *textOf(frame: Frame): Task<string> {
     const { callSite, caller } = frame;
-    if (!callSite || !isNodeMapping() || this.ownerOf(frame.file).role !== 'app') return frame.text;
+    if (this.ownerOf(frame.file).role !== 'app') return frame.text;
+    if (!callSite) return yield* this.frameTexts.ofFrame(this.files, frame);
     // Cached, because mapping a frame reads the bundle's map, and every event needs its frames' text.
     const key = `${plainCallSite(callSite)} ${caller?.position}`;
     let text = this.#texts.get(key);
-    if (text === undefined) this.#texts.set(key, (text = yield* textOfFrame(this.files, frame)));
+    if (text === undefined) this.#texts.set(key, (text = yield* this.frameTexts.ofFrame(this.files, frame)));
     return text;
   }
 

@@ -47,12 +47,12 @@ test.each([
   ],
   [
     'replaced built-ins',
-    'stall',
+    'hang',
     '',
     `for (const owner of [Array.prototype, String.prototype, Map.prototype, Set.prototype, RegExp.prototype, Buffer.prototype, Math, Atomics, JSON])
       spyOn(owner, methodsOf(owner));`,
   ],
-  ['a built-in that was replaced before init', 'stall', `spyOn(Array.prototype, ['filter']);`, ''],
+  ['a built-in that was replaced before init', 'hang', `spyOn(Array.prototype, ['filter']);`, ''],
 ])('%s are not run in a probe, and the event is a %s', async (_, kind, ...setUp) => {
   const server = await appWith(...setUp).serve();
   expect(await server.get('stuck')).toBe('[]');

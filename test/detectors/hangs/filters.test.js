@@ -1,10 +1,12 @@
 // A hang's early event cannot pass through the app's filters, so it is sent only where there are none.
 import { describe, expect, test } from 'vitest';
 import * as Sentry from 'sentry-blocking-detection/node';
-import { findFilter, hasPlainStackParser } from '../../../src/reporters/sentry/filters.ts';
+import { SentryReader } from '../../../src/probe/sentry-reader.ts';
+import { findFilter, readFixedFilters } from '../../../src/reporters/sentry/filters.ts';
+import { gettersOf, IMPORTED_SCOPES } from '../../../src/reporters/sentry/scopes.ts';
 import { exceptionOf, framesOf } from '../../support/app.js';
 import { hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
-import { DSN, useSdk } from '../../support/sdk.js';
+import { useSdk } from '../../support/sdk.js';
 
 const same = (event) => event;
 const ownLines = (text) => text.split('\n').filter((line) => line.startsWith('[BlockingDetection]'));
@@ -18,11 +20,17 @@ describe('what counts as a filter', () => {
     integrations: [integration, Sentry.blockingDetectionIntegration({ stallThresholdMs: false })],
   });
 
+  function filterOf(client, scope = new Sentry.Scope()) {
+    const reader = new SentryReader(client, gettersOf(IMPORTED_SCOPES, client), [], true);
+    const scopes = reader.describeContext({ scope, isolationScope: new Sentry.Scope() });
+    return findFilter(readFixedFilters(client, '/srv/app.js'), reader.describeReporter(), scopes);
+  }
+
   function filterWith(options, afterInit) {
     const client = sdk.init({}, options);
     const scope = new Sentry.Scope();
     afterInit?.(client, scope);
-    return findFilter(client, [scope]);
+    return filterOf(client, scope);
   }
 
   test.each([
@@ -57,14 +65,13 @@ describe('what counts as a filter', () => {
   test('an SDK whose hooks cannot be counted has one', () => {
     const client = sdk.init();
     const without = Object.create(client);
-    expect([findFilter(client, []), findFilter(without, [])]).toEqual([undefined, 'a preprocessEvent hook']);
+    expect([filterOf(client), filterOf(without)]).toEqual([undefined, 'a preprocessEvent hook']);
   });
 
   test("a stack parser that changes paths is one, and the SDK's is not", () => {
     const scrub = (stack) =>
       Sentry.defaultStackParser(stack).map((frame) => ({ ...frame, filename: 'app.js' }));
-    const isPlain = (options) => hasPlainStackParser(sdk.init({}, { dsn: DSN, ...options }), '/srv/app.js');
-    expect([isPlain({}), isPlain({ stackParser: scrub })]).toEqual([true, false]);
+    expect([filterWith({}), filterWith({ stackParser: scrub })]).toEqual([undefined, 'a stack parser']);
   });
 });
 

@@ -4,7 +4,6 @@ import { blocking, createApp, functionOf, issuesOf, siteOf } from '../../support
 // A step that ends in native code gives a probe almost no chance to land in the loop's own function.
 const LOOPS = `
   const { init, serve, sleep, watchdog } = require('harness');
-  const { startBlockingMonitor, withoutBlockingDetection } = require('sentry-blocking-detection');
   const { promiseHooks } = require('v8');
   const hooks = { set: 0, removed: 0 };
   const { createHook } = promiseHooks;
@@ -15,6 +14,7 @@ const LOOPS = `
     hooks.set++;
     return () => (hooks.removed++, remove());
   };
+  const { startBlockingMonitor, withoutBlockingDetection } = require('sentry-blocking-detection');
   const text = 'x'.repeat(1e5);
   const cached = async (key) => key;
   async function bare() { for (const end = Date.now() + 400; Date.now() < end; ) await null; } // @bare

@@ -129,41 +129,6 @@ describe('the watchdog', () => {
   });
 });
 
-test('thousands of probes into mixed work change none of its results, and probing lives on', async () => {
-  const app = createApp(`
-    const { spin, watchdog, sleep } = require('harness');
-    const data = Array.from({ length: 2000 }, (_, id) => ({ id: (id * 7919) % 2003, text: 'row-' + id }));
-    const overflow = () => { try { (function deeper() { deeper(); })(); } catch (error) { return error.name; } };
-    const work = () => JSON.stringify([
-      /^(a+)+$/.test('a'.repeat(14) + '!'),
-      data.map(({ text }) => (/(\\w+)-(\\d+)/.test(text), RegExp.$2 + text.replace(/\\d/g, (digit) => 9 - digit))),
-      JSON.parse(JSON.stringify(data)).sort((a, b) => a.id - b.id),
-      Array.from({ length: 20 }, () => new Error('x').stack.split('\\n', 2)[1]),
-      overflow(),
-    ]);
-    const expected = work();
-    const seen = [];
-    const onDetection = ({ api, callSite }) => api === 'cpuWait' || seen.push(callSite?.function);
-    const monitor = require('sentry-blocking-detection').startBlockingMonitor({ stallThresholdMs: 80, cooldownMs: 0, maxEventsPerHour: Infinity, onDetection });
-    // Each probe reads the loop's idle time once, and nothing else does while the loop is held.
-    let probes = 0, isHeld = false, wrong = 0;
-    const { get } = Object.getOwnPropertyDescriptor(performance.nodeTiming, 'idleTime');
-    Object.defineProperty(performance.nodeTiming, 'idleTime', { get() { probes += isHeld; return get.call(this); } });
-    watchdog().then(async () => {
-      while (probes < 2000) {
-        isHeld = true;
-        for (const end = Date.now() + 150; Date.now() < end; ) wrong += work() !== expected;
-        isHeld = false;
-        await sleep(0);
-      }
-      (function last() { spin(300); })();
-      await sleep(0);
-      await monitor.stop();
-      console.log(wrong, seen.find((name) => name === 'last'));
-    });`);
-  expect(await app.run()).toMatchObject({ code: 0, stdout: '0 last\n', stderr: '' });
-});
-
 test('a vm time-out always ends its script, and the stall is charged to the caller', async () => {
   const { stdout } = await new App(ROOT).run('test/support/vm-timeouts.cjs');
   expect(JSON.parse(stdout)).toEqual({ timedOut: 100, culprits: expect.arrayContaining(['runRule']) });

@@ -21,7 +21,7 @@ function probedWorker() {
     session.emit(`NodeWorker.${event}`, { params: { sessionId: 'a', ...params } });
   const [sessions, shared] = [new WorkerSessions(session, () => {}), newSharedState()];
   tell('attachedToWorker', { workerInfo: { title: '[worker 3]' } });
-  sessions.evaluate({ threadId: 3, shared }, {});
+  sessions.post({ threadId: 3, shared }, [{ method: 'Runtime.evaluate' }]);
   return {
     sessions,
     shared,
@@ -60,7 +60,7 @@ test('a lost termination is repeated before the session closes', () => {
 
 test('a worker that ends by itself first waits for the answer to its last probe, and no longer', () => {
   const { shared, answer } = probedWorker();
-  const link = new WorkerLink(shared, () => {});
+  const link = new WorkerLink(shared, () => {}, {});
   const answerAt = clock.ms + 50;
   clock.onRead = () => clock.ms === answerAt && answer();
   link.stop();
@@ -75,7 +75,7 @@ test('terminate has its name and its errors while workers are watched, and is pu
     method.length,
     await (async () => method.call(undefined))().catch(String),
   ];
-  const link = new WorkerLink(newSharedState(), () => {});
+  const link = new WorkerLink(newSharedState(), () => {}, {});
   expect(Worker.prototype.terminate).not.toBe(terminate);
   expect(await describe(Worker.prototype.terminate)).toEqual(await describe(terminate));
   link.stop();

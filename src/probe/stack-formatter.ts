@@ -1,0 +1,25 @@
+import { runInThisContext } from 'node:vm';
+import { apply, ownProperty, ownString } from './built-ins';
+
+/** What may give an `Error`'s frames other places than those at which they run. */
+export type StackFormatter = 'plain' | 'node-source-maps' | 'foreign';
+
+const OwnError = Error;
+// Node falls back on the main realm's formatter, which is where Jest puts its own.
+export const MainError = runInThisContext('Error') as ErrorConstructor;
+const thisProcess = process;
+const readSourceMapsEnabled = ownProperty(process, 'sourceMapsEnabled')?.get;
+
+function hasForeignFormatter(host: ErrorConstructor): boolean {
+  const property = ownProperty(host, 'prepareStackTrace');
+  if (property?.get) return true;
+  return property?.value !== undefined && ownString(property.value, 'name') !== 'ErrorPrepareStackTrace';
+}
+
+/** It runs no formatter. */
+export function readStackFormatter(): StackFormatter {
+  if (hasForeignFormatter(OwnError) || hasForeignFormatter(MainError)) return 'foreign';
+  return readSourceMapsEnabled && apply(readSourceMapsEnabled, thisProcess, [])
+    ? 'node-source-maps'
+    : 'plain';
+}
