@@ -3,9 +3,11 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 import { noImportCycle } from './scripts/no-import-cycle.js';
+import { onlyCopies } from './scripts/only-copies.js';
 
 // Detections flow detectors → monitor → stack → policy → reporters. Each folder lists the others that it may
-// import. Reporters are handed to the monitor, and reach the detectors only through the engine.
+// import. Reporters are handed to the monitor, and reach the detectors only through the engine. Any
+// folder may import `probe`, which imports none.
 const MAY_IMPORT = {
   detectors: ['options', 'monitor', 'policy', 'stack', 'util'],
   monitor: ['policy', 'stack', 'util'],
@@ -21,6 +23,19 @@ const NO_SENTRY = {
   regex: '^@sentry/',
   message: 'Only src/reporters/sentry/ and the entry points import Sentry.',
 };
+
+const PROBE_IMPORTS = [
+  {
+    regex: '^(?!\\./[\\w-]+$|node:(async_hooks|perf_hooks|util|v8|vm|worker_threads)$|@sentry/core$)',
+    message: 'All that a probe can reach stays in this folder.',
+  },
+  {
+    regex: '^@sentry/core$',
+    allowTypeImports: true,
+    message: "A probe gets the SDK's getters from its reader.",
+  },
+  { regex: '^node:util$', allowImportNames: ['types'] },
+];
 
 function flowRule(folder, layer, alsoForbidden = []) {
   const forbidden = LAYERS.filter((other) => other !== layer && !MAY_IMPORT[layer].includes(other));
@@ -45,7 +60,7 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { local: { rules: { 'no-import-cycle': noImportCycle } } },
+    plugins: { local: { rules: { 'no-import-cycle': noImportCycle, 'only-copies': onlyCopies } } },
     rules: {
       'local/no-import-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
@@ -59,4 +74,11 @@ export default defineConfig(
     },
   },
   flowRules,
+  {
+    files: ['src/probe/**'],
+    rules: {
+      'local/only-copies': 'error',
+      '@typescript-eslint/no-restricted-imports': ['error', { patterns: PROBE_IMPORTS }],
+    },
+  },
 );

@@ -15,3 +15,30 @@ test.each([
   const [{ messages }] = await eslint.lintText(code, { filePath: path.join(ROOT, 'src', file) });
   expect(messages.map(({ ruleId }) => ruleId)).toEqual(rules);
 });
+
+// This rule goes by types, so it needs the whole project.
+const withTypes = new ESLint({ cwd: ROOT });
+const IMPORTS = '@typescript-eslint/no-restricted-imports';
+const COPIES = 'local/only-copies';
+
+test.each([
+  ["import { max } from './built-ins'; export const f = (): number => max(1, 2);", []],
+  ['const { floor } = Math; export const f = (): number => floor(1);', []],
+  ["export { sum } from '../util/lists';", [IMPORTS]],
+  ["export type { Settings } from '../policy/settings';", [IMPORTS]],
+  ["export { readSync } from 'node:fs';", [IMPORTS]],
+  ["export { getClient } from '@sentry/core';", [IMPORTS]],
+  ['export const pattern = /a/;', [COPIES]],
+  ["export const pattern = RegExp('a');", [COPIES]],
+  ['export const { split } = String.prototype;', [COPIES]],
+  ['export const f = (list: number[]): number => list.push(1);', [COPIES]],
+  ['export const f = (list: number[]): number[] => [...list];', [COPIES]],
+  ['export const f = (): object => new Map();', [COPIES]],
+  [
+    "import type { Scope } from '@sentry/core'; export const f = (scope: Scope): Scope => scope.clone();",
+    [COPIES],
+  ],
+])('lint on code that a probe can reach, with %s, gives %j', async (code, rules) => {
+  const [{ messages }] = await withTypes.lintText(code, { filePath: path.join(ROOT, 'src/probe/probe.ts') });
+  expect([...new Set(messages.map(({ ruleId }) => ruleId))]).toEqual(rules);
+});
