@@ -12,17 +12,31 @@ export interface Owner {
 }
 
 const PRODUCT = 'sentry-blocking-detection';
-const SDK_PACKAGES =
-  /^(@sentry(-internal)?\/|@opentelemetry\/|@apm-js-collab\/|(import|require)-in-the-middle$)/;
-const TEST_RUNNER_PACKAGES = /^(jest(-|$)|@jest\/|expect$|vitest$|@vitest\/|vite-node$)/;
+// A name that ends in a slash or a hyphen stands for all that start so.
+const SDK_PACKAGES = [
+  '@sentry/',
+  '@sentry-internal/',
+  '@opentelemetry/',
+  '@apm-js-collab/',
+  'import-in-the-middle',
+  'require-in-the-middle',
+];
+const TEST_RUNNER_PACKAGES = ['jest', 'jest-', '@jest/', 'expect', 'vitest', '@vitest/', 'vite-node'];
 const PACKAGES_FOLDER = '/node_modules/';
+
+/** Wrappers ask this too, so it uses no regular expression, which would overwrite the app's `RegExp.$1`. */
+function isAmong(packages: readonly string[], name: string): boolean {
+  return packages.some((each) =>
+    each.endsWith('/') || each.endsWith('-') ? name.startsWith(each) : name === each,
+  );
+}
 
 function roleOfPackage(name: string): Role {
   if (name === PRODUCT) return 'product';
-  if (SDK_PACKAGES.test(name)) return 'sdk';
+  if (isAmong(SDK_PACKAGES, name)) return 'sdk';
   // It only relays calls to `fs`, for whoever called it.
   if (name === 'graceful-fs') return 'runtime';
-  return TEST_RUNNER_PACKAGES.test(name) ? 'test-runner' : 'dependency';
+  return isAmong(TEST_RUNNER_PACKAGES, name) ? 'test-runner' : 'dependency';
 }
 
 /** Under Plug'n'Play, Yarn writes these into the app's folder. They stand in for Node's loader and its `fs`. */
