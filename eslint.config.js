@@ -68,6 +68,15 @@ export default defineConfig(
     },
   },
   {
+    // The timers and subscriptions in util/ are guarded, so that no error in a callback reaches the app.
+    files: ['src/**/*.ts'],
+    ignores: ['src/util/{guard,runtime}.ts'],
+    rules: {
+      'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'queueMicrotask'],
+      '@typescript-eslint/no-restricted-imports': ['error', 'node:timers', 'node:diagnostics_channel'],
+    },
+  },
+  {
     files: ['src/{api,engine,options}.ts'],
     rules: {
       'no-restricted-imports': ['error', { patterns: [NO_SENTRY, { regex: '^\\./reporters/' }] }],

@@ -24,6 +24,7 @@ import type { Settings } from './policy/settings';
 import { CallClock } from './probe/call-clock';
 import { HangHandover } from './probe/hang-handover';
 import { prepareCapture } from './stack/capture/capture';
+import { guard, listenForFaults } from './util/guard';
 import { now, runDetached, setInterval, waitUntil } from './util/runtime';
 
 export interface RunningMonitor {
@@ -66,7 +67,7 @@ class Engine {
       this.#wrappers.calls.wrapSqliteIfLoaded();
       this.#stalls?.expectWork();
     },
-    currentJob: () => this.#monitors.attempt(() => this.#monitors.currentJob()),
+    currentJob: guard(() => this.#monitors.currentJob()),
     onServing: () => this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot()),
     onOutOfWork: () => {
       const idle = this.#monitors.running.filter(({ pipeline }) => pipeline.isIdle);
@@ -101,6 +102,7 @@ class Engine {
       waitingProbe: new WaitingProbe(shared.flags, () => this.#stalls?.takeLateProbe()),
       endTurn: this.#endTurn,
     };
+    listenForFaults((error) => monitors.forEach(({ log }) => log.failed('The blocking monitor', error)));
     this.#intercept = createInterceptor(this.#parts, this.#recorder);
     this.#wrappers = new Wrappers(this.#intercept, this.#parts.waitingProbe);
   }
@@ -131,15 +133,15 @@ class Engine {
         pipeline.releaseBoot();
         pipeline.finishAtOnce();
       },
-      observeRunningCallback: () => {
+      observeRunningCallback: guard(() => {
         const [since, at] = [this.#callbackSince, now()];
         const grownMs = at - Math.max(since, observedAt);
         if (grownMs < Math.max(OBSERVED_AGAIN_AFTER.ms, (at - since) * OBSERVED_AGAIN_AFTER.part)) return;
         observedAt = at;
         const seen = { id: this.#host.callbacks.id, calls: this.#recorder.peek(), earlySends: undefined };
         const callback = callbackOf({ ...seen, ...(this.#stalls?.peek() ?? UNSAMPLED) });
-        if (callback) monitors.attempt(() => pipeline.observeKnownSites(callback));
-      },
+        if (callback) pipeline.observeKnownSites(callback);
+      }),
       stop: () => {
         for (const cause of ['call', 'stall'] as const) takeBack([monitor], cause);
         if (monitors.running.includes(monitor))
@@ -204,6 +206,7 @@ class Engine {
     if (!this.#stalls) this.#onBeat();
     this.#wrappers.calls.wrapSqliteIfLoaded();
     this.#stalls?.keepHouse();
+    this.#monitors.forEach(({ log }) => log.print());
   };
 
   #setRunning(running: readonly Monitor[]): void {

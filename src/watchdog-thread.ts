@@ -4,5 +4,13 @@ import type { WatchdogData } from './detectors/watchdog/protocol';
 import { watch } from './detectors/watchdog/watch';
 import { sendHangToLog } from './reporters/log/hang-sender';
 import { sendHangToSentry } from './reporters/sentry/hang-sender';
+import { listenForFaults } from './util/guard';
+
+// A fault here ends this thread alone. The main thread then logs it and starts another.
+listenForFaults((error) =>
+  process.nextTick(() => {
+    throw error;
+  }),
+);
 
 watch(workerData as WatchdogData, { sentry: sendHangToSentry, log: sendHangToLog });

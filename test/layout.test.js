@@ -10,6 +10,12 @@ test.each([
   ['policy/harm.ts', "export { now } from '../util/runtime';", []],
   ['policy/harm.ts', "export type { Block } from './block';", ['local/no-import-cycle']],
   ['policy/ignore.ts', "export type { Turn } from '../monitor/turn';", ['no-restricted-imports']],
+  ['monitor/host.ts', 'setTimeout(Date, 1);', ['no-restricted-globals']],
+  [
+    'monitor/host.ts',
+    "export { subscribe } from 'node:diagnostics_channel';",
+    ['@typescript-eslint/no-restricted-imports'],
+  ],
   ['monitor/host.ts', "export type { Client } from '@sentry/core';", ['no-restricted-imports']],
 ])('lint on src/%s with %s gives %j', async (file, code, rules) => {
   const [{ messages }] = await eslint.lintText(code, { filePath: path.join(ROOT, 'src', file) });

@@ -1,10 +1,10 @@
 // Follows the life of the process: servers that listen, requests, signals and the exit.
-import diagnosticsChannel from 'node:diagnostics_channel';
 import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Server } from 'node:net';
 import type { Host } from '../monitor/host';
 import { captureStack } from '../stack/capture/capture';
+import { guard, subscribe } from '../util/guard';
 import { SlotSet } from '../util/patch';
 import { compileWrapper, SKIP, type Token } from '../util/wrapper';
 
@@ -23,6 +23,7 @@ const ENDINGS = new Set<unknown>(['SIGTERM', 'SIGINT', 'exit']);
 export class ProcessEvents {
   readonly #slots = new SlotSet();
   readonly #http2Servers = new WeakSet<Server>();
+  #unsubscribers: (() => void)[] = [];
   #isOn = false;
   #hasTakenRequest = false;
 
@@ -34,8 +35,9 @@ export class ProcessEvents {
   follow(isOn: boolean): void {
     if (isOn === this.#isOn) return;
     this.#isOn = isOn;
-    for (const [name, subscriber] of Object.entries(this.#channels))
-      diagnosticsChannel[isOn ? 'subscribe' : 'unsubscribe'](name, subscriber as (message: unknown) => void);
+    this.#unsubscribers.forEach((unsubscribe) => unsubscribe());
+    const channels = isOn ? Object.entries(this.#channels) : [];
+    this.#unsubscribers = channels.map(([name, subscriber]) => subscribe<never>(name, subscriber));
     process[isOn ? 'on' : 'off']('beforeExit', this.#onBeforeExit);
     process[isOn ? 'on' : 'off']('exit', this.#onExit);
     // A listener of our own would change what a signal does, and could not keep `beforeExit` from coming twice.
@@ -47,8 +49,8 @@ export class ProcessEvents {
   }
 
   /** For when another package has replaced `process.emit` with one that does not call ours. */
-  readonly #onBeforeExit = (): void => void this.listener.onOutOfWork();
-  readonly #onExit = (): void => this.listener.onExit();
+  readonly #onBeforeExit = guard(() => this.listener.onOutOfWork());
+  readonly #onExit = guard(() => this.listener.onExit());
 
   readonly #beforeEmit = (_: unknown, event: unknown): Token | undefined => {
     const { host } = this;
@@ -94,11 +96,11 @@ export class ProcessEvents {
       this.host.requests.finish(response, this.listener.currentJob()),
   };
 
-  readonly #onStream = (stream: ServerHttp2Stream): void => {
+  readonly #onStream = guard((stream: ServerHttp2Stream): void => {
     if (!this.#isOn) return;
     this.#onRequest();
     this.host.requests.startStream(stream);
-  };
+  });
 
   #onRequest(): void {
     this.#hasTakenRequest = true;

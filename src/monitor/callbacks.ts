@@ -2,6 +2,7 @@
 // id for that. `executionAsyncId()` is the same for all requests of a connection, and changes at each `await`.
 import { AsyncResource } from 'node:async_hooks';
 import { CallbackEndSignal } from '../probe/thread';
+import { guard } from '../util/guard';
 import { nextTick, queueMicrotask, runDetached, setTimeout } from '../util/runtime';
 
 const MAX_ROUNDS = 32;
@@ -42,9 +43,8 @@ export class Callbacks {
 
   #arm(): void {
     runDetached(() => {
-      void new Promise<void>((resolve) => (this.signal.resolve = resolve)).then(() =>
-        nextTick(() => this.#check(1)),
-      );
+      const signalled = new Promise<void>((resolve) => (this.signal.resolve = resolve));
+      void signalled.then(guard(() => nextTick(() => this.#check(1))));
     });
   }
 

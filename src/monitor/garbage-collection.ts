@@ -1,4 +1,5 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
+import { guard } from '../util/guard';
 import type { LoopSample } from './turn';
 
 interface Span {
@@ -26,7 +27,7 @@ export class LongCollections {
   #observer: PerformanceObserver | undefined;
 
   start(): void {
-    this.#observer = new PerformanceObserver((list) => this.remember(list.getEntries()));
+    this.#observer = new PerformanceObserver(guard((list) => this.remember(list.getEntries())));
     this.#observer.observe({ entryTypes: ['gc'] });
   }
 

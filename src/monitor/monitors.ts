@@ -49,15 +49,5 @@ export class Monitors {
     }
   }
 
-  /** For work that reads the app's or the SDK's objects, from a place where an error would end the process. */
-  attempt<Result>(run: () => Result): Result | undefined {
-    try {
-      return run();
-    } catch (error) {
-      this.forEach(({ log }) => log.failed('The blocking monitor', error));
-      return undefined;
-    }
-  }
-
   readonly explain = (message: string): void => this.forEach(({ log }) => log.say(message));
 }

@@ -3,6 +3,7 @@ import { type Block, type Charge, findSite, framesOf, issueOf } from '../policy/
 import { type Detection, toDetection } from '../policy/detection';
 import { harmOf } from '../policy/harm';
 import { CallSites } from '../stack/sites/call-site';
+import { guard, reportFault } from '../util/guard';
 import { nextTurn, now, runDetached } from '../util/runtime';
 import { runAtOnce, runInSlices, type Task } from '../util/task';
 import { blocksOf } from './blocks';
@@ -83,7 +84,16 @@ export class Pipeline {
     if (this.#isWorking) return;
     this.#isWorking = true;
     const { runOwnStep } = this.lens.host.suppression;
-    runDetached(() => void nextTurn().then(() => runInSlices(this.#work(), runOwnStep)));
+    const stop = (error: unknown): void => {
+      this.#isWorking = false;
+      reportFault(error);
+    };
+    runDetached(
+      () =>
+        void nextTurn()
+          .then(() => runInSlices(this.#work(), runOwnStep))
+          .catch(stop),
+    );
   };
 
   /** Each step leaves its input in place until it is done, so that `finishAtOnce` can take over anywhere. */
@@ -178,9 +188,11 @@ export class Pipeline {
     const { onDetection } = policy.context.settings;
     if (!onDetection) return;
     // A copy, so that the callback cannot change the event.
-    new Promise((resolve) => resolve(onDetection(structuredClone(detection)))).catch((error: unknown) => {
-      log.failed('onDetection', error);
-      log.print();
-    });
+    new Promise((resolve) => resolve(onDetection(structuredClone(detection)))).catch(
+      guard((error: unknown) => {
+        log.failed('onDetection', error);
+        log.print();
+      }),
+    );
   }
 }

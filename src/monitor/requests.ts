@@ -3,6 +3,7 @@ import type { ServerHttp2Stream } from 'node:http2';
 import type { QueuedRequests } from '../policy/block';
 import { ownValue } from '../probe/built-ins';
 import type { RequestsState } from '../probe/thread';
+import { guard } from '../util/guard';
 import { now } from '../util/runtime';
 import { SweptList } from '../util/swept-list';
 import { QueueCount } from './queued-requests';
@@ -76,10 +77,13 @@ export class Requests {
   startStream(stream: ServerHttp2Stream): void {
     this.#add(stream);
     this.state.http2Streams++;
-    stream.once('close', () => {
-      this.state.http2Streams--;
-      this.#delete(stream);
-    });
+    stream.once(
+      'close',
+      guard(() => {
+        this.state.http2Streams--;
+        this.#delete(stream);
+      }),
+    );
     for (const count of this.#queueCounts) count.noteRequest(stream.id === 1);
   }
 

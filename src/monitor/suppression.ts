@@ -1,7 +1,7 @@
 import { executionAsyncId } from 'node:async_hooks';
-import diagnosticsChannel from 'node:diagnostics_channel';
 import type { Server } from 'node:net';
 import { type SuppressedBy, SuppressionState } from '../probe/thread';
+import { guard, subscribe } from '../util/guard';
 import { now, runDetached } from '../util/runtime';
 
 // Before Node 24, a storage that is in use costs every promise and callback of the app. So it is used only
@@ -57,12 +57,7 @@ export class Suppression {
 
   /** Suppresses `run` and all that it starts. */
   readonly run = <Result>(by: SuppressedBy, run: () => Result): Result => {
-    if (by === 'app') this.#lastUsedByAppAt = now();
-    const neededUntil = by === 'self' ? now() + OWN_WORK_LASTS_MS : Infinity;
-    if (neededUntil === Infinity && this.#storageNeededUntil !== Infinity)
-      diagnosticsChannel.subscribe(SERVER_WILL_LISTEN, this.#onWillListen);
-    this.#storageNeededUntil = Math.max(this.#storageNeededUntil, neededUntil);
-    this.state.isStorageInUse = true;
+    this.#noteUse(by);
     return this.#timed(() => this.#storage.run(this.#storage.getStore() === 'self' ? 'self' : by, run));
   };
 
@@ -81,10 +76,10 @@ export class Suppression {
   readonly runOwnWork = <Result>(run: () => Result): Result => runDetached(() => this.run('self', run));
 
   /** For the start of a connection or a request, which inherits the context that its server was started in. */
-  readonly dropInherited = (): void => {
+  readonly dropInherited = guard((): void => {
     if (this.#storage.getStore() !== undefined) this.#storage.enterWith(undefined);
     this.#rememberedId = 0;
-  };
+  });
 
   /** For between callbacks. */
   rest(): void {
@@ -97,9 +92,16 @@ export class Suppression {
     this.#storage.disable();
   }
 
+  readonly #noteUse = guard((by: SuppressedBy): void => {
+    this.state.isStorageInUse = true;
+    if (by === 'app') this.#lastUsedByAppAt = now();
+    if (this.#storageNeededUntil === Infinity) return;
+    this.#storageNeededUntil = by === 'app' ? Infinity : now() + OWN_WORK_LASTS_MS;
+    if (by === 'app') subscribe(SERVER_WILL_LISTEN, this.#onWillListen);
+  });
+
   /** Parsers, TLS sockets and HTTP/2 sessions take their context from the connection's callback. */
-  readonly #onWillListen = (message: unknown): void => {
-    const { server } = message as { server: Server };
+  readonly #onWillListen = ({ server }: { server: Server }): void => {
     if (this.#storage.getStore() !== undefined)
       server.off('connection', this.dropInherited).prependListener('connection', this.dropInherited);
   };

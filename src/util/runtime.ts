@@ -1,8 +1,10 @@
 // The clock and timers that the package runs on. An app's or a test's fake timers must neither stop them nor
 // skew them, so they are taken once, at load, and from behind any fakes that are already installed.
+// Each callback is guarded, so that no fault in one reaches the app.
 import { AsyncResource } from 'node:async_hooks';
 import timers from 'node:timers';
 import { idleMs, now } from '../probe/built-ins';
+import { guard } from './guard';
 
 type StartTimer = (callback: () => void, delayMs: number) => NodeJS.Timeout;
 type TimeoutClass = new (...args: [() => void, number, undefined, boolean, boolean]) => NodeJS.Timeout;
@@ -35,10 +37,17 @@ function realTimers(): { once: StartTimer; repeat: StartTimer; soon: (callback: 
 }
 
 export { idleMs, now };
-export const { once: setTimeout, repeat: setInterval, soon: setImmediate } = realTimers();
+
+const { once, repeat, soon } = realTimers();
+const realNextTick = unfaked(process.nextTick, 'nextTick').bind(process);
+const realQueueMicrotask = unfaked(globalThis.queueMicrotask, 'queueMicrotask');
+
+export const setTimeout: StartTimer = (callback, delayMs) => once(guard(callback), delayMs);
+export const setInterval: StartTimer = (callback, delayMs) => repeat(guard(callback), delayMs);
 export const clearTimeout = (timer: NodeJS.Timeout | undefined): void => void timer?.close();
-export const nextTick: typeof process.nextTick = unfaked(process.nextTick, 'nextTick').bind(process);
-export const queueMicrotask = unfaked(globalThis.queueMicrotask, 'queueMicrotask');
+export const setImmediate = (callback: () => void): void => void soon(guard(callback));
+export const nextTick = (callback: () => void): void => realNextTick(guard(callback));
+export const queueMicrotask = (callback: () => void): void => realQueueMicrotask(guard(callback));
 export const epochMs: () => number = unfaked(Date, 'Date').now;
 
 /** What to add to `now()` to get a time that every thread of the process agrees on. */

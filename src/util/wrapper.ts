@@ -13,7 +13,7 @@ export interface Token {
 
 /** They run on the app's stack, so they use no regular expression and none of the SDK's or the app's code. */
 export interface Hooks<Point> {
-  /** `SKIP` returns false without calling the original. */
+  /** `SKIP` returns false without calling the original. What it throws is dropped. */
   before?: (point: Point, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
   /** What it throws is dropped. */
   after?: (point: Point, token: Token | undefined, first: unknown) => void;
@@ -28,7 +28,8 @@ export const SKIP: Token = { isOpen: false };
 
 const BODY = `(first, second) {
   'use strict';
-  const token = before?.(point, first, second, new.target !== undefined);
+  let token;
+  try { token = before?.(point, first, second, new.target !== undefined); } catch {}
   if (token === SKIP) return false;
   const limit = Error.stackTraceLimit;
   const outerLimit = written.limit;

@@ -1,6 +1,6 @@
-import diagnosticsChannel from 'node:diagnostics_channel';
 import Module from 'node:module';
 import { isMainThread } from 'node:worker_threads';
+import { subscribe } from '../../util/guard';
 import { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { RUNTIME } from '../../util/runtime';
@@ -27,6 +27,7 @@ export class CallWrappers {
   isInstalled = false;
   readonly #slots = new SlotSet();
   #builtInsSeen = 0;
+  #unsubscribe: (() => void) | undefined;
 
   constructor(private readonly intercept: Intercept) {}
 
@@ -36,12 +37,13 @@ export class CallWrappers {
     this.#wrapCopiesOfFs();
     this.#builtInsSeen = 0;
     this.wrapSqliteIfLoaded();
-    if (Module.isBuiltin('node:sqlite')) diagnosticsChannel.subscribe(AFTER_REQUIRE, this.wrapSqliteIfLoaded);
+    if (Module.isBuiltin('node:sqlite'))
+      this.#unsubscribe = subscribe(AFTER_REQUIRE, this.wrapSqliteIfLoaded);
   }
 
   remove(): void {
     this.isInstalled = false;
-    diagnosticsChannel.unsubscribe(AFTER_REQUIRE, this.wrapSqliteIfLoaded);
+    this.#unsubscribe?.();
     this.#slots.removeAll();
   }
 

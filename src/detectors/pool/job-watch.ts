@@ -13,6 +13,7 @@ import type { ThreadState } from '../../probe/thread';
 import { captureStack, toFramesUnlessText } from '../../stack/capture/capture';
 import { type Frame, positionKey } from '../../stack/frame';
 import { isRuntimeFile } from '../../stack/frame-filter';
+import { guard } from '../../util/guard';
 import { greatest, groupBy, sum } from '../../util/lists';
 import { now, runDetached } from '../../util/runtime';
 
@@ -39,7 +40,7 @@ let isSubmitting = false;
 export function submitTrivialJob(onDone: () => void): void {
   isSubmitting = true;
   try {
-    runDetached(() => access('/', onDone));
+    runDetached(() => access('/', guard(onDone)));
   } finally {
     isSubmitting = false;
   }

@@ -128,8 +128,7 @@ export class PoolDetector {
 
   #noteStarved(at: number): void {
     this.#starvedAt = at;
-    const { monitors } = this.parts;
-    if (!this.#isStopped) this.#jobs ??= monitors.attempt(() => new JobWatch(this.parts.host.thread));
+    if (!this.#isStopped) this.#jobs ??= new JobWatch(this.parts.host.thread);
   }
 
   #endLook(): void {

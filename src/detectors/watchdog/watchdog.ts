@@ -2,6 +2,7 @@ import type Inspector from 'node:inspector';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
 import type { HangHandover } from '../../probe/hang-handover';
+import { guard } from '../../util/guard';
 import { now, runDetached, RUNTIME } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { beforeAbruptExit } from './abrupt-exit';
@@ -107,8 +108,14 @@ export class Watchdog extends Link {
     });
     // The SDK has just added a listener that would report this thread's errors as the app's.
     worker.removeAllListeners('error');
-    worker.on('error', (error) => this.explain(`The watchdog thread failed: ${describeError(error)}`));
-    worker.on('exit', () => this.#onExit(worker));
+    worker.on(
+      'error',
+      guard((error) => this.explain(`The watchdog thread failed: ${describeError(error)}`)),
+    );
+    worker.on(
+      'exit',
+      guard(() => this.#onExit(worker)),
+    );
     worker.unref();
     this.#worker = worker;
     this.usePort(port1);

@@ -2,6 +2,7 @@
 // does not turn again. So a thread waits for it instead, in a `vm` script with `breakOnSigint`, gives the main
 // thread a moment, and raises it again.
 import { Worker } from 'node:worker_threads';
+import { guard } from '../../util/guard';
 import { now } from '../../util/runtime';
 
 const STATE = { starting: 0, waiting: 1, leaving: 2, left: 3, interrupted: 4 };
@@ -31,13 +32,13 @@ const THREAD = `
 export function beforeCtrlC(sumUp: () => void): void {
   if (process.listenerCount('SIGINT') > 0 || process.versions.bun || process.versions.deno) return;
   const state = new Int32Array(new SharedArrayBuffer(4));
-  const finish = (): void => {
+  const finish = guard((): void => {
     if (Atomics.load(state, 0) !== STATE.interrupted) return;
     sumUp();
     process.kill(process.pid, 'SIGINT');
-  };
+  });
   /** The script's end resets the signal's handler, so that has to happen before Node installs the app's. */
-  const leave = (event: unknown): void => {
+  const leave = guard((event: unknown): void => {
     if (event !== 'SIGINT') return;
     process.off('newListener', leave);
     if (Atomics.compareExchange(state, 0, STATE.starting, STATE.left) !== STATE.waiting) return;
@@ -47,7 +48,7 @@ export function beforeCtrlC(sumUp: () => void): void {
       const deadline = now() + LEAVE_WAIT_MS;
       Atomics.load(state, 0) === STATE.leaving && now() < deadline;
     );
-  };
+  });
   try {
     const env = { ...process.env, NODE_OPTIONS: '' };
     const worker = new Worker(THREAD, { eval: true, workerData: { state, STATE }, execArgv: [], env });

@@ -5,6 +5,7 @@ import type { Reporter } from '../../monitor/reporter';
 import type { Settings } from '../../policy/settings';
 import { type Attached, INTEGRATION_NAME, type ScopeContext, SentryReader } from '../../probe/sentry-reader';
 import { captureStack, toFrames } from '../../stack/capture/capture';
+import { guard } from '../../util/guard';
 import { runDetached } from '../../util/runtime';
 import { buildEvent } from './event-builder';
 import { extendFlush } from './flush';
@@ -95,7 +96,7 @@ export function attach(client: Client, settings: Settings): void {
   };
   const scope = scopes.getCurrentScope();
   attached.push({ client, detach, boundTo: scope.getClient() === client ? scope : undefined });
-  client.on('close', detach);
+  client.on('close', guard(detach));
   patchProcessors(client, engine().suppression.runOwnStep);
   hideWrapperFrames(client);
   if (settings.hangThresholdMs && settings.stallThresholdMs)

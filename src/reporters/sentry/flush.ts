@@ -1,4 +1,5 @@
 import type { Client } from '@sentry/core';
+import { guard } from '../../util/guard';
 import { now, setTimeout, waitUntil } from '../../util/runtime';
 import { patchFlush } from './sdk-internals';
 
@@ -8,7 +9,9 @@ import { patchFlush } from './sdk-internals';
  */
 export function extendFlush(client: Client, drain: () => () => boolean, isSending: () => boolean): void {
   patchFlush(client, async (flush, timeout) => {
-    const isDrained = drain();
+    const check = guard(drain)();
+    // After a fault of ours there is nothing to wait for.
+    const isDrained = (): boolean => (check && guard(check)()) ?? true;
     if (isDrained() && !isSending()) return flush(timeout);
     const flushOurs = async (): Promise<boolean> => {
       const deadline = now() + (timeout || Infinity);

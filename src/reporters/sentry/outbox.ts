@@ -8,6 +8,7 @@ import {
 } from '@sentry/core';
 import { engine } from '../../engine';
 import type { ScopeContext } from '../../probe/sentry-reader';
+import { guard } from '../../util/guard';
 import { now, setTimeout } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { endpointOf } from './endpoint';
@@ -52,13 +53,16 @@ export class Outbox {
     this.#unsubscribe = [
       client.on(
         'beforeSendEvent',
-        (event, hint) => void (intendedFields(hint) && this.#inTransport.add(event)),
+        guard((event, hint) => void (intendedFields(hint) && this.#inTransport.add(event))),
       ),
-      client.on('afterSendEvent', (event, response) => {
-        if (response) this.#rateLimits = updateRateLimits(this.#rateLimits, response);
-        this.rateLimit.until = disabledUntil(this.#rateLimits, 'error');
-        if (this.#inTransport.delete(event)) this.#pump();
-      }),
+      client.on(
+        'afterSendEvent',
+        guard((event, response) => {
+          if (response) this.#rateLimits = updateRateLimits(this.#rateLimits, response);
+          this.rateLimit.until = disabledUntil(this.#rateLimits, 'error');
+          if (this.#inTransport.delete(event)) this.#pump();
+        }),
+      ),
     ];
   }
 

@@ -2,6 +2,7 @@
 // may change them, so each use falls back on what is safe for the app. They are listed in docs/safety.md.
 import type { Client, EventProcessor, Scope } from '@sentry/core';
 import { ownValue } from '../../probe/built-ins';
+import { guard } from '../../util/guard';
 import { withoutWrapperFrames } from '../../util/wrapper';
 import { OWN_PROCESSOR } from './filters';
 import { intendedFields } from './hint';
@@ -54,8 +55,9 @@ export function patchProcessors(client: Client, runOwnStep: RunOwnStep): void {
 export function hideWrapperFrames(client: Client): void {
   const options = client.getOptions();
   const { stackParser } = options;
+  const clean = guard(withoutWrapperFrames);
   const parse: typeof stackParser = (stack, ...rest) =>
-    stackParser(typeof stack === 'string' ? withoutWrapperFrames(stack) : stack, ...rest);
+    stackParser(typeof stack === 'string' ? (clean(stack) ?? stack) : stack, ...rest);
   Reflect.set(options, 'stackParser', parse);
 }
 

@@ -13,6 +13,7 @@ import {
 } from '@sentry/core';
 import { type Charge, issueOf } from '../../policy/block';
 import type { ScopeContext } from '../../probe/sentry-reader';
+import { guard } from '../../util/guard';
 import { greatest, sum } from '../../util/lists';
 import { epochMs, now } from '../../util/runtime';
 import { TRACES_PROCESSOR } from './filters';
@@ -85,8 +86,11 @@ export class Traces {
     private readonly catchUp: () => void,
   ) {
     this.#isStreaming = (client.getOptions() as { traceLifecycle?: string }).traceLifecycle === 'stream';
-    if (this.#isStreaming) (client as unknown as StreamingClient).on('processSpan', this.#annotateStreamed);
-    else client.addEventProcessor(Object.assign(this.#annotateTransaction, { id: TRACES_PROCESSOR }));
+    const annotate = guard(this.#annotateTransaction);
+    const processor = (event: Event): Event => annotate(event) ?? event;
+    if (this.#isStreaming)
+      (client as unknown as StreamingClient).on('processSpan', guard(this.#annotateStreamed));
+    else client.addEventProcessor(Object.assign(processor, { id: TRACES_PROCESSOR }));
   }
 
   add(charge: Charge, isJudged: boolean): void {

@@ -1,8 +1,8 @@
 // The SDK's transport waits for an answer for ever, and that keeps the process alive. An app that has sent
 // nothing itself must still exit, so a request that carries a detection is given up after a while.
-import diagnosticsChannel from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
 import { engine } from '../../engine';
+import { subscribe } from '../../util/guard';
 import { setTimeout } from '../../util/runtime';
 
 const REQUEST_SENT = 'http.client.request.start';
@@ -37,6 +37,5 @@ export function giveUpUnanswered(endpoint: string, onGiveUp: () => void): () => 
     // A response whose body never ends keeps the process alive too.
     request.once('response', () => (hasResponse = true)).once('close', () => timer.close());
   };
-  diagnosticsChannel.subscribe(REQUEST_SENT, onRequest);
-  return () => void diagnosticsChannel.unsubscribe(REQUEST_SENT, onRequest);
+  return subscribe(REQUEST_SENT, onRequest);
 }

@@ -1,9 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import diagnosticsChannel from 'node:diagnostics_channel';
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { MemberReader } from '../../probe/readers';
 import { BoundedMap } from '../../util/bounded-map';
+import { subscribe } from '../../util/guard';
 
 /** The collections that running code belongs to; more than one when they nest. */
 type Owners = readonly object[];
@@ -15,6 +15,7 @@ const outgoing = new BoundedMap<object, { owners: Owners; socket: () => Socket |
   MAX_REQUESTS,
 );
 let running = 0;
+let unsubscribers: (() => void)[] = [];
 
 const currentOwners = (): Owners => owners.getStore() ?? [];
 
@@ -66,14 +67,13 @@ export function readerFor(owner: object): MemberReader {
 }
 
 export async function runOwnedBy<Result>(owner: object, fn: () => Result): Promise<Awaited<Result>> {
-  if (running++ === 0)
-    SUBSCRIPTIONS.forEach(([name, listener]) => diagnosticsChannel.subscribe(name, listener));
+  if (running++ === 0) unsubscribers = SUBSCRIPTIONS.map(([name, listener]) => subscribe(name, listener));
   try {
     // Awaited inside, since supertest sends its request only then.
     return await owners.run([...currentOwners(), owner], async () => await fn());
   } finally {
     if (--running === 0) {
-      SUBSCRIPTIONS.forEach(([name, listener]) => diagnosticsChannel.unsubscribe(name, listener));
+      unsubscribers.forEach((unsubscribe) => unsubscribe());
       outgoing.clear();
     }
   }
