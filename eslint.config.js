@@ -18,7 +18,16 @@ const MAY_IMPORT = {
   reporters: ['engine', 'options', 'monitor', 'policy', 'stack', 'util'],
 };
 const REPORTERS = ['sentry', 'log', 'testing'];
-const LAYERS = [...Object.keys(MAY_IMPORT), 'engine', 'options', 'api', 'index', 'node', 'register'];
+const LAYERS = [
+  ...Object.keys(MAY_IMPORT),
+  'engine',
+  'other-releases',
+  'options',
+  'api',
+  'index',
+  'node',
+  'register',
+];
 const NO_SENTRY = {
   regex: '^@sentry/',
   message: 'Only src/reporters/sentry/ and the entry points import Sentry.',
@@ -77,7 +86,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['src/{api,engine,options}.ts'],
+    files: ['src/{api,engine,options,other-releases}.ts'],
     rules: {
       'no-restricted-imports': ['error', { patterns: [NO_SENTRY, { regex: '^\\./reporters/' }] }],
     },

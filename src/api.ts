@@ -12,7 +12,7 @@ import { waitUntil } from './util/runtime';
  */
 export function withoutBlockingDetection<Result>(fn: () => Result): Result {
   check('fn', FUNCTION, fn);
-  return engine().suppression.run('app', fn);
+  return engine().sharedSuppression.run('app', fn);
 }
 
 /** Adds `target[method]` to the blocking APIs. Returns a function that undoes it. */

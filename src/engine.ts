@@ -20,6 +20,7 @@ import { Monitors } from './monitor/monitors';
 import type { Reporter } from './monitor/reporter';
 import type { Sampled } from './monitor/turn';
 import { callbackOf, TurnLog } from './monitor/turn-log';
+import { joinOtherReleases } from './other-releases';
 import type { Settings } from './policy/settings';
 import { CallClock } from './probe/call-clock';
 import { HangHandover } from './probe/hang-handover';
@@ -56,6 +57,8 @@ const INACTIVE: RunningMonitor = {
 class Engine {
   readonly #host = new Host((id) => this.#onCallbackEnd(id));
   readonly suppression = this.#host.suppression;
+  /** What it suppresses is suppressed for the engines of other releases too. */
+  readonly sharedSuppression = joinOtherReleases(this);
   readonly #monitors = new Monitors(this.#host);
   readonly #recorder = new CallRecorder(this.#host, this.#monitors);
   readonly #turns = new TurnLog(this.#monitors);
@@ -255,7 +258,7 @@ class Engine {
   }
 }
 
-const ENGINE = Symbol.for('sentry-blocking-detection.engine.3');
+const ENGINE = Symbol.for('sentry-blocking-detection.engine.4');
 let found: Engine | undefined;
 
 /** The first copy's engine. All state lives behind it, so reporters and entry points use nothing else. */

@@ -35,7 +35,8 @@ export class Monitor implements Lens, Watcher {
     );
     const context = { settings, isStrict, expectsSdkPause, milestones: host.lifecycle };
     this.policy = new Policy({ ...context, ...findAppLayout(settings.appRoot) }, this.log.say);
-    this.reader = reporter.reader;
+    // A reporter of release 0.3.0 is its own reader.
+    this.reader = reporter.reader ?? reporter;
     this.hangs = watchHangs(this.policy, reporter.hangDelivery);
     this.pipeline = new Pipeline(this, onShortStall);
     this.shortestStallMs = shortestStallMs(settings);

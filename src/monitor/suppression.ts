@@ -47,8 +47,9 @@ export class Suppression {
 
   /** `current` for a loop of calls. */
   currentQuickly(): SuppressedBy | undefined {
-    const { isStorageInUse, isInOwnStep, isOutOfWork } = this.state;
-    if (!isStorageInUse || !this.#isStoredByResource || isInOwnStep || isOutOfWork) return this.current();
+    const { isStorageInUse, isInOwnStep, isOutOfWork, ofFirstEngine } = this.state;
+    if (ofFirstEngine || !isStorageInUse || !this.#isStoredByResource || isInOwnStep || isOutOfWork)
+      return this.current();
     const id = executionAsyncId();
     if (id === 0 || id !== this.#rememberedId) this.#remembered = this.current();
     this.#rememberedId = id;
@@ -78,6 +79,7 @@ export class Suppression {
   /** For the start of a connection or a request, which inherits the context that its server was started in. */
   readonly dropInherited = guard((): void => {
     if (this.#storage.getStore() !== undefined) this.#storage.enterWith(undefined);
+    this.state.ofFirstEngine?.dropInherited();
     this.#rememberedId = 0;
   });
 

@@ -16,10 +16,12 @@ export class SuppressionState {
   endedUncountedMs = 0;
   /** 0 while no such step runs. */
   uncountedSince = 0;
+  /** Another release's suppression, whose `current` reads only its own fields and async store, as this one does. */
+  ofFirstEngine: { current(): SuppressedBy | undefined; dropInherited(): void } | undefined;
 
   current(): SuppressedBy | undefined {
     if (this.isInOwnStep || this.isOutOfWork) return 'self';
-    return this.isStorageInUse ? storeOf(this.storage) : undefined;
+    return (this.isStorageInUse ? storeOf(this.storage) : undefined) ?? this.ofFirstEngine?.current();
   }
 
   /** All the time up to `at` that went on suppressed steps and idle waits. */
