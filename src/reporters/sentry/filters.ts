@@ -1,6 +1,6 @@
 // A hang's event is sent while the app is stuck, where none of its filters and scrubbers can run. This tells
 // whether it has any. When in doubt, it has. The watchdog runs `findFilter`, so this file loads no SDK.
-import type { Client } from '@sentry/core';
+import type { Client, Integration } from '@sentry/core';
 import { ownValue } from '../../probe/built-ins';
 import type { ClientFacts, EventHook, ScopeFacts } from '../../probe/sentry-reader';
 
@@ -16,18 +16,22 @@ export interface FixedFilters {
   sdkMajorVersion: number;
 }
 
-// The SDK's integrations that only add to an event, or only concern other kinds of event.
-const ONLY_ADD = [
-  ...'Dedupe RequestData NodeSystemError Http Http.Server Http.ServerSpans ContextLines Context Modules'.split(
-    ' ',
-  ),
-  ...'LocalVariables LocalVariablesAsync LinkedErrors SpanStreaming Spotlight Console ChildProcess'.split(
-    ' ',
-  ),
-  ...'OnUncaughtException OnUnhandledRejection NodeFetch Express Fastify Koa Hapi Graphql'.split(' '),
-  OWN_PROCESSOR,
-  TRACES_PROCESSOR,
-];
+const words = (text: string): string[] => text.trim().split(/\s+/);
+
+// The SDK's integrations are known by name. Its `isDefaultInstance` flag proves nothing, since the SDK sets it on
+// whatever the app passes as `defaultIntegrations`. These only add to an event, or concern other kinds of event.
+const HARMLESS_PROCESSORS = words(`
+  Dedupe RequestData NodeSystemError Http Http.Server Http.ServerSpans ContextLines Context Modules LocalVariables
+  LocalVariablesAsync SpanStreaming VercelAI ${OWN_PROCESSOR} ${TRACES_PROCESSOR}`);
+// These have no processor. The second half is on by default only with tracing.
+const HARMLESS_OTHERS = words(`
+  FunctionToString LinkedErrors ConversationId Console OnUncaughtException OnUnhandledRejection ChildProcess
+  WorkerThreads ProcessSession NodeFetch Spotlight Express Fastify Koa Hapi Hono Nest McpServer ORPC
+
+  Graphql Mongo Mongoose Mysql Mysql2 Redis Postgres PostgresJs Prisma Tedious Neon ClickHouse Firebase GenericPool
+  Kafka Amqplib LruMemoizer Aws LangChain LangGraph Mastra PiAi PiDurable TanStackAI OpenAI Anthropic_AI
+  Google_GenAI Mistral Groq TogetherAI TypeSafe`);
+const EVENT_FILTERS = ['EventFilters', 'InboundFilters'];
 const WAYS_IN = ['setup', 'afterAllSetup', 'processEvent', 'preprocessEvent'];
 
 /** Whether the client's parser leaves a frame's place as it is, and is not the app's way to scrub paths. */
@@ -40,11 +44,25 @@ function hasPlainStackParser(client: Client, path: string): boolean {
   }
 }
 
+/**
+ * The SDK's instance of this integration applies the client's `ignoreErrors` and the like, as the watchdog does.
+ * One that the app made can hide options of its own, so it has to stand where the SDK puts its own.
+ */
+function findSdkEventFilters(client: Client): string[] {
+  const options = client.getOptions();
+  const { defaultIntegrations } = options as { defaultIntegrations?: Integration[] | false };
+  const [first, second] = defaultIntegrations || options.integrations;
+  if (!first || !options.integrations.includes(first) || second?.name !== 'FunctionToString') return [];
+  // Without the flag, it was certainly passed in `integrations`.
+  const isDefault = ownValue(first, 'isDefaultInstance') === true;
+  return isDefault && EVENT_FILTERS.includes(first.name) ? [first.name] : [];
+}
+
 /** `path` is that of some file of the app's. */
 export function readFixedFilters(client: Client, path: string): FixedFilters {
   const { integrations } = client.getOptions();
-  const defaults = integrations.filter((each) => ownValue(each, 'isDefaultInstance') === true);
-  const known = [...ONLY_ADD, ...defaults.map(({ name }) => name)];
+  const harmlessProcessors = [...HARMLESS_PROCESSORS, ...findSdkEventFilters(client)];
+  const known = [...harmlessProcessors, ...HARMLESS_OTHERS];
   const hasUnknown = integrations.some(
     (each) =>
       each.name === undefined || (!known.includes(each.name) && WAYS_IN.some((method) => method in each)),
@@ -52,7 +70,7 @@ export function readFixedFilters(client: Client, path: string): FixedFilters {
   const ofIntegrations = hasUnknown ? 'an integration' : undefined;
   return {
     found: hasPlainStackParser(client, path) ? ofIntegrations : 'a stack parser',
-    harmlessProcessors: known,
+    harmlessProcessors,
     sdkMajorVersion: parseInt(client.getSdkMetadata()?.sdk?.version ?? ''),
   };
 }

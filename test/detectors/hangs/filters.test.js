@@ -20,6 +20,11 @@ describe('what counts as a filter', () => {
     integrations: [integration, Sentry.blockingDetectionIntegration({ stallThresholdMs: false })],
   });
 
+  const amongDefaults = (integration) => ({
+    defaultIntegrations: [...Sentry.getDefaultIntegrations({}), integration],
+  });
+  const ownFilters = () => Sentry.eventFiltersIntegration({ ignoreErrors: ['a'] });
+
   function filterOf(client, scope = new Sentry.Scope()) {
     const reader = new SentryReader(client, gettersOf(IMPORTED_SCOPES, client), [], true);
     const scopes = reader.describeContext({ scope, isolationScope: new Sentry.Scope() });
@@ -36,6 +41,7 @@ describe('what counts as a filter', () => {
   test.each([
     ['nothing', {}],
     ['settings that are data', { ignoreErrors: ['a'], sampleRate: 0.5, denyUrls: [/b/] }],
+    ["the SDK's defaults, passed by the app", { defaultIntegrations: Sentry.getDefaultIntegrations({}) }],
     ['tracing', { tracesSampleRate: 1, beforeSendTransaction: same }],
     [
       "an integration of the SDK's with options",
@@ -50,7 +56,12 @@ describe('what counts as a filter', () => {
     ['an event processor', {}, (client) => client.addEventProcessor(same)],
     ['an event processor', {}, (_, scope) => scope.addEventProcessor(same)],
     ['an event processor', withIntegration(Sentry.rewriteFramesIntegration())],
-    ['an event processor', withIntegration(Sentry.eventFiltersIntegration({ ignoreErrors: ['a'] }))],
+    ['an event processor', withIntegration(ownFilters())],
+    ['an event processor', amongDefaults({ name: 'Consent', processEvent: () => null })],
+    ['an event processor', amongDefaults({ name: 'Redis', processEvent: () => null })],
+    ['an event processor', amongDefaults(ownFilters())],
+    ['an event processor', { defaultIntegrations: [ownFilters()] }],
+    ['an integration', amongDefaults({ name: 'Unknown', setup: same })],
     ['a beforeEnvelope hook', withIntegration(scrubber)],
     ...['preprocessEvent', 'postprocessEvent', 'beforeSendEvent', 'beforeEnvelope'].map((hook) => [
       `a ${hook} hook`,
@@ -119,4 +130,16 @@ test.each([
   const server = await app.serve();
   expect(exceptionOf(await sentEarly(app, server)).value).toMatch(/^stuck at/);
   expect(await kindsOfLongHang(server, 'vendored')).toEqual([]);
+});
+
+test.each([
+  ['the client', 'Sentry.getClient().addEventProcessor'],
+  ["the request's scope", 'Sentry.addEventProcessor'],
+])('a filter that the stuck callback itself has added to %s holds the hang back', async (_, add) => {
+  const app = hangingApp(
+    '{}',
+    `const original = stuck;
+    stuck = (ms) => (${add}((event) => event), original(ms));`,
+  );
+  expect(kindsOf(await hangUntilTold(app, await app.serve()))).toEqual(['stall']);
 });
