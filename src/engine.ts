@@ -76,7 +76,8 @@ class Engine {
       const idle = this.#monitors.running.filter(({ pipeline }) => pipeline.isIdle);
       this.#pool?.flush();
       this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot());
-      return idle.some(({ pipeline }) => !pipeline.isIdle);
+      if (idle.some(({ pipeline }) => !pipeline.isIdle)) return true;
+      return this.#monitors.running.some(({ reporter }) => reporter.onOutOfWork?.());
     },
     onExit: () => {
       this.#stalls?.stopProbing();

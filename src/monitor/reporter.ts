@@ -21,6 +21,8 @@ export interface Reporter<Context = unknown> {
   observeBlock?(charge: Charge, isJudged: boolean): void;
   /** How the watchdog is to send a hang. Left out where it cannot. */
   hangDelivery?: HangDelivery | undefined;
+  /** The process has nothing left to do. Returns whether that has given it work again. */
+  onOutOfWork?(): boolean;
   /** The debug log. */
   explain?: ((message: string) => void) | undefined;
   /** For tests: it wants each call on its own, none sampled and none merged. */

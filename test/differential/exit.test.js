@@ -1,6 +1,8 @@
 // How and when a process ends.
+import { once } from 'node:events';
+import net from 'node:net';
 import { describe, expect, test } from 'vitest';
-import { functionOf } from '../support/app.js';
+import { createApp, functionOf } from '../support/app.js';
 import { compare } from './compare.js';
 
 // The stall has been probed and reported by the time that `ending` runs, so the watchdog's session is open.
@@ -103,28 +105,57 @@ test('a script exits by itself when the endpoint never finishes its answer', asy
   expect([code, detected]).toEqual([0, ['fs.statSync']]);
 });
 
-test("the app's own request is not given up with those before and after it", async () => {
-  const { stdout, watched } = await compare(
-    `const Sentry = require('subject').start({ cooldownMs: 0 }, { release: undefined });
-    Sentry.getClient().on('afterSendEvent', ({ message }, { statusCode }) => message && console.log(statusCode));
-    const block = () => Sentry.withIsolationScope(() => require('fs').statSync('.'));
-    const steps = [block, () => Sentry.captureMessage('own'), block];
-    process.stdin.on('data', ({ length }) => steps.splice(0, length).forEach((step) => step()));`,
-    {
-      async drive({ child, receiver }, isWatched) {
-        const unanswered = [];
-        receiver.answer = (response) => unanswered.push(response);
-        for (const sent of isWatched ? [1, 2, 3] : [0, 1, 1]) {
-          child.stdin.write('.');
-          await expect.poll(() => unanswered.length).toBe(sent);
-        }
-        if (isWatched) await expect.poll(() => unanswered[2].destroyed).toBe(true);
-        unanswered[Number(isWatched)].writeHead(202).end();
-        child.stdin.end();
-      },
-    },
+test('a script that waits for flush goes on when the endpoint never answers, and hears that events are left', async () => {
+  const { code, stdout, watched } = await compare(
+    `const { start, note } = require('subject');
+    const Sentry = start({ cooldownMs: 0 }, { release: undefined });
+    process.on('beforeExit', () => console.log('beforeExit'));
+    for (let times = 0; times < 20; times++) require('fs').statSync('.');
+    Sentry.flush().then((isFlushed) => (note(isFlushed), console.log('flushed')));`,
+    { answer: () => {} },
   );
-  expect([stdout, watched.events.length]).toEqual(['202\n', 2]);
+  expect([code, stdout, watched.notes]).toEqual([0, 'flushed\nbeforeExit\n', [false]]);
+});
+
+// Linux leaves a connection unanswered while a listener's queue is full. This listener never takes from its queue.
+test.runIf(process.platform === 'linux')(
+  'a script exits by itself when the endpoint never takes its connection',
+  async () => {
+    const deaf = await createApp(`
+    const server = require('net').createServer().listen({ port: 0, host: '127.0.0.1', backlog: 1 }, () => {
+      require('fs').writeSync(1, String(server.address().port));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+    });`).launch('app.js');
+    await expect.poll(() => deaf.stdout).not.toBe('');
+    const queued = [1, 2].map(() => net.connect(Number(deaf.stdout), '127.0.0.1'));
+    await Promise.all(queued.map((socket) => once(socket, 'connect')));
+    const { code, stdout, watched } = await compare(
+      `const { start, note } = require('subject');
+    const Sentry = start({}, { release: undefined });
+    require('fs').statSync('.');
+    Sentry.flush().then((isFlushed) => (note(isFlushed), console.log('flushed')));`,
+      { env: { SENTRY_DSN: `http://public@127.0.0.1:${deaf.stdout}/1` } },
+    );
+    queued.forEach((socket) => socket.destroy());
+    expect([code, stdout, watched.notes]).toEqual([0, 'flushed\n', [false]]);
+  },
+);
+
+test('a process with other work waits for a slow answer to a detection, as the SDK would', async () => {
+  const running = await createApp(`
+    const Sentry = require('harness').init({ startupWindowMs: 0 });
+    Sentry.getClient().on('afterSendEvent', (_, { statusCode }) => console.log(statusCode));
+    require('diagnostics_channel').subscribe('http.client.request.start', ({ request: { socket } }) => {
+      const { unref } = socket;
+      socket.unref = () => (console.error('overdue'), unref.call(socket));
+    });
+    require('fs').statSync('.');
+    process.stdin.resume();`).launch('app.js');
+  const unanswered = [];
+  running.receiver.answer = (response) => unanswered.push(response);
+  await expect.poll(() => running.stderr).toContain('overdue\noverdue');
+  unanswered[0].writeHead(202).end();
+  await expect.poll(() => running.stdout).toBe('202\n');
 });
 
 describe('in log mode, Ctrl-C', () => {

@@ -82,6 +82,7 @@ export function attach(client: Client, settings: Settings): void {
       outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
     },
     hangDelivery,
+    onOutOfWork: () => outbox.giveUp(),
   };
 
   const monitor = engine().startMonitor(settings, reporter);
@@ -105,9 +106,14 @@ export function attach(client: Client, settings: Settings): void {
     );
   const drain = (): (() => boolean) => {
     const isReported = monitor.drain();
-    return () => !isAttached(client) || (isReported() && (metrics?.send(), outbox.isDrained));
+    return () => {
+      if (!isAttached(client)) return true;
+      if (!isReported()) return false;
+      metrics?.send();
+      return true;
+    };
   };
-  extendFlush(client, drain, () => outbox.isSending);
+  extendFlush(client, outbox, drain);
   if (attached.length > MAX_CLIENTS) {
     explain?.(`More than ${MAX_CLIENTS} clients are open; the oldest gets no more detections.`);
     attached[0]?.detach();

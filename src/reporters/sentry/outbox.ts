@@ -15,7 +15,7 @@ import { endpointOf } from './endpoint';
 import { intendedFields } from './hint';
 import { runInContext, type Scopes } from './scopes';
 import { countProcessing, patchProcessors } from './sdk-internals';
-import { giveUpUnanswered } from './unanswered';
+import { Unanswered } from './unanswered';
 
 interface Outgoing {
   event: Event;
@@ -38,7 +38,10 @@ export class Outbox {
   #queue: (Outgoing & { queuedAt: number })[] = [];
   readonly #inTransport = new Set<Event>();
   readonly #unsubscribe: (() => void)[];
-  #stopGivingUp: (() => void) | undefined;
+  #unanswered: Unanswered | undefined;
+  /** Those who wait for the queue to empty. */
+  #waiters: ((isEmptied: boolean) => void)[] = [];
+  #giveUps = 0;
   #rateLimits: RateLimits = {};
   #capturedAt = -Infinity;
   #restsUntil = 0;
@@ -66,14 +69,14 @@ export class Outbox {
     ];
   }
 
-  /** Events that wait for a silent endpoint to recover are not worth anyone's wait. */
-  get isDrained(): boolean {
-    return this.#queue.length === 0 || now() < this.#restsUntil;
+  /** It grows each time that requests are given up. */
+  get giveUps(): number {
+    return this.#giveUps;
   }
 
-  /** The client may still be preparing or sending one of our events. */
+  /** One of our events may still be waiting, or with the client. */
   get isSending(): boolean {
-    return this.#inTransport.size > 0 || now() - this.#capturedAt < HOLD_PROCESS_MS;
+    return this.#queue.length + this.#inTransport.size > 0 || now() - this.#capturedAt < HOLD_PROCESS_MS;
   }
 
   add(outgoing: Outgoing): void {
@@ -82,11 +85,24 @@ export class Outbox {
     this.#pump();
   }
 
+  /** Resolves to whether the client has been given every event. The wait does not keep the process alive. */
+  whenEmptied(): Promise<boolean> {
+    if (this.#queue.length === 0 || now() < this.#restsUntil)
+      return Promise.resolve(this.#queue.length === 0);
+    return new Promise((resolve) => this.#waiters.push(resolve));
+  }
+
+  /** For a process that has nothing else to do. Says whether that gives the event loop another turn. */
+  giveUp(): boolean {
+    return this.#unanswered?.giveUpOverdue() ?? false;
+  }
+
   close(): void {
     this.#retry?.close();
     this.#queue = [];
     this.#unsubscribe.forEach((unsubscribe) => unsubscribe());
-    this.#stopGivingUp?.();
+    this.#unanswered?.stop();
+    this.#tellWaiters(false);
   }
 
   readonly #pump = (): void => {
@@ -101,7 +117,7 @@ export class Outbox {
         else this.#capture(next);
       }
       // The client says when it has sent an event, but not when it has dropped one.
-      if (this.#queue.length === 0) return;
+      if (this.#queue.length === 0) return this.#tellWaiters(true);
       const isStuck = isResting || this.#inTransport.size >= MAX_IN_FLIGHT;
       this.#retry = setTimeout(this.#pump, isStuck ? 1000 : RETRY_MS);
       // A script waits a little for its events, but not for a client that is stuck.
@@ -110,7 +126,15 @@ export class Outbox {
   };
 
   // A field, since a closure made in `#capture` would keep that event's scopes alive.
-  readonly #rest = (): void => void (this.#restsUntil = now() + REST_AFTER_SILENCE_MS);
+  readonly #rest = (): void => {
+    this.#restsUntil = now() + REST_AFTER_SILENCE_MS;
+    this.#giveUps++;
+    this.#tellWaiters(false);
+  };
+
+  #tellWaiters(isEmptied: boolean): void {
+    for (const tell of this.#waiters.splice(0)) tell(isEmptied);
+  }
 
   #inFlight(): number {
     return this.#inTransport.size + countProcessing(this.client);
@@ -121,7 +145,7 @@ export class Outbox {
     this.#capturedAt = now();
     try {
       const endpoint = endpointOf(client);
-      if (endpoint && URL.canParse(endpoint)) this.#stopGivingUp ??= giveUpUnanswered(endpoint, this.#rest);
+      if (endpoint && URL.canParse(endpoint)) this.#unanswered ??= new Unanswered(endpoint, this.#rest);
       patchProcessors(client, engine().suppression.runOwnStep);
       if (!scopes) client.captureEvent(event, hint);
       else runInContext(scopes, context, () => client.captureEvent(event, hint, context.scope));

@@ -1,41 +1,82 @@
-// The SDK's transport waits for an answer for ever, and that keeps the process alive. An app that has sent
-// nothing itself must still exit, so a request that carries a detection is given up after a while.
+// The SDK's transport waits for an answer for ever, and that keeps the process alive. A script that has sent
+// nothing itself must still exit. So after a while, a request that carries a detection stops holding the process,
+// and it is given up only once the process has nothing else to do.
 import type { ClientRequest } from 'node:http';
 import { engine } from '../../engine';
-import { subscribe } from '../../util/guard';
-import { setTimeout } from '../../util/runtime';
+import { guard, subscribe } from '../../util/guard';
+import { setImmediate, setInterval } from '../../util/runtime';
 
 const REQUEST_SENT = 'http.client.request.start';
-const ANSWER_WAIT_MS = 2000;
+// The wait is counted in several steps, so that time in which the event loop was held uses up only one.
+const STEP_MS = 500;
+const STEPS_HOLDING_PROCESS = 4;
+// Node lists stdin, stdout and stderr whether or not they keep the process alive.
+const NO_SIGN_OF_WORK = new Set(['PipeWrap', 'TTYWrap', 'ConnectWrap']);
 
 /** The transport gets an empty answer. It would count an error as a lost event, and send a report of that too. */
-function giveUp(request: ClientRequest, hasResponse: boolean): void {
+function giveUp(request: ClientRequest): void {
   const { IncomingMessage } = process.getBuiltinModule('node:http');
+  const hasResponse = !!(request as { res?: unknown }).res;
   if (request.socket && !hasResponse) request.emit('response', new IncomingMessage(request.socket));
   // Or the transport would take it for a kept connection that the server closed, and send the event again.
   request.reusedSocket = false;
   request.destroy();
 }
 
-/** Returns a function that stops it. */
-export function giveUpUnanswered(endpoint: string, onGiveUp: () => void): () => void {
-  const { pathname, search } = new URL(endpoint);
-  const onRequest = (message: unknown): void => {
-    const { request } = message as { request: ClientRequest };
-    if (request.path !== pathname + search || engine().suppression.current() !== 'self') return;
-    let hasResponse = false;
-    // The loop may have been held meanwhile, so an answer that is already there gets its turn first.
-    let timer = setTimeout(
-      () => {
-        timer = setTimeout(() => {
-          onGiveUp();
-          giveUp(request, hasResponse);
-        }, ANSWER_WAIT_MS / 4).unref();
-      },
-      (ANSWER_WAIT_MS * 3) / 4,
-    ).unref();
-    // A response whose body never ends keeps the process alive too.
-    request.once('response', () => (hasResponse = true)).once('close', () => timer.close());
-  };
-  return subscribe(REQUEST_SENT, onRequest);
+/** Follows the requests that carry detections to one endpoint. */
+export class Unanswered {
+  readonly stop: () => void;
+  /** Those that no longer hold the process. */
+  readonly #overdue = new Set<ClientRequest>();
+
+  /** `onGiveUp` is called just before any are given up. */
+  constructor(
+    endpoint: string,
+    private readonly onGiveUp: () => void,
+  ) {
+    const { pathname, search } = new URL(endpoint);
+    this.stop = subscribe(REQUEST_SENT, ({ request }: { request: ClientRequest }) => {
+      if (request.path === pathname + search && engine().suppression.current() === 'self')
+        this.#follow(request);
+    });
+  }
+
+  /** For a process that has nothing else to do. Says whether that gives the event loop another turn. */
+  giveUpOverdue(): boolean {
+    if (this.#overdue.size === 0) return false;
+    const requests = [...this.#overdue];
+    this.#overdue.clear();
+    this.onGiveUp();
+    requests.forEach(giveUp);
+    setImmediate(() => undefined);
+    return true;
+  }
+
+  #follow(request: ClientRequest): void {
+    let steps = 0;
+    const timer = setInterval(() => {
+      if (++steps < STEPS_HOLDING_PROCESS) return;
+      request.socket?.unref();
+      this.#overdue.add(request);
+      if (request.socket?.connecting && this.#areOnlyConnectsLeft()) this.giveUpOverdue();
+    }, STEP_MS).unref();
+    // The host's name can wait long in a starved thread pool, and the server has had no chance until then.
+    const restart = guard(() => {
+      steps = 0;
+      request.socket?.ref();
+      this.#overdue.delete(request);
+    });
+    const forget = guard(() => {
+      timer.close();
+      this.#overdue.delete(request);
+    });
+    if (request.socket?.connecting) request.socket.once('lookup', restart);
+    request.once('close', forget);
+  }
+
+  /** An attempt to connect holds the process even from a socket that does not, so Node never says that it is idle. */
+  #areOnlyConnectsLeft(): boolean {
+    if (process.connected) return false;
+    return process.getActiveResourcesInfo().every((name) => NO_SIGN_OF_WORK.has(name));
+  }
 }
