@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { runUntraced } from '../util/untraced';
 
 const TEXT_BYTES = 64;
 const SPACE = 0x20;
@@ -11,7 +12,9 @@ const { closeSync, openSync, readlinkSync, readSync } = fs;
  */
 export function findCpuCounters(): string | undefined {
   try {
-    return process.platform === 'linux' ? `/proc/${readlinkSync('/proc/thread-self')}/schedstat` : undefined;
+    return process.platform === 'linux'
+      ? `/proc/${runUntraced(() => readlinkSync('/proc/thread-self'))}/schedstat`
+      : undefined;
   } catch {
     // There is no /proc, or the permission model refuses it.
     return undefined;
@@ -31,7 +34,7 @@ export class CpuWait {
 
   open(counters: string | undefined): void {
     try {
-      if (counters) this.#descriptor ??= openSync(counters, 'r');
+      if (counters) this.#descriptor ??= runUntraced(() => openSync(counters, 'r'));
     } catch {
       // The kernel keeps no such counters, or the thread has ended.
     }

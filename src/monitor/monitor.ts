@@ -3,6 +3,7 @@ import { type Settings, shortestStallMs } from '../policy/settings';
 import type { ContextReader } from '../probe/readers';
 import type { HangWatch, Watcher } from '../probe/thread';
 import { findAppLayout } from '../stack/app-root';
+import { runUntraced } from '../util/untraced';
 import { DebugLog } from './debug-log';
 import { watchHangs } from './hang-plan';
 import type { Host } from './host';
@@ -34,7 +35,8 @@ export class Monitor implements Lens, Watcher {
       explain && ((message): void => host.suppression.runOwnStep(() => explain(message))),
     );
     const context = { settings, isStrict, expectsSdkPause, milestones: host.lifecycle };
-    this.policy = new Policy({ ...context, ...findAppLayout(settings.appRoot) }, this.log.say);
+    const layout = runUntraced(() => findAppLayout(settings.appRoot));
+    this.policy = new Policy({ ...context, ...layout }, this.log.say);
     // A reporter of release 0.3.0 is its own reader.
     this.reader = reporter.reader ?? reporter;
     this.hangs = watchHangs(this.policy, reporter.hangDelivery);

@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { nextTurn, now, pause } from './runtime';
+import { runUntraced } from './untraced';
 
 export interface ReadRequest {
   path: string;
@@ -77,7 +78,8 @@ export async function runInSlices<Result>(
     if (step.done) return step.value;
     result = undefined;
     if (!step.value && now() - sliceStart <= SLICE_MS) continue;
-    if (typeof step.value === 'object') result = await read(step.value).catch(() => undefined);
+    const request = step.value;
+    if (typeof request === 'object') result = await runUntraced(() => read(request)).catch(() => undefined);
     else await (step.value === 'wait' ? pause() : nextTurn());
     sliceStart = now();
   }
@@ -85,6 +87,9 @@ export async function runInSlices<Result>(
 
 export function runAtOnce<Result>(task: Task<Result>): Result {
   let step = task.next();
-  while (!step.done) step = task.next(typeof step.value === 'object' ? readAtOnce(step.value) : undefined);
+  while (!step.done) {
+    const request = step.value;
+    step = task.next(typeof request === 'object' ? runUntraced(() => readAtOnce(request)) : undefined);
+  }
   return step.value;
 }

@@ -16,6 +16,7 @@ import { isRuntimeFile } from '../../stack/frame-filter';
 import { guard } from '../../util/guard';
 import { greatest, groupBy, sum } from '../../util/lists';
 import { now, runDetached } from '../../util/runtime';
+import { runUntraced } from '../../util/untraced';
 
 interface Job {
   type: string;
@@ -40,7 +41,7 @@ let isSubmitting = false;
 export function submitTrivialJob(onDone: () => void): void {
   isSubmitting = true;
   try {
-    runDetached(() => access('/', guard(onDone)));
+    runDetached(() => runUntraced(() => access('/', guard(onDone))));
   } finally {
     isSubmitting = false;
   }

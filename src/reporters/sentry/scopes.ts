@@ -8,10 +8,12 @@ import {
   type Scope,
   SDK_VERSION,
   type Span,
+  suppressTracing,
   withActiveSpan,
   withIsolationScope,
 } from '@sentry/core';
 import type { ScopeContext, SdkGetters } from '../../probe/sentry-reader';
+import { runUntraced } from '../../util/untraced';
 import { carriersOfSdks } from './sdk-internals';
 
 /** The scopes of the copy of `@sentry/core` that a client belongs to. */
@@ -20,6 +22,7 @@ export interface Scopes {
   getIsolationScope(): Scope;
   getActiveSpan?(): Span | undefined;
   withActiveSpan?(span: Span, run: () => void): void;
+  suppressTracing?(run: () => void): void;
   withSetIsolationScope(scope: Scope, run: () => void): void;
 }
 
@@ -28,6 +31,7 @@ export const IMPORTED_SCOPES: Scopes = {
   getIsolationScope,
   getActiveSpan,
   withActiveSpan,
+  suppressTracing,
   withSetIsolationScope: (scope, run) => withIsolationScope(scope, run),
 };
 
@@ -70,9 +74,13 @@ export function gettersOf(scopes: Scopes, client: Client): SdkGetters {
   };
 }
 
-/** `lastEventId()` lives on the isolation scope, so with a copy it stays the app's. */
+/**
+ * `lastEventId()` lives on the isolation scope, so with a copy it stays the app's. Tracing is suppressed, or the
+ * files that the SDK reads for the event would be spans in the request's trace.
+ */
 export function runInContext(scopes: Scopes, { isolationScope, span }: ScopeContext, run: () => void): void {
+  const withoutSpans = (): void => runUntraced(() => (scopes.suppressTracing ?? suppressTracing)(run));
   scopes.withSetIsolationScope(isolationScope, () =>
-    span && scopes.withActiveSpan ? scopes.withActiveSpan(span, run) : run(),
+    span && scopes.withActiveSpan ? scopes.withActiveSpan(span, withoutSpans) : withoutSpans(),
   );
 }
