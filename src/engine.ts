@@ -111,6 +111,10 @@ class Engine {
     this.#wrappers = new Wrappers(this.#intercept, this.#parts.waitingProbe);
   }
 
+  get isListening(): boolean {
+    return this.#host.lifecycle.isListening;
+  }
+
   startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
     if (!isMainThread && !settings.workerThreads) return INACTIVE;
     if (!CAN_SEE_CALLERS) return this.#warnAndStayOff();

@@ -14,6 +14,10 @@ export class Lifecycle implements Milestones {
   stopping: Milestones['stopping'];
   readonly #servers = new Set<Server>();
 
+  get isListening(): boolean {
+    return this.#servers.size > 0;
+  }
+
   noteListen(): void {
     if (this.listenedAt.length < LISTENS_THAT_ARE_BOOT) this.listenedAt.push(now());
   }

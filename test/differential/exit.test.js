@@ -117,6 +117,16 @@ test('a script that waits for flush goes on when the endpoint never answers, and
   expect([code, stdout, watched.notes]).toEqual([0, 'flushed\nbeforeExit\n', [false]]);
 });
 
+test("a script's flush ends when its detections wait for a transport that holds nothing open", async () => {
+  const { code, stdout } = await compare(
+    `const transport = () => ({ send: () => new Promise(() => {}), flush: async () => true });
+    const Sentry = require('subject').start({ cooldownMs: 0 }, { release: undefined, transport });
+    for (let times = 0; times < 20; times++) require('fs').statSync('.');
+    Sentry.flush().then(() => console.log('flushed'));`,
+  );
+  expect([code, stdout]).toEqual([0, 'flushed\n']);
+});
+
 // Linux leaves a connection unanswered while a listener's queue is full. This listener never takes from its queue.
 test.runIf(process.platform === 'linux')(
   'a script exits by itself when the endpoint never takes its connection',

@@ -9,7 +9,7 @@ import {
 import { engine } from '../../engine';
 import type { ScopeContext } from '../../probe/sentry-reader';
 import { guard } from '../../util/guard';
-import { now, setTimeout } from '../../util/runtime';
+import { now, setImmediate, setTimeout } from '../../util/runtime';
 import { describeError } from '../../util/text';
 import { endpointOf } from './endpoint';
 import { intendedFields } from './hint';
@@ -94,7 +94,12 @@ export class Outbox {
 
   /** For a process that has nothing else to do. Says whether that gives the event loop another turn. */
   giveUp(): boolean {
-    return this.#unanswered?.giveUpOverdue() ?? false;
+    if (this.#unanswered?.giveUpOverdue()) return true;
+    if (this.#waiters.length === 0) return false;
+    // Or the process would end in the middle of the app's `await Sentry.flush()`.
+    this.#tellWaiters(false);
+    setImmediate(() => undefined);
+    return true;
   }
 
   close(): void {

@@ -76,7 +76,8 @@ export class Unanswered {
 
   /** An attempt to connect holds the process even from a socket that does not, so Node never says that it is idle. */
   #areOnlyConnectsLeft(): boolean {
-    if (process.connected) return false;
+    // A server on a socket file and a child's channel to its parent are listed as pipes too.
+    if (engine().isListening || process.listenerCount('message') > 0) return false;
     return process.getActiveResourcesInfo().every((name) => NO_SIGN_OF_WORK.has(name));
   }
 }
