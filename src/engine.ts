@@ -115,9 +115,17 @@ class Engine {
     return this.#host.lifecycle.isListening;
   }
 
+  /** False where a monitor with these settings would do nothing. On Bun it warns of that, once. */
+  canMonitor(settings: Settings): boolean {
+    if (!isMainThread && !settings.workerThreads) return false;
+    if (CAN_SEE_CALLERS) return true;
+    if (!this.#hasWarned) process.emitWarning('sentry-blocking-detection detects nothing on Bun.');
+    this.#hasWarned = true;
+    return false;
+  }
+
   startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
-    if (!isMainThread && !settings.workerThreads) return INACTIVE;
-    if (!CAN_SEE_CALLERS) return this.#warnAndStayOff();
+    if (!this.canMonitor(settings)) return INACTIVE;
     prepareCapture();
     const monitors = this.#monitors;
     const monitor = this.suppression.runOwnStep(
@@ -167,12 +175,6 @@ class Engine {
 
   mark(target: object, method: PropertyKey, options?: MarkOptions): () => void {
     return mark(this.#intercept, target, method, options);
-  }
-
-  #warnAndStayOff(): RunningMonitor {
-    if (!this.#hasWarned) process.emitWarning('sentry-blocking-detection detects nothing on Bun.');
-    this.#hasWarned = true;
-    return INACTIVE;
   }
 
   /** When something was first recorded of the running callback. */
@@ -256,6 +258,7 @@ class Engine {
       if (typeof inspector === 'string') this.#monitors.explain(`Stalls are not detected: ${inspector}.`);
       else this.#stalls = new StallDetector(this.#parts, inspector, this.#onBeat);
     }
+    if (wanted.some(({ workerThreads }) => workerThreads)) this.#stalls?.announceTerminations();
     // It needs the heartbeat, and the watchdog's word on whether the process stood still.
     if (this.#stalls && wanted.some(({ threadPool }) => threadPool))
       this.#pool ??= new PoolDetector(this.#parts);

@@ -37,6 +37,8 @@ export const FLAG = {
   mayBePaused: 8,
   /** V8 has told the watchdog that a debugger has paused the thread. */
   isPaused: 9,
+  /** The thread tells the watchdog before it terminates a worker. */
+  announcesTerminations: 10,
 } as const;
 
 export interface SharedState {

@@ -125,6 +125,11 @@ export class StallDetector {
     if (now() - timeOf(this.parts.shared, TIME.probePosted) > LATE_MS) this.#probe.run();
   }
 
+  /** Has the watchdog told of each worker that this thread terminates, so that workers can be probed. */
+  announceTerminations(): void {
+    this.#watchdog.announceTerminations();
+  }
+
   /** For when the event loop will not turn again. */
   stopProbing(): void {
     this.#watchdog.stopProbing();

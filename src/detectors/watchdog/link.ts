@@ -15,10 +15,7 @@ export abstract class Link {
   protected readonly probeName = `sentry-blocking-detection.probe.${threadId}.${now()}`;
   // The inspector evaluates in the thread's main realm, which under Jest is not ours.
   readonly #mainGlobal = vm.runInThisContext('globalThis') as object;
-  readonly #stopAnnouncing = beforeTermination((terminating) => {
-    runDetached(() => tellWatchdog({ terminating }));
-    waitUntilClear(this.shared.flags, FLAG.posting);
-  });
+  #stopAnnouncing: (() => void) | undefined;
 
   constructor(
     protected readonly shared: SharedState,
@@ -42,13 +39,23 @@ export abstract class Link {
     Atomics.notify(this.life, 0);
   }
 
+  /** Wraps `Worker#terminate`. The watchdog probes no worker until the main thread has. */
+  announceTerminations(): void {
+    this.#stopAnnouncing ??= beforeTermination((terminating) => {
+      runDetached(() => tellWatchdog({ terminating }));
+      waitUntilClear(this.shared.flags, FLAG.posting);
+    });
+    Atomics.store(this.shared.flags, FLAG.announcesTerminations, 1);
+  }
+
   stopProbing(): void {
     Atomics.store(this.life, 0, LIFE.stopped);
   }
 
   stop(): void {
     this.stopProbing();
-    this.#stopAnnouncing();
+    this.#stopAnnouncing?.();
+    this.shared.flags[FLAG.announcesTerminations] = 0;
     this.usePort(undefined);
     Reflect.deleteProperty(this.#mainGlobal, Symbol.for(this.probeName));
   }

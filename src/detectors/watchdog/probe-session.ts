@@ -33,6 +33,7 @@ export class ProbeSession {
       const isHeld = Atomics.load(flags, FLAG.holdProbes) || Atomics.load(mainFlags, FLAG.holdProbes);
       if (
         isHeld ||
+        (thread !== this.main && !Atomics.load(mainFlags, FLAG.announcesTerminations)) ||
         Atomics.load(mainFlags, FLAG.closeSession) ||
         Atomics.load(thread.life, 0) === LIFE.stopped
       )

@@ -1,5 +1,5 @@
 // The watchdog thread's main loop. It serves the main thread and every worker that asks.
-import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { BroadcastChannel, type MessagePort, parentPort, receiveMessageOnPort } from 'node:worker_threads';
 import type { HangSender } from '../../monitor/reporter';
 import { setTimeout } from '../../util/runtime';
 import { HangTimers } from '../hangs/in-watchdog';
@@ -12,7 +12,7 @@ import {
   type WatchedThread,
   WORKERS_CHANNEL,
 } from './protocol';
-import { TIME } from './shared-state';
+import { FLAG, TIME } from './shared-state';
 import { ThreadWatch } from './thread-watch';
 
 const MAX_PLAIN_WAITS = 20;
@@ -32,6 +32,8 @@ export function watch(main: WatchdogData, senders: Record<string, HangSender>): 
   function adopt(thread: WatchedThread, mainPort?: MessagePort): void {
     if (threads.get(thread.threadId)?.watch.thread.probeName === thread.probeName) return;
     forget(thread.threadId);
+    if (!mainPort && !Atomics.load(main.shared.flags, FLAG.announcesTerminations))
+      parentPort?.postMessage('worker');
     const port = mainPort ?? new BroadcastChannel(thread.probeName);
     const hangs = new HangTimers(thread, port, senders, whileBusy);
     thread.shared.times[TIME.watchdogDue] = Infinity;

@@ -79,7 +79,11 @@ export class Watchdog extends Link {
     this.usePort(undefined);
     this.#worker = undefined;
     this.shared.times[TIME.watchdogDue] = Infinity;
-    this.shared.flags.fill(0);
+    // All but the one flag that this thread owns.
+    const { flags } = this.shared;
+    const announces = Atomics.load(flags, FLAG.announcesTerminations);
+    flags.fill(0);
+    flags[FLAG.announcesTerminations] = announces;
   }
 
   #start(): void {
@@ -115,6 +119,11 @@ export class Watchdog extends Link {
     worker.on(
       'exit',
       guard(() => this.#onExit(worker)),
+    );
+    // Its one message says that a worker with `workerThreads` has asked to be watched.
+    worker.on(
+      'message',
+      guard(() => worker === this.#worker && this.announceTerminations()),
     );
     worker.unref();
     this.#worker = worker;

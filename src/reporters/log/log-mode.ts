@@ -57,5 +57,5 @@ export function startLogMode(env: NodeJS.ProcessEnv): void {
     writeToStderr(`${(error as Error).message}\n`);
     process.exit(INVALID_ARGUMENT_EXIT_CODE);
   }
-  start(...configuration);
+  if (engine().canMonitor(configuration[0])) start(...configuration);
 }

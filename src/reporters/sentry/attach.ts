@@ -42,7 +42,7 @@ function ownFile(): string | undefined {
 
 /** Starts a monitor that reports to the client until it closes. */
 export function attach(client: Client, settings: Settings): void {
-  if (isAttached(client)) return;
+  if (isAttached(client) || !engine().canMonitor(settings)) return;
   const options = client.getOptions();
   const explain = options.debug ? (message: string): void => print('log', message) : undefined;
   const clientScopes = findScopes(client);

@@ -76,6 +76,7 @@ test('terminate has its name and its errors while workers are watched, and is pu
     await (async () => method.call(undefined))().catch(String),
   ];
   const link = new WorkerLink(newSharedState(), () => {}, {});
+  link.announceTerminations();
   expect(Worker.prototype.terminate).not.toBe(terminate);
   expect(await describe(Worker.prototype.terminate)).toEqual(await describe(terminate));
   link.stop();
