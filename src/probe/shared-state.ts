@@ -39,6 +39,8 @@ export const FLAG = {
   isPaused: 9,
   /** The thread tells the watchdog before it terminates a worker. */
   announcesTerminations: 10,
+  /** The thread has an inspector port open, so what `console` was given is kept for a debugger. */
+  hasInspectorPort: 11,
 } as const;
 
 export interface SharedState {

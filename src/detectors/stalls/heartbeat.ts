@@ -36,6 +36,11 @@ export class Heartbeat {
     this.shared.times[TIME.lastBeat] = at;
   }
 
+  /** The thread has done more than idle since the last beat. */
+  get hasWorked(): boolean {
+    return this.#workedMs > IDLE_WORK_MS;
+  }
+
   noteWork(workedMs: number): void {
     this.#workedMs += workedMs;
   }
@@ -55,7 +60,7 @@ export class Heartbeat {
 
   readonly #tick = (): void => {
     this.onTimer();
-    if (this.#workedMs > IDLE_WORK_MS) this.quicken();
+    if (this.hasWorked) this.quicken();
     else if (++this.#idleBeats === IDLE_AFTER_BEATS) this.#restart(IDLE_INTERVAL);
     this.#workedMs = 0;
   };

@@ -9,9 +9,13 @@ export class LocalInspector {
     this.#session = new inspector.Session();
   }
 
+  get hasPort(): boolean {
+    return this.inspector.url() !== undefined;
+  }
+
   /** While any session is open, V8 keeps what `console` was given, for a debugger that may attach later. */
   releaseLoggedValues(): void {
-    if (this.inspector.url() === undefined) this.#connected().post('Runtime.discardConsoleEntries');
+    if (!this.hasPort) this.#connected().post('Runtime.discardConsoleEntries');
   }
 
   close(): void {

@@ -40,7 +40,12 @@ export class StallDetector {
     const { host, monitors, hangs, shared, callClock } = parts;
     this.#inspector = new LocalInspector(inspector);
     this.#probe = new Probe(host.thread, shared, callClock, hangs);
-    this.#heartbeat = new Heartbeat(shared, onBeat, () => this.#watchdog.rouse());
+    shared.flags[FLAG.hasInspectorPort] = Number(this.#inspector.hasPort);
+    const beat = (): void => {
+      onBeat();
+      if (this.#heartbeat.hasWorked) this.#releaseLoggedValues();
+    };
+    this.#heartbeat = new Heartbeat(shared, beat, () => this.#watchdog.rouse());
     this.updateThreshold();
     this.#watchdog = isMainThread
       ? new Watchdog(shared, this.#probe.run, hangs, monitors.explain)
@@ -91,7 +96,7 @@ export class StallDetector {
   /** For about once a second. */
   keepHouse(): void {
     this.updateThreshold();
-    if (!isMainThread || this.parts.shared.flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
+    this.#releaseLoggedValues();
   }
 
   /** The heartbeat's timer slows down in an idle process. This is for a sign that it no longer is. */
@@ -141,6 +146,12 @@ export class StallDetector {
     this.parts.host.collections.stop();
     this.#watchdog.stop();
     this.#inspector.close();
+  }
+
+  #releaseLoggedValues(): void {
+    const { flags } = this.parts.shared;
+    flags[FLAG.hasInspectorPort] = Number(this.#inspector.hasPort);
+    if (!isMainThread || flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
   }
 
   #endRecording({ samples, startedAt }: Recording, at: number): void {

@@ -10,6 +10,9 @@ const MIN_PROBE_GAP_MS = 2;
 const MAX_PROBE_GAP_MS = 1000;
 const FIRST_REARM_MS = 250;
 const LOST_AFTER_MS = 5000;
+const RELEASE_EVERY_MS = 20;
+// While a session is open, V8 keeps the last thousand values that `console` was given, however large.
+const RELEASE_LOGGED_VALUES: InspectorRequest = { method: 'Runtime.discardConsoleEntries' };
 
 export function clockOf(thread: WatchedThread): () => number {
   const offsetMs = clockOffsetMs() - thread.clockOffsetMs;
@@ -21,6 +24,7 @@ export class ThreadWatch {
   readonly #clock: () => number;
   readonly #cpuWait = new CpuWait();
   #nextProbeAt = 0;
+  #nextReleaseAt = 0;
   #rearmAt = 0;
   #unreachableSince = Infinity;
 
@@ -57,13 +61,14 @@ export class ThreadWatch {
     }
     shared.times[TIME.cpuWaitTotal] = this.#cpuWait.read();
     // The longer one callback or native call runs, the fewer samples it needs. A turn of many needs them all along.
-    const waitingSince = Atomics.load(shared.flags, FLAG.probePending)
-      ? timeOf(shared, TIME.probePosted)
-      : at;
+    const isPending = Atomics.load(shared.flags, FLAG.probePending) === 1;
+    const waitingSince = isPending ? timeOf(shared, TIME.probePosted) : at;
     const ageMs = Math.min(silentMs, at - Math.min(timeOf(shared, TIME.sameWorkSince), waitingSince));
     const gapMs = Math.max(timeOf(shared, TIME.stallThreshold), ageMs) / SAMPLES_PER_THRESHOLD;
+    // A probe is pending while native code runs, which logs nothing.
+    if (at >= this.#nextReleaseAt && !isPending) this.#releaseLoggedValues(at);
     if (at + 1 >= this.#nextProbeAt) this.#probe(at, silentMs, gapMs);
-    return Math.max(MIN_PROBE_GAP_MS, Math.min(patienceMs, gapMs));
+    return Math.max(MIN_PROBE_GAP_MS, Math.min(patienceMs, gapMs, RELEASE_EVERY_MS));
   }
 
   /** If the watchdog wakes much later than this, the whole process stood still. */
@@ -86,6 +91,12 @@ export class ThreadWatch {
       this.thread.shared.flags[FLAG.isPaused] = Number(error?.endsWith('Invalid call frame id') ?? false);
     },
   };
+
+  #releaseLoggedValues(at: number): void {
+    this.#nextReleaseAt = at + RELEASE_EVERY_MS - 1;
+    if (!this.thread.shared.flags[FLAG.hasInspectorPort])
+      this.session.post(this.thread, [RELEASE_LOGGED_VALUES]);
+  }
 
   #probe(at: number, silentMs: number, gapMs: number): void {
     const { shared } = this.thread;
