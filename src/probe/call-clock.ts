@@ -39,6 +39,11 @@ export class CallClock {
     return this;
   }
 
+  /** Leaves time in which the process stood still out of the running call. */
+  skip(frozenMs: number): void {
+    this.startedAt += frozenMs;
+  }
+
   /** Ends the stretch that began at `startedAt`. The call stays open, for the work of recording it. */
   lap(at: number, isCounted: boolean): void {
     const { startedAt } = this;

@@ -7,6 +7,7 @@ import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
 import { takeBack } from '../hangs/claims';
 import type { Parts } from '../parts';
+import { CallFreeze } from './call-freeze';
 import { ApiUse } from './call-picker';
 import { CallWait } from './call-wait';
 import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
@@ -23,6 +24,7 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
   const { suppression, callbacks } = host;
   const { picker } = recorder;
   const wait = new CallWait(host.cpuWait, now);
+  const freeze = new CallFreeze(parts.shared);
 
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || callClock.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
@@ -32,20 +34,26 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     // Deno has no watchdog to link to, so the stack is never one of Deno's.
     if (point.mayHangUnseen && !suppressedBy && hangs.link)
       hangs.offerCall(point.api, callerStack(point) as StackCopy);
-    return callClock.open(point.api, point.wrapper, wait.begin(picker.isPassingOver));
+    const startedAt = wait.begin(picker.isPassingOver);
+    freeze.begin(startedAt);
+    return callClock.open(point.api, point.wrapper, startedAt);
   }
 
   function after(point: Point, token: Token | undefined, first: unknown): void {
     if (token === IDLE) return endIdleWait(parts);
     waitingProbe.letIn();
     if (token === undefined) return;
-    const { startedAt } = callClock;
     const endedAt = now();
+    const looksSlow = endedAt - callClock.startedAt >= WARNING_MS || point.mayHangUnseen;
+    const waitMs = looksSlow ? wait.end(callClock.startedAt, endedAt) : 0;
+    if (looksSlow) callClock.skip(freeze.end(callClock.startedAt, endedAt, waitMs));
+    const { startedAt } = callClock;
     const durationMs = endedAt - startedAt;
     const isSlow = durationMs >= WARNING_MS || point.mayHangUnseen;
     const isCounted =
       durationMs >= monitors.minDurationMs && !(durationMs < monitors.quietStdioMs && isStdio(point, first));
     callClock.lap(endedAt, isCounted);
+    const earlySends = looksSlow ? takeBack(monitors.running, 'call') : undefined;
     if (!isCounted && !isSlow && !monitors.isExplaining) return;
     const pick = isSlow
       ? picker.pickSlow(point.use, startedAt, durationMs, monitors.isExhaustive)
@@ -53,13 +61,12 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     if (pick === undefined) return;
 
     callbacks.watch();
-    const waitMs = isSlow ? wait.end(startedAt, endedAt) : 0;
     recorder.record(point, first, {
       ...pick,
       startedAt,
       endedAt,
       waitMs,
-      earlySends: takeBack(monitors.running, 'call'),
+      earlySends,
     });
     callClock.lap(now(), true);
     picker.resume(callClock.startedAt);
