@@ -4,8 +4,8 @@ import { type Detection, toDetection } from '../policy/detection';
 import { harmOf } from '../policy/harm';
 import { CallSites } from '../stack/sites/call-site';
 import { guard, reportFault } from '../util/guard';
-import { nextTurn, now, runDetached } from '../util/runtime';
-import { runAtOnce, runInSlices, type Task } from '../util/task';
+import { nextTurn, now, runDetached, setTimeout } from '../util/runtime';
+import { ReadFailure, runAtOnce, runInSlices, type Task } from '../util/task';
 import { blocksOf } from './blocks';
 import { KnownSites } from './known-sites';
 import type { Lens } from './lens';
@@ -15,6 +15,8 @@ import { TurnQueue } from './turn-queue';
 const MAX_WAITING = 1000;
 const MAX_WAITING_IN_TESTS = 10_000;
 const MAX_COUNT_WAITS = 500;
+const READ_RETRY_MS = 100;
+const READS_RETRIED_FOR_MS = 5000;
 const HANG_SEND_WAIT_MS = 2000;
 // Naming them at once is done inside the app's callback.
 const MAX_KNOWN_CALLS = 50;
@@ -29,6 +31,8 @@ export class Pipeline {
   #admitted: Charge[] = [];
   #workingOnSince = Infinity;
   #isWorking = false;
+  /** When the present run of failed reads began, and when the last of them was. */
+  #readsFailed = { since: 0, at: -Infinity };
 
   constructor(
     private readonly lens: Lens,
@@ -70,7 +74,7 @@ export class Pipeline {
 
   /** For when the event loop will not turn again. */
   finishAtOnce(): void {
-    this.lens.host.suppression.runOwnStep(() => runAtOnce(this.#work()));
+    while (!this.#tryToFinishAtOnce()) this.#dropCurrent();
   }
 
   close(): void {
@@ -80,21 +84,44 @@ export class Pipeline {
     this.#sites.close();
   }
 
+  #tryToFinishAtOnce(): boolean {
+    try {
+      this.lens.host.suppression.runOwnStep(() => runAtOnce(this.#work()));
+      return true;
+    } catch (error) {
+      if (error instanceof ReadFailure) return false;
+      throw error;
+    }
+  }
+
   readonly #start = (): void => {
     if (this.#isWorking) return;
     this.#isWorking = true;
-    const { runOwnStep } = this.lens.host.suppression;
-    const stop = (error: unknown): void => {
-      this.#isWorking = false;
-      reportFault(error);
-    };
-    runDetached(
-      () =>
-        void nextTurn()
-          .then(() => runInSlices(this.#work(), runOwnStep))
-          .catch(stop),
-    );
+    runDetached(() => void nextTurn().then(this.#workInSlices));
   };
+
+  readonly #workInSlices = (): void => {
+    runInSlices(this.#work(), this.lens.host.suppression.runOwnStep).catch(guard(this.#onFailure));
+  };
+
+  /** A detection waits a little for its source, and is then dropped rather than sent under another fingerprint. */
+  readonly #onFailure = (error: unknown): void => {
+    this.#isWorking = false;
+    if (!(error instanceof ReadFailure)) return reportFault(error);
+    const at = now();
+    const { since, at: lastAt } = this.#readsFailed;
+    this.#readsFailed = { since: at - lastAt > READS_RETRIED_FOR_MS ? at : since, at };
+    const isHopeless = at - this.#readsFailed.since > READS_RETRIED_FOR_MS;
+    this.#sites.close();
+    if (isHopeless) this.#dropCurrent();
+    this.#isWorking = true;
+    setTimeout(this.#workInSlices, isHopeless ? 0 : READ_RETRY_MS);
+  };
+
+  #dropCurrent(): void {
+    if (!this.#admitted.shift()) this.#current = undefined;
+    this.lens.log.say('A detection was dropped, since its source could not be read for now.');
+  }
 
   /** Each step leaves its input in place until it is done, so that `finishAtOnce` can take over anywhere. */
   *#work(): Task<void> {

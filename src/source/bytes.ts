@@ -1,6 +1,6 @@
 // Reads ranges of a file through a small window. Holding a large bundle or map whole would cost its size in
 // memory, and could set off a full garbage collection in the app.
-import type { Task } from '../util/task';
+import type { ReadResult, Task } from '../util/task';
 
 export interface Bytes {
   readonly length: number;
@@ -10,24 +10,30 @@ export interface Bytes {
 
 export interface FileBytes extends Bytes {
   readonly modifiedAt: number;
+  readonly replacedAt: number;
 }
 
 export const CHUNK_BYTES = 32 * 1024;
 const WINDOW_BYTES = 8 * CHUNK_BYTES;
 
-/** Undefined when it cannot be read. A later `read` throws if the file has changed. */
+/** Undefined when it cannot be read. A later `read` abandons its task if the file has changed. */
 export function* openFile(path: string): Task<FileBytes | undefined> {
   const first = yield { path, start: 0, length: WINDOW_BYTES };
   if (!first) return undefined;
-  const { fileSize, modifiedAt } = first;
+  const { fileSize, modifiedAt, replacedAt } = first;
   let window = { start: 0, bytes: first.bytes };
   return {
     length: fileSize,
     modifiedAt,
+    replacedAt,
     *read(start, end) {
       if (start < window.start || Math.min(end, fileSize) > window.start + window.bytes.length) {
-        const next = yield { path, start, length: Math.max(WINDOW_BYTES, end - start) };
-        if (next?.modifiedAt !== modifiedAt) throw new Error(`${path} changed while it was read`);
+        const next = (yield {
+          path,
+          start,
+          length: Math.max(WINDOW_BYTES, end - start),
+          modifiedAt,
+        }) as ReadResult;
         window = { start, bytes: next.bytes };
       } else yield;
       return window.bytes.subarray(start - window.start, end - window.start);

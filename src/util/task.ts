@@ -9,12 +9,16 @@ export interface ReadRequest {
   path: string;
   start: number;
   length: number;
+  /** For a file that has been read before: the read fails if it has changed since. */
+  modifiedAt?: number;
 }
 
 export interface ReadResult {
   bytes: Buffer;
   fileSize: number;
   modifiedAt: number;
+  /** A deploy can keep a file's time of modification, but not this one. */
+  replacedAt: number;
   /** It is a pipe, a device or a folder. It was not opened, and reads as empty. */
   isSpecial: boolean;
 }
@@ -22,6 +26,15 @@ export interface ReadResult {
 /** Yields a request to have part of a file read, 'wait' for a short pause, or nothing to offer the loop a turn. */
 export type Task<Result> = Generator<ReadRequest | 'wait' | undefined, Result, ReadResult | undefined>;
 
+/**
+ * A read has failed for a reason that may pass, such as a lack of file descriptors. The task is abandoned without
+ * hearing of it, or it would take the file for missing and remember a fingerprint that is made without it.
+ */
+export class ReadFailure extends Error {}
+
+const PASSING_ERRORS = new Set(
+  'EMFILE ENFILE ENOMEM ENOBUFS EAGAIN EBUSY EINTR EIO ESTALE ETIMEDOUT'.split(' '),
+);
 const SLICE_MS = 1;
 // For a file that becomes a pipe between the check and the open, which would otherwise wait for a writer.
 const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
@@ -34,21 +47,33 @@ const readInto = promisify(fs.read);
 const close = promisify(fs.close);
 
 /** Only a regular file gets any room: opening a pipe or a device can already disturb whoever uses it. */
-function roomFor({ start, length }: ReadRequest, stats: fs.Stats): ReadResult {
+function roomFor({ path, start, length, modifiedAt }: ReadRequest, stats: fs.Stats): ReadResult {
+  if (modifiedAt !== undefined && modifiedAt !== stats.mtimeMs) throw new ReadFailure(`${path} has changed`);
   const fileSize = stats.isFile() ? stats.size : 0;
   const bytes = Buffer.alloc(Math.max(0, Math.min(length, fileSize - start)));
-  return { bytes, fileSize, modifiedAt: stats.mtimeMs, isSpecial: !stats.isFile() };
+  const replacedAt = Math.max(stats.mtimeMs, stats.ctimeMs);
+  return { bytes, fileSize, modifiedAt: stats.mtimeMs, replacedAt, isSpecial: !stats.isFile() };
 }
 
-async function read(request: ReadRequest): Promise<ReadResult> {
-  const result = roomFor(request, await stat(request.path));
-  if (result.bytes.length === 0) return result;
-  const descriptor = await open(request.path, FLAGS);
+/** Returns for a file that is missing or forbidden, and throws where another try may do better. */
+function acceptAsUnreadable({ path, modifiedAt }: ReadRequest, error: unknown): undefined {
+  if (error instanceof ReadFailure) throw error;
+  const { code = '' } = error as NodeJS.ErrnoException;
+  if (PASSING_ERRORS.has(code) || modifiedAt !== undefined) throw new ReadFailure(`${path} gave ${code}`);
+}
+
+async function read(request: ReadRequest): Promise<ReadResult | undefined> {
+  let descriptor: number | undefined;
   try {
+    const result = roomFor(request, await stat(request.path));
+    if (result.bytes.length === 0) return result;
+    descriptor = await open(request.path, FLAGS);
     await readInto(descriptor, result.bytes, 0, result.bytes.length, request.start);
     return result;
+  } catch (error) {
+    return acceptAsUnreadable(request, error);
   } finally {
-    await close(descriptor);
+    if (descriptor !== undefined) await close(descriptor);
   }
 }
 
@@ -60,8 +85,8 @@ function readAtOnce(request: ReadRequest): ReadResult | undefined {
     descriptor = openSync(request.path, FLAGS);
     readSync(descriptor, result.bytes, 0, result.bytes.length, request.start);
     return result;
-  } catch {
-    return undefined;
+  } catch (error) {
+    return acceptAsUnreadable(request, error);
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }
@@ -79,7 +104,7 @@ export async function runInSlices<Result>(
     result = undefined;
     if (!step.value && now() - sliceStart <= SLICE_MS) continue;
     const request = step.value;
-    if (typeof request === 'object') result = await runUntraced(() => read(request)).catch(() => undefined);
+    if (typeof request === 'object') result = await runUntraced(() => read(request));
     else await (step.value === 'wait' ? pause() : nextTurn());
     sliceStart = now();
   }

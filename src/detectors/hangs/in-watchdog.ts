@@ -9,7 +9,7 @@ import { TextsFromDisk } from '../../stack/capture/texts-from-disk';
 import { CallSites } from '../../stack/sites/call-site';
 import { BoundedMap } from '../../util/bounded-map';
 import { now } from '../../util/runtime';
-import { runInSlices } from '../../util/task';
+import { ReadFailure, runInSlices } from '../../util/task';
 import type { Port, WatchedThread } from '../watchdog/protocol';
 import { TIME, timeOf } from '../watchdog/shared-state';
 import { clockOf } from '../watchdog/thread-watch';
@@ -22,6 +22,7 @@ interface Watched {
 }
 
 const MAX_MONITORS = 64;
+const READ_RETRY_MS = 1000;
 
 /** False if the watched thread has changed the claim first. */
 const move = (claim: HangClaim, from: number, to: number): boolean =>
@@ -63,7 +64,11 @@ export class HangTimers {
       if (waitedMs < hang.remainingMs) return true;
       this.#sending++;
       void this.#send(notice, hang, hang.elapsedMs + waitedMs)
-        .catch(() => move(notice.claim, CLAIM.sending, CLAIM.released))
+        .catch((error: unknown) => {
+          const later = { ...hang, remainingMs: waitedMs + READ_RETRY_MS };
+          if (error instanceof ReadFailure) this.#watched.push({ notice, hang: later, frozenAtPostMs });
+          else move(notice.claim, CLAIM.sending, CLAIM.released);
+        })
         .then(() => this.#sending--);
       return false;
     });
@@ -92,12 +97,12 @@ export class HangTimers {
     const sites = new CallSites(appRoot, () => undefined, texts);
     const site = await runInSlices(findSite(sites, block, settings.allow.sameCause));
     if (typeof site === 'string' || isIgnored(settings.ignore, site, appRoot)) return;
+    const isPlaceKnown = texts.areSure;
+    const stackLines = await runInSlices(sites.keptLines(site.frames));
     const throttle = this.#throttles.get(monitorId) ?? new Throttle(settings);
     this.#throttles.set(monitorId, throttle);
     if (typeof throttle.admit(issueOf({ block, site }), block) === 'string') return;
 
-    const isPlaceKnown = texts.areSure;
-    const stackLines = await runInSlices(sites.keptLines(site.frames));
     const thread = this.thread.threadId || undefined;
     const detection = { ...toDetection({ block, site }, stackLines, settings.level), thread };
     const send = this.senders[delivery.sender]?.(detection, delivery as never, {
