@@ -21,6 +21,8 @@ export interface LoadedMap {
   folder: string;
   /** The script's own comment leads to this map in a way that Node follows too. */
   isNamedByScript: boolean;
+  /** It was written since the process started, and so may be another build's. */
+  isChanged: boolean;
 }
 
 interface OpenFile {
@@ -42,6 +44,8 @@ const TRAILING_LINES = 6;
 const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 const NEWLINE = 0x0a;
 const PROCESS_STARTED_AT = epochMs() - now();
+
+const isChanged = (bytes: FileBytes | undefined): boolean => (bytes?.modifiedAt ?? 0) > PROCESS_STARTED_AT;
 
 function* startOfLine(bytes: Bytes, lineEnd: number): Task<number> {
   for (let end = lineEnd; end > 0; end -= CHUNK_BYTES * 8) {
@@ -85,7 +89,12 @@ export class SourceFiles {
   }
 
   *changedSinceStart(path: string): Task<boolean> {
-    return ((yield* this.#file(path)).bytes?.modifiedAt ?? 0) > PROCESS_STARTED_AT;
+    return isChanged((yield* this.#file(path)).bytes);
+  }
+
+  /** Whether the file was put in place since the process started, whatever time of modification it was given. */
+  *replacedSinceStart(path: string): Task<boolean> {
+    return ((yield* this.#file(path)).bytes?.replacedAt ?? 0) > PROCESS_STARTED_AT;
   }
 
   /**
@@ -184,7 +193,7 @@ export class SourceFiles {
     return undefined;
   }
 
-  *#loadMap(path: string, bytes: Bytes | undefined): Task<LoadedMap | undefined> {
+  *#loadMap(path: string, bytes: FileBytes | undefined): Task<LoadedMap | undefined> {
     if (!bytes) return undefined;
     const reference = yield* mapReference(bytes);
     const url = reference ? (yield* reference.read(0, MAX_URL_BYTES)).toString().trimEnd() : '';
@@ -192,7 +201,12 @@ export class SourceFiles {
       const isBase64 = /^[^,]*;base64,/i.test(url);
       const data = rangeOf(reference, url.indexOf(',') + 1, reference.length);
       const inline = yield* isBase64 ? fromBase64(data) : fromPercents(data);
-      return { parsed: yield* parseSourceMap(inline), folder: folderOf(path), isNamedByScript: isBase64 };
+      return {
+        parsed: yield* parseSourceMap(inline),
+        folder: folderOf(path),
+        isNamedByScript: isBase64,
+        isChanged: isChanged(bytes),
+      };
     }
     // A remote map is never fetched. A `?` or `#` may be part of the file's name, or start a query.
     const names = url && !REMOTE_URL.test(url) ? [url, url.replace(/[?#].*/s, '')] : [];
@@ -202,7 +216,12 @@ export class SourceFiles {
       const map = yield* this.#read(mapPath);
       if (!map) continue;
       const isNamedByScript = named.includes(mapPath);
-      return { parsed: yield* parseSourceMap(map), folder: folderOf(mapPath), isNamedByScript };
+      return {
+        parsed: yield* parseSourceMap(map),
+        folder: folderOf(mapPath),
+        isNamedByScript,
+        isChanged: isChanged(map),
+      };
     }
     return undefined;
   }

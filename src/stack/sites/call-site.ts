@@ -3,7 +3,7 @@ import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import { type FrameTexts, TEXTS_FROM_FORMATTER } from '../capture/frame-texts';
 import { parseFrame } from '../capture/parse';
-import { excerptAt } from './excerpt';
+import { type Expected, excerptAt } from './excerpt';
 import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
 import { type Frame, isTopLevel, positionKey } from '../frame';
 import { isKept, isNamelessEval } from '../frame-filter';
@@ -83,20 +83,27 @@ export class CallSites {
   }
 
   *#identify(cause: Cause, frame: Frame): Task<Identified> {
-    const origin = yield* this.origins.ofFrame(frame);
-    const here = yield* excerptAt(this.#files, origin, cause !== 'stall');
+    const found = yield* this.origins.ofFrame(frame);
+    // A dependency's frames are not checked as they are placed, since that would read each of their files.
+    const outdated = found.role !== 'app' &&
+      !found.built &&
+      (yield* this.origins.isOutdated(frame)) && { isOutdated: true };
+    const origin = { ...found, ...outdated };
+    let expected: Expected = { kind: cause === 'stall' ? 'any' : 'call' };
+    const here = yield* excerptAt(this.#files, origin, expected);
     let name = frame.functionName;
     let [anchor, excerpt] = [origin, here];
     const isWholeFile = cause === 'stall' && isTopLevel(frame);
     if (cause === 'stall' && !isWholeFile) {
-      anchor = yield* this.origins.ofFunction(frame);
-      excerpt = yield* excerptAt(this.#files, anchor, false);
+      anchor = { ...(yield* this.origins.ofFunction(frame)), ...outdated };
+      if (frame.functionLine) expected = { kind: 'function', name: anchor.built ? undefined : name };
+      excerpt = yield* excerptAt(this.#files, anchor, expected);
       // V8's name for a function in a built file may be a minifier's.
       // A map may have no entry for an anonymous function, and then points at the call that it is passed to.
       if (anchor.built && (name || excerpt.hasKeyword)) name = excerpt.declaredName ?? name;
     }
     const { firstMapped } = anchor;
-    if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, cause !== 'stall');
+    if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, expected);
     const identity = isWholeFile ? TOP_LEVEL_IDENTITY : excerpt.identity;
     const fingerprint = fingerprintOf(cause, yield* this.nameOf(firstMapped ?? anchor), identity);
 
@@ -146,7 +153,8 @@ export class CallSites {
 
   /** The source from the start of the frame's function on. Empty where it cannot be read. */
   *codeOfFunction(frame: Frame, length: number): Task<string> {
-    const { built, file, line, column } = yield* this.origins.ofFunction(frame);
+    const { built, file, line, column, isOutdated } = yield* this.origins.ofFunction(frame);
+    if (isOutdated) return '';
     const source = (built && (yield* this.#files.embeddedText(built))) || (yield* this.#files.text(file));
     const offset = source?.offsetOf(line, column);
     return source && offset !== undefined ? source.slice(offset, offset + length) : '';

@@ -18,6 +18,8 @@ export interface Origin extends Position, Owner {
    * made from this one, because a call site's fingerprint may not change between releases.
    */
   firstMapped?: Origin;
+  /** A deploy has replaced the running file, so neither its text nor its map says anything of this position. */
+  isOutdated?: boolean;
 }
 
 const MAX_FILES = 5000;
@@ -58,13 +60,13 @@ export class Origins {
       line: frame.line,
       column: frame.column,
     };
-    return yield* this.#resolve(position, () => this.textOf(frame));
+    return yield* this.#resolve(position, frame, () => this.textOf(frame));
   }
 
   *ofFunction(frame: Frame): Task<Origin> {
     if (!frame.functionLine || isNamelessEval(frame)) return yield* this.ofFrame(frame);
     const start = { file: frame.file, line: frame.functionLine, column: frame.functionColumn };
-    return yield* this.#resolve(start, () => this.frameTexts.ofFunction(this.files, frame));
+    return yield* this.#resolve(start, frame, () => this.frameTexts.ofFunction(this.files, frame));
   }
 
   /** The frame as an `Error` would show it. */
@@ -79,7 +81,7 @@ export class Origins {
     return text;
   }
 
-  *#resolve(running: Position, text: () => Task<string>): Task<Origin> {
+  *#resolve(running: Position, frame: Frame, text: () => Task<string>): Task<Origin> {
     const owner = this.ownerOf(running.file);
     // Only app files are mapped: a bundle may hide dependencies, but a dependency's map only renames its files.
     if (owner.role !== 'app' || !isAbsolute(running.file)) return { ...running, ...owner };
@@ -87,9 +89,20 @@ export class Origins {
     let origin = this.#origins.get(key);
     if (!origin) {
       yield;
-      this.#origins.set(key, (origin = yield* this.#map(running, parseFrame(yield* text()))));
+      const shown = parseFrame(yield* text());
+      // A position that the formatter has moved comes from a map in memory, which no deploy changes.
+      const isOutdated = (!shown || positionKey(shown) === key) && (yield* this.isOutdated(frame));
+      origin = isOutdated ? { ...running, ...owner, isOutdated } : yield* this.#map(running, shown);
+      this.#origins.set(key, origin);
     }
     return origin;
+  }
+
+  /** Whether the frame's file has been replaced under the process by one in which its code has moved. */
+  *isOutdated(frame: Frame): Task<boolean> {
+    const { file, callSite } = frame;
+    if (!callSite || !(yield* this.files.replacedSinceStart(file))) return false;
+    return !(yield* this.files.isAsRunning(frame, callSite.position));
   }
 
   /**

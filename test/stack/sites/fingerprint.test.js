@@ -197,6 +197,51 @@ describe('sources that cannot be trusted', () => {
     expect(blame.callSite.sourceLine).toBeUndefined();
   });
 
+  const TWINS = ['first', 'second'].map((name) => `function ${name}() {\n  block('${name}');\n}\n`);
+  const SHIFTED = `function added() {\n  block('an added call');\n}\n${TWINS.join('')}`;
+
+  test.each([
+    ['stall', 'app.js', 'now', 'position:4:1;'],
+    ['call', 'app.js', 'now', 'position:5:3;'],
+    ['stall', 'app.js', 'long ago', 'position:4:1;'],
+    ['stall', 'node_modules/dep/a.js', 'now', 'position:4:1;'],
+  ])(
+    'a %s in %s takes no other function for its own from a file modified %s',
+    async (cause, main, when, identity) => {
+      const after = (folder) => {
+        fs.writeFileSync(path.join(folder, main), SHIFTED);
+        if (when === 'long ago') fs.utimesSync(path.join(folder, main), 1, 1);
+      };
+      const [{ fingerprint }] = await blameFor(`${TWINS.join('')}second();`, { cause, main, after });
+      expect(fingerprint[2]).toBe(identity);
+    },
+  );
+
+  test("a stall takes no fingerprint from another function that has its function's very place", async () => {
+    const after = (folder) =>
+      fs.writeFileSync(path.join(folder, 'app.js'), TWINS[0].replace('first', 'other'));
+    const [{ fingerprint }] = await blameFor(`${TWINS[0]}first();`, { cause: 'stall', after });
+    expect(fingerprint[2]).toBe('position:1:1;');
+  });
+
+  test.each([
+    'function run() { block(); } run();',
+    'const run = async () => block(); run();',
+    '[1].forEach(item => block());',
+    'exports.run = function () { block(); }; exports.run();',
+    'new (class { constructor() { block(); } })();',
+    '(class { static async run() { block(); } }).run();',
+    '({ get size() { return block(); } }).size;',
+    '({ *[Symbol.iterator]() { block(); } })[Symbol.iterator]().next();',
+  ])('a stall in a file that was only saved again keeps its fingerprint: %s', async (source) => {
+    const after = (folder) => fs.writeFileSync(path.join(folder, 'app.js'), source);
+    const saved = await fingerprintsFor(source, { cause: 'stall', after });
+    expect([saved, saved[0].includes('code:')]).toEqual([
+      await fingerprintsFor(source, { cause: 'stall' }),
+      true,
+    ]);
+  });
+
   test('a file that was only saved again keeps its fingerprint', async () => {
     const after = (folder) => fs.writeFileSync(path.join(folder, 'app.js'), APP);
     expect(await fingerprintsFor(APP, { after })).toEqual(await fingerprintsFor(APP));
