@@ -11,7 +11,7 @@ const APP = `
   const storage = new AsyncLocalStorage();
   const hog = () => open(pipe, 'r');
   const server = require('http').createServer(async (request, response) => {
-    for (let round = 0; round < 4; round++) {
+    for (let round = 0; round < 5; round++) {
       const jobs = [hog, hog, hog, hog, () => stat('missing')].map((submit, id) =>
         storage.run(id, () => submit().then((file) => file.close(), ({ code }) => code).then((result) => [storage.getStore(), result])));
       await new Promise((resolve) => setTimeout(resolve, 650));
@@ -26,5 +26,5 @@ const APP = `
 
 test("a starved pool's jobs keep their results, errors and context, and the process ends by itself", async () => {
   const { code, stdout, detected } = await compare(APP);
-  expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(4), ['fs.open']]);
+  expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(5), ['fs.open']]);
 });

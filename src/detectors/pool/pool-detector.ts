@@ -1,10 +1,12 @@
 // Finds a starved thread pool by timing a trivial job, whose wait is the pool's.
 import { STARVED_MS } from '../../monitor/blocks';
 import type { Starvation } from '../../monitor/turn';
+import { keepMoment } from '../../probe/moment';
 import { sum } from '../../util/lists';
-import { idleMs, now, setImmediate } from '../../util/runtime';
+import { idleMs, now, runDetached, setImmediate } from '../../util/runtime';
 import type { Parts } from '../parts';
 import { frozenMs } from '../watchdog/shared-state';
+import { isAsyncHookSafe } from './brief-hook';
 import { JobWatch, submitTrivialJob } from './job-watch';
 
 interface Pending {
@@ -18,9 +20,9 @@ interface Pending {
 
 // Less often while no new request comes, since an idle process pays most for each job.
 const TIMED_EVERY_MS = { starved: 0, busy: 200, idle: 500 };
+const WATCHED_AFTER_WAIT_MS = 3000;
 const MINUTE_MS = 60_000;
 // The jobs that filled the pool were submitted before anyone looked, so the look waits for the next like them.
-const LOOK_LASTS_MS = 3000;
 const LONGEST_LOOK_MS = 10_000;
 
 export class PoolDetector {
@@ -29,7 +31,7 @@ export class PoolDetector {
   #restsUntil = 0;
   #waits: { at: number; waitMs: number }[] = [];
   #jobs: JobWatch | undefined;
-  #starvedAt = 0;
+  #starvedAt = -Infinity;
   #isStopped = false;
 
   constructor(private readonly parts: Parts) {}
@@ -38,33 +40,29 @@ export class PoolDetector {
   tick(): void {
     const at = now();
     const pending = this.#pending;
-    if (pending) {
-      setImmediate(() => (pending.undoneAt = at));
-      if (this.#waitMsOf(pending, at) >= this.#thresholdMs) this.#noteStarved(at);
-    } else if (this.#isDue(at)) this.#time(at);
+    if (pending) setImmediate(() => (pending.undoneAt = at));
+    else if (this.#isDue(at)) this.#time(at);
+    if (!this.#jobs && !this.#isIssue(at)) return;
+    // Looking for the cause slows the app down, so it starts only once there is an issue to report.
+    if (isAsyncHookSafe(process.versions.node)) this.#jobs ??= new JobWatch(this.parts.host.thread);
     const jobs = this.#jobs;
-    if (!jobs) return;
-    const isOverdue = at - jobs.startedAt > LONGEST_LOOK_MS;
-    if (!this.#isIssue(at)) {
-      if (at - this.#starvedAt > LOOK_LASTS_MS || isOverdue) this.#endLook();
-    } else if (isOverdue || jobs.culprit(this.#thresholdMs)) this.flush();
+    const isLooking = jobs && jobs.goesOn(at) && at - jobs.startedAt < LONGEST_LOOK_MS;
+    if (!isLooking || jobs.culprit(this.#thresholdMs)) this.flush();
   }
 
   /** Reports with what is known by now. */
   flush(): void {
     const at = now();
-    if (!this.#jobs || !this.#isIssue(at)) return;
+    const jobs = this.#jobs;
+    if (!jobs && !this.#isIssue(at)) return;
     const waitsMs = this.#waitsMs(at);
-    const starvation: Starvation = {
-      ...this.#suspects(this.#jobs),
-      waitsMs,
-      at: this.#waits[0]?.at ?? this.#starvedAt,
-    };
+    const startedAt = this.#waits[0]?.at ?? this.#pending?.at ?? at;
     this.#endLook();
     this.#waits = [];
     this.#pending = undefined;
     this.#restsUntil = at + MINUTE_MS;
-    this.parts.monitors.submit({ startedAt: starvation.at, callbacks: [], starvation });
+    const starvation: Starvation = { ...this.#suspects(jobs), waitsMs, at: startedAt };
+    this.parts.monitors.submit({ startedAt, callbacks: [], starvation });
   }
 
   stop(): void {
@@ -79,7 +77,8 @@ export class PoolDetector {
 
   #isDue(at: number): boolean {
     const isIdle = this.parts.host.requests.state.started === this.#timed.requests;
-    const pace = this.#jobs ? 'starved' : isIdle ? 'idle' : 'busy';
+    const isStarved = this.#jobs || at - this.#starvedAt < WATCHED_AFTER_WAIT_MS;
+    const pace = isStarved ? 'starved' : isIdle ? 'idle' : 'busy';
     return at >= this.#restsUntil && at - this.#timed.at >= TIMED_EVERY_MS[pace];
   }
 
@@ -100,7 +99,7 @@ export class PoolDetector {
     const waitMs = this.#waitMsOf(pending, at);
     if (waitMs < this.#thresholdMs) return;
     this.#waits.push({ at: pending.at, waitMs });
-    this.#noteStarved(at);
+    this.#starvedAt = at;
     this.#time(at);
   }
 
@@ -115,7 +114,8 @@ export class PoolDetector {
 
   /** Those of the last minute, with the one that is not over. */
   #waitsMs(at: number): number[] {
-    this.#waits = this.#waits.filter((wait) => at - wait.at - wait.waitMs < MINUTE_MS);
+    // A look that is under way keeps the waits that it was started for.
+    if (!this.#jobs) this.#waits = this.#waits.filter((wait) => at - wait.at - wait.waitMs < MINUTE_MS);
     const runningMs = this.#pending ? this.#waitMsOf(this.#pending, at) : 0;
     return [...this.#waits.map(({ waitMs }) => waitMs), runningMs].filter(
       (waitMs) => waitMs >= this.#thresholdMs,
@@ -123,26 +123,23 @@ export class PoolDetector {
   }
 
   #isIssue(at: number): boolean {
+    if (!this.#pending && this.#waits.length === 0) return false;
     return sum(this.#waitsMs(at), Number) >= STARVED_MS;
   }
 
-  #noteStarved(at: number): void {
-    this.#starvedAt = at;
-    if (!this.#isStopped) this.#jobs ??= new JobWatch(this.parts.host.thread);
-  }
-
   #endLook(): void {
-    this.#jobs = void this.#jobs?.stop();
+    this.#jobs?.stop();
+    this.#jobs = undefined;
   }
 
-  #suspects(jobs: JobWatch): Pick<Starvation, 'api' | 'frames' | 'kindsOfJob' | 'moment'> {
+  #suspects(jobs: JobWatch | undefined): Pick<Starvation, 'api' | 'frames' | 'kindsOfJob' | 'moment'> {
     const { host } = this.parts;
-    const { kindsOfJob } = jobs;
-    const culprit = jobs.culprit(this.#thresholdMs);
+    const kindsOfJob = jobs?.kindsOfJob ?? [];
+    const culprit = jobs?.culprit(this.#thresholdMs);
     if (culprit) return { ...culprit, kindsOfJob };
     // Jobs that were not seen may have been suppressed.
     const suppressedBy = now() - host.suppression.lastUsedByAppAt < MINUTE_MS ? 'app' : undefined;
-    const { owners, situation } = jobs.momentOutside;
+    const { owners, situation } = runDetached(() => keepMoment(host.thread));
     return {
       api: undefined,
       frames: [],

@@ -1,16 +1,22 @@
 // The pool's threads are held by opening a named pipe that no one writes to yet, which needs no CPU.
+import { AsyncResource } from 'node:async_hooks';
 import { describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, framesOf } from '../../support/app.js';
+import { BriefHook, isAsyncHookSafe } from '../../../src/detectors/pool/brief-hook.ts';
 import { PRELUDE, start, titleOf } from '../../policy/support.js';
 
 const app = createApp(`
-  const hooks = { on: 0 };
+  const hooks = { on: 0, times: 0 };
   const asyncHooks = require('async_hooks');
   const { createHook } = asyncHooks;
   asyncHooks.createHook = (callbacks) => {
     const hook = createHook(callbacks);
     if (!callbacks.before || callbacks.after) return hook;
-    return { enable() { hooks.on++; hook.enable(); return this; }, disable() { hooks.on--; hook.disable(); } };
+    hooks.trackPromises = callbacks.trackPromises;
+    return {
+      enable() { hooks.on = 1; hooks.times++; hook.enable(); },
+      disable() { hooks.on = 0; hook.disable(); },
+    };
   };
   const { execSync } = require('child_process');
   const { openSync, closeSync } = require('fs');
@@ -31,20 +37,27 @@ const app = createApp(`
     await Promise.all([victims, ...(await jobs).map((file) => file.close())]);
     closeSync(writer);
   }
-  const repeatedly = async (run) => { for (let round = 0; round < 4; round++) await run(); };
+  const repeatedly = async (run) => { for (let round = 0; round < 5; round++) await run(); };
   let isReported = false;
   Sentry?.getClient().on('beforeSendEvent', ({ tags }) => (isReported ||= tags?.['blocking.kind'] === 'pool'));
   const untilReported = async (submit) => { while (!isReported) await Promise.all([times(8, submit), victim()]); };
   serve({
     hogs: () => (Sentry?.setUser({ id: 'hog' }), repeatedly(() => starve(hog, 650))),
     once: () => starve(hog, 1600),
-    brief: async () => (await starve(hog, 650), hooks.on),
+    brief: async () => (await starve(hog, 650), hooks.times),
     suppressed: () => repeatedly(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
     hashes: () => untilReported(hash),
     addons: () => untilReported(addon),
-    async moving() { for (const end = Date.now() + 1500; Date.now() < end; ) await times(50, victim); return hooks.on; },
-    async held() { for (let round = 0; round < 5; round++) await sleep(1), Sentry.withoutBlockingDetection(() => Atomics.wait(...pause(400))); return hooks.on; },
+    async moving() { for (const end = Date.now() + 1500; Date.now() < end; ) await times(50, victim); return hooks.times; },
+    async held() { for (let round = 0; round < 5; round++) await sleep(1), Sentry.withoutBlockingDetection(() => Atomics.wait(...pause(400))); return hooks.times; },
+    // The jobs that the hook sees queue for longer than it may be on.
+    async backlog() {
+      const first = starve(hog, 6000);
+      while (!hooks.on) await sleep(10);
+      await Promise.all([first, untilReported(hash)]);
+    },
     hooks: () => hooks.on,
+    use: () => hooks,
     exit: () => process.exit(),
   });
   jobs({ hogs: () => repeatedly(() => starve(hog, 650)) });`);
@@ -73,7 +86,7 @@ describe.concurrent('a full thread pool', () => {
       fingerprint: ['blocking:pool;', 'file:app.js;', 'code:08d0e21249a2#1;'],
       tags: { 'blocking.fix': expect.stringContaining('UV_THREADPOOL_SIZE') },
     });
-    expect(await server.get('hooks')).toBe('0');
+    expect(JSON.parse(await server.get('use'))).toMatchObject({ on: 0, trackPromises: false });
   });
 
   test('has no call site when its jobs came before anyone looked, and names no victim', async ({
@@ -109,12 +122,9 @@ describe.concurrent('a full thread pool', () => {
     expect(await poolEventsOf(server, 'hooks')).toEqual([]);
   });
 
-  test('is quiet when the waits add up to under a second, and the look for its cause ends', async ({
-    expect,
-  }) => {
+  test('is quiet when the waits add up to under a second, and no hook is turned on', async ({ expect }) => {
     const server = await serve({ stallThresholdMs: 100 });
-    expect(await server.get('brief')).toBe('1');
-    await expect.poll(() => server.get('hooks'), { interval: 200 }).toBe('0');
+    expect(await server.get('brief')).toBe('0');
     expect(await poolEventsOf(server, 'hooks')).toEqual([]);
   });
 });
@@ -122,6 +132,7 @@ describe.concurrent('a full thread pool', () => {
 test.each([
   ['hashes', 'hash', 'crypto.pbkdf2'],
   ['addons', 'addon', 'hash'],
+  ['backlog', 'hash', 'crypto.pbkdf2'],
 ])('%s that fill the pool are named', async (route, marker, name) => {
   const server = await serve({ stallThresholdMs: 50 });
   const events = await poolEventsOf(server, route);
@@ -134,4 +145,38 @@ test.each([
 ])('%s is no starvation, and turns on no hook', async (_, route) => {
   const server = await serve();
   expect([await server.get(route), await poolEventsOf(server, 'hooks')]).toEqual(['0', []]);
+});
+
+test('the hook is on for under three seconds in all', () => {
+  let inits = 0;
+  const hook = new BriefHook({ init: (_, type) => (inits += type === 'Test') });
+  const isOn = (before = inits) => (new AsyncResource('Test'), inits > before);
+  const states = [
+    [0, 'On'],
+    [1000, 'Off'],
+    [9000, 'On'],
+    [10_750, 'Off'],
+    [20_000, 'On'],
+  ].map(([at, to]) => {
+    hook[`switch${to}`](at);
+    return [isOn(), hook.isSpent(at)];
+  });
+  expect(states).toEqual([
+    [true, false],
+    [false, false],
+    [true, false],
+    [false, true],
+    [false, true],
+  ]);
+});
+
+test.each([
+  ['20.19.5', '20.20.0'],
+  ['22.21.1', '22.22.0'],
+  ['23.11.0', '24.13.0'],
+  ['24.12.0', '24.24.0'],
+  ['25.2.1', '25.3.0'],
+  ['21.7.3', '26.0.0'],
+])('no hook is used on Node %s, and one is on %s', (...versions) => {
+  expect(versions.map(isAsyncHookSafe)).toEqual([false, true]);
 });
