@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const SLOW = ['compat', 'server', 'endurance', 'matrix'];
+const SLOW = ['compat', 'server', 'endurance', 'matrix', 'torture'];
 const project = (name, test) => ({ extends: true, test: { name, ...test } });
 
 export default defineConfig({

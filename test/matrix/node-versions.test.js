@@ -4,12 +4,16 @@ import { installNode, NODE_VERSIONS } from '../support/install.js';
 
 const SUITES = [
   'differential/',
+  'detectors/calls/call-freeze',
   'detectors/hangs/app-code',
+  'detectors/hangs/places',
   'detectors/pool/',
   'detectors/stalls/',
   'detectors/watchdog/',
   'monitor/',
+  'probe/',
   'scenarios/calls',
+  'scenarios/faults',
   'scenarios/hostile',
   'scenarios/hot-loops',
   'testing/',

@@ -1,0 +1,48 @@
+// Runs one workload until it has met enough probes and hangs, and prints the different results that it gave.
+const { createHash } = require('node:crypto');
+const { sleep } = require('harness');
+const { isWatched, start } = require('./start.cjs');
+const { counts, workloads } = require('./workloads.cjs');
+
+const { name, hasHooks, leastProbes, leastHangs } = JSON.parse(process.env.TORTURE);
+const CALLBACK_MS = 50;
+
+const disturb = (event) => (counts.push(0), event);
+const seen = { probes: 0, hangs: 0 };
+const options = { stallThresholdMs: 10, hangThresholdMs: 20, cooldownMs: 0, maxEventsPerHour: Infinity };
+const onDetection = ({ kind }) => (seen.hangs += kind === 'hang');
+
+/** The watchdog reads this global each time that it has a probe run. */
+function countProbes() {
+  const key = Object.getOwnPropertySymbols(globalThis).find((each) =>
+    each.description.includes('detection.probe'),
+  );
+  const probe = globalThis[key];
+  Object.defineProperty(globalThis, key, { get: () => (seen.probes++, probe) });
+}
+
+async function run() {
+  const Sentry = await start(
+    { ...options, onDetection, allow: { startup: false } },
+    hasHooks && { beforeSend: disturb },
+  );
+  if (hasHooks) {
+    Sentry.addEventProcessor(disturb);
+    Error.prepareStackTrace = (error, sites) => disturb([error, ...sites].join('\n    at '));
+  }
+  if (isWatched) countProbes();
+  const results = new Set();
+  do {
+    await sleep(1);
+    for (const end = Date.now() + CALLBACK_MS; Date.now() < end;) {
+      const result = workloads[name]();
+      results.add(JSON.stringify(result instanceof Promise ? await result : result));
+    }
+  } while (isWatched && (seen.probes < leastProbes || seen.hangs < leastHangs));
+  console.log([...results].map((text) => createHash('sha1').update(text).digest('hex')).join());
+}
+
+run().catch((error) => {
+  console.log(error);
+  process.exit(1);
+});
