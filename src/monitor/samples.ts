@@ -3,7 +3,7 @@ import type { Owner } from '../probe/moment';
 import { LATE_MS } from '../probe/probe';
 import type { ProbeSample } from '../probe/recording';
 import type { Lap } from '../probe/stopwatch';
-import { toFrames } from '../stack/capture/capture';
+import { framesOfStacks } from '../stack/capture/text-stacks';
 import type { Frame } from '../stack/frame';
 import { isRunningUserCode } from '../stack/frame-filter';
 import type { LoopSample } from './turn';
@@ -54,10 +54,11 @@ export function toLoopSamples(
 ): LoopSample[] {
   const ownLaps = copied.map(({ lap }) => lap);
   const times = withWaitsMovedBack(tail ? [...ownLaps, tail] : ownLaps).map(timesOf);
+  const stacks = framesOfStacks(copied.map(({ stack }) => stack));
   const samples = copied.map((sample, index): LoopSample => {
     const { at, postedAt, api, apiPackage, situation } = sample;
     const own = times[index] as Times;
-    const frames = toFrames(sample.stack);
+    const frames = stacks[index] as Frame[];
     const isLate = at - postedAt > LATE_MS;
     return {
       ...own,
