@@ -61,13 +61,7 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     if (pick === undefined) return;
 
     callbacks.watch();
-    recorder.record(point, first, {
-      ...pick,
-      startedAt,
-      endedAt,
-      waitMs,
-      earlySends,
-    });
+    recorder.record(point, first, { ...pick, startedAt, endedAt, waitMs, earlySends });
     callClock.lap(now(), true);
     picker.resume(callClock.startedAt);
   }

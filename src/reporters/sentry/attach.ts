@@ -87,11 +87,8 @@ export function attach(client: Client, settings: Settings): void {
 
   const monitor = engine().startMonitor(settings, reporter);
   const detach = (): void => {
-    if (isAttached(client))
-      attached.splice(
-        attached.findIndex((each) => each.client === client),
-        1,
-      );
+    const index = attached.findIndex((each) => each.client === client);
+    if (index >= 0) attached.splice(index, 1);
     monitor.stop();
     outbox.close();
   };
