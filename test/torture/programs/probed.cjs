@@ -5,7 +5,8 @@ const { isWatched, start } = require('./start.cjs');
 const { counts, workloads } = require('./workloads.cjs');
 
 const { name, hasHooks, leastProbes, leastHangs } = JSON.parse(process.env.TORTURE);
-const CALLBACK_MS = 50;
+const SHORTEST_CALLBACK_MS = 50;
+const LONGEST_CALLBACK_MS = 2000;
 
 const disturb = (event) => (counts.push(0), event);
 const seen = { probes: 0, hangs: 0 };
@@ -32,9 +33,18 @@ async function run() {
   }
   if (isWatched) countProbes();
   const results = new Set();
+  let callbackMs = SHORTEST_CALLBACK_MS;
+  let hangsBefore = 0;
   do {
     await sleep(1);
-    for (const end = Date.now() + CALLBACK_MS; Date.now() < end;) {
+    // A slow machine's watchdog needs longer callbacks to send a hang before they end.
+    const needsLonger = seen.hangs === hangsBefore && seen.hangs < leastHangs;
+    callbackMs = Math.min(
+      LONGEST_CALLBACK_MS,
+      Math.max(SHORTEST_CALLBACK_MS, callbackMs * (needsLonger ? 1.1 : 0.97)),
+    );
+    hangsBefore = seen.hangs;
+    for (const end = Date.now() + callbackMs; Date.now() < end;) {
       const result = workloads[name]();
       results.add(JSON.stringify(result instanceof Promise ? await result : result));
     }
