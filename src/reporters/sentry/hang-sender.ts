@@ -84,12 +84,12 @@ function isFilteredOut(
 
 /** Says why the hang has to wait for its end, if it has to. */
 function reasonToWait(detection: Detection, delivery: SentryDelivery, tools: HangTools): string | undefined {
-  const client = tools.reporter as ClientFacts;
-  if (!delivery.isUnfiltered && findFilter(delivery.filters, client, tools.context as ScopeFacts))
-    return 'this client has filters, such as beforeSend. Set unfilteredHangs: true to send hangs at once, past them';
-  if (!tools.isPlaceKnown) return 'the file on disk is not the code that runs';
+  if (!tools.isPlaceKnown) return 'the files on disk do not tell its line';
   // With no call site, the fingerprint holds the request's route, which only the stuck thread can find.
-  return !detection.callSite && tools.isInRequest ? 'its route is not known before then' : undefined;
+  if (!detection.callSite && tools.isInRequest) return 'its route is not known before then';
+  const filter = findFilter(delivery.filters, tools.reporter as ClientFacts, tools.context as ScopeFacts);
+  if (!filter || delivery.isUnfiltered) return undefined;
+  return 'this client has filters, such as beforeSend. Set unfilteredHangs: true to send hangs at once, past them';
 }
 
 let hasToldOfWait = false;

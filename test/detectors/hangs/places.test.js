@@ -82,3 +82,19 @@ test('a hang in a file whose map Node reads in its own way waits for its end', a
   const server = await app.serve(['--enable-source-maps', 'app.js']);
   expect(kindsOf(await hangUntilTold(app, server))).toEqual(['stall']);
 });
+
+test("a request's hang that no sample can see waits for its end, since its fingerprint holds the route", async () => {
+  const app = createApp(`
+    const { init, serve } = require('harness');
+    const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: 400 });
+    // Node's own function and a built-in keep each other going, with no frame of the app's.
+    const steps = [];
+    const step = Reflect.apply.bind(null, process.nextTick, process, steps);
+    steps.push(step);
+    serve({ stuck() { Sentry.getIsolationScope().setTransactionName('GET /stuck/:id'); setImmediate(step); } });`);
+  const server = await app.serve();
+  server.get('stuck').catch(() => {});
+  await expect.poll(() => server.stderr).toContain('is stuck in code that could not be seen');
+  server.child.kill('SIGKILL');
+  expect([server.stderr.includes('its route is not known'), server.receiver.events]).toEqual([true, []]);
+});
