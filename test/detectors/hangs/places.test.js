@@ -1,6 +1,7 @@
 // The watchdog cannot ask the stuck thread's stack formatter, and must not give a hang another fingerprint.
 import { buildSync } from 'esbuild';
 import { expect, test } from 'vitest';
+import { sendHangToSentry } from '../../../src/reporters/sentry/hang-sender.ts';
 import { createApp, siteOf } from '../../support/app.js';
 import { hangUntilTold, HOLD, kindsOf, sentEarly } from '../../support/hangs.js';
 
@@ -83,18 +84,20 @@ test('a hang in a file whose map Node reads in its own way waits for its end', a
   expect(kindsOf(await hangUntilTold(app, server))).toEqual(['stall']);
 });
 
-test("a request's hang that no sample can see waits for its end, since its fingerprint holds the route", async () => {
-  const app = createApp(`
-    const { init, serve } = require('harness');
-    const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: 400 });
-    // Node's own function and a built-in keep each other going, with no frame of the app's.
-    const steps = [];
-    const step = Reflect.apply.bind(null, process.nextTick, process, steps);
-    steps.push(step);
-    serve({ stuck() { Sentry.getIsolationScope().setTransactionName('GET /stuck/:id'); setImmediate(step); } });`);
-  const server = await app.serve();
-  server.get('stuck').catch(() => {});
-  await expect.poll(() => server.stderr).toContain('is stuck in code that could not be seen');
-  server.child.kill('SIGKILL');
-  expect([server.stderr.includes('its route is not known'), server.receiver.events]).toEqual([true, []]);
+test.each([
+  ['in a request waits for its end, since its fingerprint holds the route', true, false],
+  ['outside any request is dealt with at once', false, true],
+])('a hang that no sample could see %s', async (_, isInRequest, isDealtWith) => {
+  const detection = { stack: '', suggestion: '', timestamp: 0 };
+  // It is sampled out, which settles it with no transport.
+  const delivery = { rateLimit: {}, isUnfiltered: true, sampleRate: 0, ignoreErrors: [] };
+  const reporter = { isEnabled: true, hasBeforeSend: true, debugIds: {} };
+  const send = sendHangToSentry(detection, delivery, {
+    reporter,
+    context: {},
+    isPlaceKnown: true,
+    isUnattended: false,
+    isInRequest,
+  });
+  expect(await send()).toBe(isDealtWith);
 });

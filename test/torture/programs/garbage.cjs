@@ -44,6 +44,17 @@ async function starvePool(ms) {
   fs.closeSync(writer);
 }
 
+function overflow() {
+  try {
+    (function deeper() {
+      void Promise.resolve();
+      deeper();
+    })();
+  } catch {
+    // A server catches this as it does any error of a request.
+  }
+}
+
 function repeat(step) {
   for (let page = 0; page < PAGES; page++) step();
 }
@@ -78,15 +89,8 @@ const programs = {
   overflow: () =>
     inRequest(async () => {
       await starvePool(1800);
-      try {
-        (function deeper() {
-          process.nextTick(Date);
-          Promise.resolve();
-          deeper();
-        })();
-      } catch {
-        // A server catches this as it does any error of a request.
-      }
+      // The overflow has to fall inside a hook, so it is tried from several depths.
+      for (let padding = 0; padding < 20; padding++) overflow(...new Array(padding));
     }),
 };
 
