@@ -104,8 +104,10 @@ export class Probe {
     this.#promiseLoop.see(sample, mayMatter);
 
     if (sample.situation.suppressedBy || recording.wasPaused) return;
-    const callMs = callClock.isOpen ? at - callClock.startedAt : 0;
-    if (api && callClock.isOpen) this.hangs.offerCall(api, sample.stack, callMs);
+    // A call that is returning can no longer hang, but the loop that it is in can.
+    const isInCall = callClock.isOpen && returning.wrapper !== wrapper;
+    const callMs = isInCall ? at - callClock.startedAt : 0;
+    if (api && isInCall) this.hangs.offerCall(api, sample.stack, callMs);
     this.hangs.offerCallback(recording, ageMs, callMs);
   }
 

@@ -25,6 +25,7 @@ const appWith = (sentryOptions = '{}', options = '{}') =>
       empty: () => { for (;;); }, // @empty
       quickChild: () => run('true'),
       child: () => run('until [ -e done ] || [ ! -e app.js ]; do sleep 0.05; done'),
+      children() { for (;;) run('sleep 0.25'); },
       slowChild: () => run('sleep 1.1'),
       wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0), // @wait
       excused: () => Sentry.withoutBlockingDetection(() => stuck(1100)),
@@ -81,6 +82,11 @@ test("a child process that does not return is sent with the call's fingerprint, 
   await app.run(['-e', `fs.writeFileSync('done', '')`]);
   await server.answered;
   expect(kindsOf(await server.take())).toEqual(['hang']);
+});
+
+test('an endless loop of child processes is a hang, though each ends before the threshold', async () => {
+  const hang = await endlessHangOf(await appWith().serve(), 'children');
+  expect(exceptionOf(hang).value).toMatch(/^run at app\.js:\d+ hung for/);
 });
 
 test('a hang that ends is one event', async () => {
