@@ -37,6 +37,7 @@ async function run() {
   let hangsBefore = 0;
   do {
     await sleep(1);
+    await Sentry.flush();
     // A slow machine's watchdog needs longer callbacks to send a hang before they end.
     const needsLonger = seen.hangs === hangsBefore && seen.hangs < leastHangs;
     callbackMs = Math.min(
