@@ -15,6 +15,9 @@ export const TIME = {
   sameWorkSince: 6,
   /** All the time for which the thread has waited for a CPU. The watchdog reads it, since a probe may read no file. */
   cpuWaitTotal: 7,
+  /** When the watchdog was due, and when it woke, the last time that it overslept. */
+  lastFreezeFrom: 8,
+  lastFreezeUntil: 9,
 } as const;
 
 export const FLAG = {
@@ -55,8 +58,13 @@ export function timeOf({ times }: SharedState, index: (typeof TIME)[keyof typeof
   return times[index] as number;
 }
 
-/** When the watchdog oversleeps too, the process was stopped. Either thread may be the first to wake. */
+/** When the watchdog oversleeps too, the process was stopped. 0 while it is on time. */
+export function oversleptMs(shared: SharedState, at: number): number {
+  const lateMs = at - timeOf(shared, TIME.watchdogDue);
+  return lateMs > FREEZE_TOLERANCE_MS ? lateMs : 0;
+}
+
+/** All the time for which the process has stood still. Either thread may be the first to wake. */
 export function frozenMs(shared: SharedState, at: number): number {
-  const oversleptMs = at - timeOf(shared, TIME.watchdogDue);
-  return timeOf(shared, TIME.frozenTotal) + (oversleptMs > FREEZE_TOLERANCE_MS ? oversleptMs : 0);
+  return timeOf(shared, TIME.frozenTotal) + oversleptMs(shared, at);
 }

@@ -1,20 +1,19 @@
-import { frozenMs, type SharedState, TIME, timeOf } from '../../probe/shared-state';
+import { oversleptMs, type SharedState, TIME, timeOf } from '../../probe/shared-state';
 
-/** Tells how much of a call may have passed while the whole process stood still, as after SIGSTOP. */
-export class CallFreeze {
-  #frozenAtStartMs = 0;
-
-  constructor(private readonly shared: SharedState) {}
-
-  begin(at: number): void {
-    this.#frozenAtStartMs = frozenMs(this.shared, at);
-  }
-
-  /** For the call that began last. `waitMs` is its wait for a CPU, during which a watchdog oversleeps too. */
-  end(startedAt: number, endedAt: number, waitMs: number): number {
-    const oversleptMs = frozenMs(this.shared, endedAt) - this.#frozenAtStartMs - waitMs;
-    if (oversleptMs <= 0) return 0;
-    // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
-    return Math.min(endedAt - startedAt - waitMs, oversleptMs + timeOf(this.shared, TIME.patience));
-  }
+/**
+ * How much of a slow call may have passed while the whole process stood still, as after SIGSTOP. `waitMs` is the
+ * call's wait for a CPU, during which the watchdog oversleeps too.
+ */
+export function frozenMsInCall(
+  shared: SharedState,
+  startedAt: number,
+  endedAt: number,
+  waitMs: number,
+): number {
+  const isAsleep = oversleptMs(shared, endedAt) > 0;
+  const from = timeOf(shared, isAsleep ? TIME.watchdogDue : TIME.lastFreezeFrom);
+  const until = isAsleep ? endedAt : Math.min(endedAt, timeOf(shared, TIME.lastFreezeUntil));
+  if (until - Math.max(startedAt, from) <= waitMs) return 0;
+  // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
+  return until - Math.max(startedAt, from - timeOf(shared, TIME.patience)) - waitMs;
 }

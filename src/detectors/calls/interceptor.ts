@@ -7,7 +7,7 @@ import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
 import { takeBack } from '../hangs/claims';
 import type { Parts } from '../parts';
-import { CallFreeze } from './call-freeze';
+import { frozenMsInCall } from './call-freeze';
 import { ApiUse } from './call-picker';
 import { CallWait } from './call-wait';
 import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
@@ -24,7 +24,6 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
   const { suppression, callbacks } = host;
   const { picker } = recorder;
   const wait = new CallWait(host.cpuWait, now);
-  const freeze = new CallFreeze(parts.shared);
 
   function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
     if (isNew || callClock.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
@@ -34,9 +33,7 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     // Deno has no watchdog to link to, so the stack is never one of Deno's.
     if (point.mayHangUnseen && !suppressedBy && hangs.link)
       hangs.offerCall(point.api, callerStack(point) as StackCopy);
-    const startedAt = wait.begin(picker.isPassingOver);
-    freeze.begin(startedAt);
-    return callClock.open(point.api, point.wrapper, startedAt);
+    return callClock.open(point.api, point.wrapper, wait.begin(picker.isPassingOver));
   }
 
   function after(point: Point, token: Token | undefined, first: unknown): void {
@@ -46,7 +43,7 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
     const endedAt = now();
     const looksSlow = endedAt - callClock.startedAt >= WARNING_MS || point.mayHangUnseen;
     const waitMs = looksSlow ? wait.end(callClock.startedAt, endedAt) : 0;
-    if (looksSlow) callClock.skip(freeze.end(callClock.startedAt, endedAt, waitMs));
+    if (looksSlow) callClock.skip(frozenMsInCall(parts.shared, callClock.startedAt, endedAt, waitMs));
     const { startedAt } = callClock;
     const durationMs = endedAt - startedAt;
     const isSlow = durationMs >= WARNING_MS || point.mayHangUnseen;

@@ -2,7 +2,7 @@ import { CpuWait } from '../../monitor/cpu-wait';
 import { clockOffsetMs, now } from '../../util/runtime';
 import type { ProbeSession } from './probe-session';
 import type { InspectorRequest, WatchedThread } from './protocol';
-import { FLAG, frozenMs, TIME, timeOf } from './shared-state';
+import { FLAG, frozenMs, oversleptMs, TIME, timeOf } from './shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
 const SAMPLES_PER_THRESHOLD = 40;
@@ -49,7 +49,11 @@ export class ThreadWatch {
   wake(): number {
     const { shared } = this.thread;
     const at = this.#clock();
-    shared.times[TIME.frozenTotal] = frozenMs(shared, at);
+    if (oversleptMs(shared, at) > 0) {
+      shared.times[TIME.lastFreezeFrom] = timeOf(shared, TIME.watchdogDue);
+      shared.times[TIME.lastFreezeUntil] = at;
+      shared.times[TIME.frozenTotal] = frozenMs(shared, at);
+    }
     shared.times[TIME.watchdogDue] = at;
     const patienceMs = timeOf(shared, TIME.patience);
     const silentMs = at - timeOf(shared, TIME.lastBeat);

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { CallFreeze } from '../../../src/detectors/calls/call-freeze.ts';
+import { frozenMsInCall } from '../../../src/detectors/calls/call-freeze.ts';
 import { newSharedState, TIME } from '../../../src/detectors/watchdog/shared-state.ts';
 import { createApp, siteOf } from '../../support/app.js';
 
@@ -9,17 +9,19 @@ test.each([
   ['a watchdog that is on time', { due: 1990 }, 0, 0],
   ['no watchdog', { due: Infinity }, 0, 0],
   ['a watchdog that is still asleep', { due: 1500 }, 0, 560],
-  ['a watchdog that woke first', { due: 2050, frozen: 500 }, 0, 560],
+  ['a watchdog that woke first', { due: 2050, last: [1200, 1700] }, 0, 560],
+  ['a freeze that ended before it', { due: 2050, last: [200, 990] }, 0, 0],
   ['a freeze of nearly all of it', { due: 1030 }, 0, 1000],
   ['a watchdog that lacked a CPU, as the call did', { due: 1500 }, 600, 0],
-])('of a call from 1000 to 2000 ms, with %s', (_, { due, frozen = 0 }, waitMs, expectedMs) => {
+])('of a call from 1000 to 2000 ms, with %s', (_, { due, last = [0, 0] }, waitMs, expectedMs) => {
   const shared = newSharedState();
-  const { times } = shared;
-  Object.assign(times, { [TIME.patience]: 60, [TIME.watchdogDue]: 1030, [TIME.frozenTotal]: 7000 });
-  const freeze = new CallFreeze(shared);
-  freeze.begin(1000);
-  Object.assign(times, { [TIME.watchdogDue]: due, [TIME.frozenTotal]: 7000 + frozen });
-  expect(freeze.end(1000, 2000, waitMs)).toBe(expectedMs);
+  Object.assign(shared.times, {
+    [TIME.patience]: 60,
+    [TIME.watchdogDue]: due,
+    [TIME.lastFreezeFrom]: last[0],
+    [TIME.lastFreezeUntil]: last[1],
+  });
+  expect(frozenMsInCall(shared, 1000, 2000, waitMs)).toBe(expectedMs);
 });
 
 describe.skipIf(process.platform === 'win32')('a process that is stopped for a second', () => {
