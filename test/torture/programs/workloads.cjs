@@ -1,6 +1,7 @@
 // Each workload takes a millisecond or so, and gives the same result every time.
-const { existsSync } = require('node:fs');
-const { execSync } = require('node:child_process');
+// The modules are kept whole, since a function that is taken from one before `init` has no wrapper.
+const childProcess = require('node:child_process');
+const fs = require('node:fs');
 
 const LINE = `${'GET /shop/items?page=3 from a browser, answered from the cache in a short time. '.repeat(3)}status=200`;
 const TEXT = 'Invoice 17 of 2024-03-09 was paid by ann@example.com after a reminder, in full. '.repeat(200);
@@ -57,8 +58,8 @@ exports.workloads = {
   ],
   'RegExp.$1 across blocking calls'() {
     /release-(\d+)/.test('release-42');
-    existsSync(__filename);
-    execSync('exit 0');
+    fs.existsSync(__filename);
+    childProcess.execSync('exit 0');
     return RegExp.$1;
   },
   'an optimised loop'() {
