@@ -1,4 +1,4 @@
-// Each workload takes a millisecond or so, and gives the same result every time.
+// Each workload takes a few milliseconds, and gives the same result every time.
 // The modules are kept whole, since a function that is taken from one before `init` has no wrapper.
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
@@ -60,6 +60,8 @@ exports.workloads = {
     /release-(\d+)/.test('release-42');
     fs.existsSync(__filename);
     childProcess.execSync('exit 0');
+    // Calls alone make no stall, and so no hang that the program could count.
+    for (let round = 0; round < 20; round++) ROWS.toSorted((a, b) => a.id - b.id);
     return RegExp.$1;
   },
   'an optimised loop'() {
