@@ -20,6 +20,8 @@ export interface ContextReader<Context = unknown> {
   identify?(context: Context): Identity | undefined;
   /** A copy that later changes by the app do not reach. */
   keepContext?(context: Context): Context;
+  /** For the end of a callback: the copy, with what the rest of the callback has added to its job's own scope. */
+  updateContext?(kept: Context, job: object): Context;
   /** Values that change when the app turns to other work within one context, such as the user. */
   marksOf?(context: Context): readonly unknown[];
   /** What the watchdog needs of a context, and of the reporter as it is now, to send a hang. Plain data. */

@@ -104,6 +104,13 @@ export class SentryReader implements ContextReader<ScopeContext> {
     return { scope: copyScope(scope), isolationScope: copyScope(isolationScope), span };
   }
 
+  updateContext(kept: ScopeContext, job: object): ScopeContext {
+    const live = job as Scope;
+    // A consumer can run all its messages in one scope. Another user means that it has moved on to the next.
+    if (this.#dataOf(live).user !== this.#dataOf(kept.isolationScope).user) return kept;
+    return { scope: kept.scope, isolationScope: copyScope(live), span: kept.span };
+  }
+
   marksOf({ scope, isolationScope }: ScopeContext): readonly unknown[] {
     const { user, tags } = this.#dataOf(isolationScope);
     return [user, tags, this.#dataOf(scope).user];

@@ -117,3 +117,23 @@ test.each([
     ['alice', 'alice', 'alice'],
   ]);
 });
+
+test('a stall in a request has the tags of the rest of its callback, unless the user changes, and none from later', async () => {
+  const server = await createApp(`
+    const { init, serve, sleep, spin } = require('harness');
+    const Sentry = init({ stallThresholdMs: 100, cooldownMs: 0 });
+    async function handle(next) {
+      Sentry.setUser({ id: 'alice' });
+      spin(400);
+      next();
+      Sentry.setTag('after', 'yes');
+      await sleep(0);
+      Sentry.setTag('later', 'yes');
+    }
+    serve({ same: () => handle(() => {}), other: () => handle(() => Sentry.setUser({ id: 'bob' })) });`).serve();
+  const events = await server.eventsOf('same', 'other');
+  expect(events.map(({ user, tags }) => [user.id, tags.after, tags.later])).toEqual([
+    ['alice', 'yes', undefined],
+    ['alice', undefined, undefined],
+  ]);
+});

@@ -3,6 +3,7 @@ import { isMainThread } from 'node:worker_threads';
 import type { Monitor } from '../../monitor/monitor';
 import { timesOf, toLoopSamples } from '../../monitor/samples';
 import type { Sampled } from '../../monitor/turn';
+import type { Owner } from '../../probe/moment';
 import { LATE_MS, Probe } from '../../probe/probe';
 import type { Recording } from '../../probe/recording';
 import { random } from '../../util/random';
@@ -115,7 +116,8 @@ export class StallDetector {
     if (!recording) return undefined;
     this.#endRecording(recording, now());
     const { samples, table, wasPaused } = recording;
-    return { samples: toLoopSamples(samples, table.owners, wasPaused ? undefined : tail), unseenBeforeMs };
+    const owners = table.owners.map((owner) => this.#withLatestContext(owner));
+    return { samples: toLoopSamples(samples, owners, wasPaused ? undefined : tail), unseenBeforeMs };
   }
 
   endTurn(): void {
@@ -146,6 +148,15 @@ export class StallDetector {
     this.parts.host.collections.stop();
     this.#watchdog.stop();
     this.#inspector.close();
+  }
+
+  /** A request can set a tag after its stall, in the same callback, and its event should have that. */
+  #withLatestContext(owner: Owner): Owner {
+    const reader = this.parts.monitors.running.find(({ id }) => id === owner.monitorId)?.reader;
+    const job = owner.identity?.job;
+    return job && reader?.updateContext
+      ? { ...owner, context: reader.updateContext(owner.context, job) }
+      : owner;
   }
 
   #releaseLoggedValues(): void {
