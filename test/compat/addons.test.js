@@ -159,13 +159,14 @@ const POOL = {
     const { init, spin } = require('harness');
     const { threadId } = require('worker_threads');
     let inProbe;
-    const Sentry = init(${POOL_OPTIONS});
-    // A probe asks the SDK for its client, so this can hold one open.
+    const Sentry = require('sentry-blocking-detection/node');
+    // A probe asks the SDK for its client, with the method that it finds at init. So this can hold one open.
     const { getClient } = Sentry.Scope.prototype;
     Sentry.Scope.prototype.getClient = function () {
       if (inProbe) Atomics.store(inProbe, 0, 1), spin(100);
       return getClient.call(this);
     };
+    init(${POOL_OPTIONS});
     const tasks = {
       quick() { spin(30); },
       resize() { spin(700); }, // @resize
