@@ -1,6 +1,6 @@
 // Code of the app's that runs on top of its own stuck, optimised loop can make that loop lose its writes.
 import { expect, test } from 'vitest';
-import { createApp } from '../../support/app.js';
+import { createApp, writeFiles } from '../../support/app.js';
 import { kindsOf } from '../../support/hangs.js';
 
 /** `spy(name, original)` makes a function that notes its name if it is called while the loop is stuck. */
@@ -9,16 +9,20 @@ const appWith = (beforeInit, inRequest, sentryOptions = '{}') =>
     const ran = { __proto__: null };
     let isStuck = false;
     const { apply } = Reflect;
+    const { existsSync } = require('fs');
     const spy = (name, original) => function (...args) { if (isStuck) ran[name] = true; return apply(original, this, args); };
     const spyOn = (owner, names) => names.forEach((name) => (owner[name] = spy(String(name), owner[name])));
     const methodsOf = (owner) => Reflect.ownKeys(owner).filter((key) => key !== 'constructor' && typeof Object.getOwnPropertyDescriptor(owner, key).value === 'function');
+    // Node's own code may use a built-in that is spied on.
+    function isReleased() { isStuck = false; const exists = existsSync('release'); isStuck = true; return exists; }
     const { init, serve } = require('harness');
     ${beforeInit}
     const Sentry = init({ stallThresholdMs: 100, hangThresholdMs: 300, unfilteredHangs: true }, ${sentryOptions});
     const server = serve({ stuck: function stuck(request, response) {
       ${inRequest}
       isStuck = true;
-      for (const end = Date.now() + 1300; Date.now() < end; );
+      do for (const end = Date.now() + 50; Date.now() < end; );
+      while (!isReleased());
       isStuck = false;
       return Object.keys(ran);
     } });`);
@@ -29,7 +33,6 @@ const getter = (owner, key) =>
 test.each([
   [
     'filters, hooks, a stack parser and a formatter',
-    'hang',
     `Error.prepareStackTrace = spy('formatter', (error, sites) => [error, ...sites].join('\\n    at '));`,
     `Sentry.addEventProcessor(spy('processor', (event) => event));
     for (const hook of ['createDsc', 'preprocessEvent', 'beforeSendEvent']) Sentry.getClient().on(hook, spy(hook, () => {}));`,
@@ -37,7 +40,6 @@ test.each([
   ],
   [
     'getters and proxies on the request, the server and the options',
-    'hang',
     '',
     `request.route = new Proxy({}, { get: spy('get', () => '/a'), getOwnPropertyDescriptor: spy('descriptor', () => {}) });
     ${getter('request', 'headers')} ${getter('request', 'originalUrl')} ${getter('response', 'headersSent')} ${getter('server', 'listening')}
@@ -47,14 +49,17 @@ test.each([
   ],
   [
     'replaced built-ins',
-    'hang',
     '',
     `for (const owner of [Array.prototype, String.prototype, Map.prototype, Set.prototype, RegExp.prototype, Buffer.prototype, Math, Atomics, JSON])
       spyOn(owner, methodsOf(owner));`,
   ],
-  ['a built-in that was replaced before init', 'hang', `spyOn(Array.prototype, ['filter']);`, ''],
-])('%s are not run in a probe, and the event is a %s', async (_, kind, ...setUp) => {
-  const server = await appWith(...setUp).serve();
-  expect(await server.get('stuck')).toBe('[]');
-  expect(kindsOf(await server.take())).toEqual([kind]);
+  ['a built-in that was replaced before init', `spyOn(Array.prototype, ['filter']);`, ''],
+])('%s are not run in a probe, and the hang is sent', async (_, ...setUp) => {
+  const app = appWith(...setUp);
+  const server = await app.serve();
+  const answered = server.get('stuck');
+  await expect.poll(() => kindsOf(server.receiver.events)).toEqual(['hang']);
+  writeFiles(app.folder, { release: '' });
+  expect(await answered).toBe('[]');
+  expect(kindsOf(await server.take())).toEqual(['hang']);
 });
