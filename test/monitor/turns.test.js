@@ -136,7 +136,8 @@ describe('must report', () => {
 
 describe('must stay quiet', () => {
   test.each([
-    ['a server that is saturated by quick requests', repeat(600, 'render?1')],
+    // Node writes all the answers in one callback, so with twice as many that alone can reach the threshold.
+    ['a server that is saturated by quick requests', repeat(300, 'render?2')],
     ['a burst that is too small', repeat(25, 'render?10')],
     ['a suppressed burst', repeat(25, 'suppressed?30')],
   ])('%s', async (_, routes) => {
