@@ -32,12 +32,15 @@ export async function startBugsink() {
   });
   const account = JSON.parse(String(output).trim().split('\n').at(-1));
 
-  // Threads, since a browser opens connections that it leaves idle.
   const gunicorn = [
     '-m',
     'gunicorn',
     `--bind=${address}`,
+    // A browser opens connections that it leaves idle, and each would hold a worker that has no threads.
     '--threads=4',
+    // The sample app blocks for longer than the default of 2 s. The SDK would then send its next events on
+    // connections that have been closed meanwhile, and lose some.
+    '--keep-alive=60',
     '--graceful-timeout=1',
     'bugsink.wsgi',
   ];
