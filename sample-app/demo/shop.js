@@ -1,5 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import http from 'node:http';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -46,6 +47,22 @@ async function send(url, method = 'GET') {
   if (!response.ok) throw new Error(`${method} ${url} answered ${response.status}`);
 }
 
+/**
+ * Has the requests arrive in one turn of the server's event loop. Their connections are opened first, and
+ * `node:http` writes them all within milliseconds, where `fetch` can take longer than a stall on a busy machine.
+ */
+async function sendBurst(url, route, count) {
+  const agent = new http.Agent({ keepAlive: true });
+  async function get(target) {
+    const [response] = await once(http.get(target, { agent }), 'response');
+    await response.toArray();
+    if (response.statusCode !== 200) throw new Error(`GET ${target} answered ${response.statusCode}`);
+  }
+  for (const target of [`${url}/stock`, url + route])
+    await Promise.all(Array.from({ length: count }, () => get(target)));
+  agent.destroy();
+}
+
 /** Requests each route in turn, while other shoppers keep asking for a healthy one. */
 export async function driveTraffic(url, prefixes = ['', '/fixed']) {
   let isDone = false;
@@ -55,10 +72,10 @@ export async function driveTraffic(url, prefixes = ['', '/fixed']) {
   async function visitRoutes() {
     for (const prefix of prefixes) {
       for (const [method, route, times, atOnce = 1] of TRAFFIC) {
-        const together = (...request) => Promise.all(Array.from({ length: atOnce }, () => send(...request)));
-        // On connections that are open already, the requests arrive in one turn.
-        if (atOnce > 1) await Promise.all([together(`${url}/stock`), together(`${url}/stock`)]);
-        for (let sent = 0; sent < times; sent++) await together(url + prefix + route, method);
+        for (let sent = 0; sent < times; sent++) {
+          if (atOnce > 1) await sendBurst(url, prefix + route, atOnce);
+          else await send(url + prefix + route, method);
+        }
       }
     }
   }
