@@ -30,6 +30,8 @@ const MAJORITY = 0.5;
 const APP_SHARE = 0.2;
 // Node's code, such as a pipeline, also spends time between ticks and microtasks, where no stack shows it.
 const NODE_SHARE = 0.25;
+// A dependency with fewer samples than this, for each in one of Node's modules, only ran before or after the work.
+const STRAY_SHARE = 0.2;
 const HOT_FUNCTIONS = 5;
 const MAX_NAMED_CALLERS = 20;
 const LONGEST_KEYWORDS = 'async function* '.length;
@@ -153,13 +155,15 @@ export function* blameStall(
     sample.isGuess ? !hasApp(sample) : !!sample.api && sample.kept.length === 0,
   );
   const fromMemory = totalWeight(all.filter((sample) => sample.isFedFromMemory)) > total * NODE_SHARE;
-  if (samples.length === 0 || isMajority(unseen)) {
+  const moduleOf = ({ frames, isGuess }: Traced): string | undefined =>
+    isGuess ? undefined : nodeModuleOf(frames);
+  const [inOneModule = []] = rank(all, moduleOf);
+  const onlyInModule = inOneModule.filter(({ kept }) => kept.length === 0);
+  const areStrays = role === 'dependency' && samples.length < onlyInModule.length * STRAY_SHARE;
+  if (samples.length === 0 || areStrays || isMajority(unseen)) {
     const [inOneApi] = rank(all, (sample) => sample.api);
     const { api, apiPackage } = (isMajority(inOneApi) && inOneApi?.[0]) || {};
     const fingerprint = route ? routeFingerprint(route) : unattributedFingerprint('stall');
-    const moduleOf = ({ frames, isGuess }: Traced): string | undefined =>
-      isGuess ? undefined : nodeModuleOf(frames);
-    const [inOneModule = []] = rank(all, moduleOf);
     const isInNode = totalWeight(inOneModule) > total * NODE_SHARE;
     return {
       fingerprint,

@@ -42,6 +42,26 @@ describe('late samples at the head of a function', () => {
   });
 });
 
+describe("a stall in Node's streams", () => {
+  const samplesIn = (file, count) => {
+    const frame = { file, functionName: 'run', line: 2, column: 60, functionLine: 1, functionColumn: 1 };
+    return Array.from({ length: count }, () => ({ frames: [frame], weightMs: 5, isLate: false }));
+  };
+  const inStreams = samplesIn('node:internal/streams/readable', 40);
+
+  test('is not charged to a dependency that stray samples show', () => {
+    const site = blameOf([...samplesIn('/srv/node_modules/router/index.js', 2), ...inStreams]);
+    expect([site.callSite, site.nodeModule]).toEqual([undefined, 'streams']);
+  });
+
+  test.each([
+    ['a dependency that does part of the work', '/srv/node_modules/parser/index.js', 8, 'parser/index.js'],
+    ['the app, however few samples show it', 'rows.js', 1, 'rows.js'],
+  ])('is charged to %s', (_, path, count, file) => {
+    expect(blameOf([...samplesIn(path, count), ...inStreams]).callSite.file).toBe(file);
+  });
+});
+
 test.each(['indexOf', 'startsWith'])('String.%s has one name on every Node version', (method) => {
   let frames;
   'a'[method]({
