@@ -22,6 +22,7 @@ interface Traced extends Trace {
   isGuess: boolean;
   /** It was taken as a function with no loop began, so the time may have gone on its caller's native calls. */
   mayBeCallers: boolean;
+  nodeModule: string | undefined;
   isFedFromMemory: boolean;
 }
 
@@ -99,6 +100,7 @@ function* traceSample(sites: CallSites, sample: StackSample): Task<Traced> {
     apiPackage: sample.apiPackage,
     isGuess,
     mayBeCallers: shape === 'straight' && isAtEntry && !isRecursive(frames),
+    nodeModule: isGuess ? undefined : nodeModuleOf(frames),
     isFedFromMemory: isFedFromMemory(sample.frames),
   };
 }
@@ -155,9 +157,7 @@ export function* blameStall(
     sample.isGuess ? !hasApp(sample) : !!sample.api && sample.kept.length === 0,
   );
   const fromMemory = totalWeight(all.filter((sample) => sample.isFedFromMemory)) > total * NODE_SHARE;
-  const moduleOf = ({ frames, isGuess }: Traced): string | undefined =>
-    isGuess ? undefined : nodeModuleOf(frames);
-  const [inOneModule = []] = rank(all, moduleOf);
+  const [inOneModule = []] = rank(all, (sample) => sample.nodeModule);
   const onlyInModule = inOneModule.filter(({ kept }) => kept.length === 0);
   const areStrays = role === 'dependency' && samples.length < onlyInModule.length * STRAY_SHARE;
   if (samples.length === 0 || areStrays || isMajority(unseen)) {
@@ -171,7 +171,7 @@ export function* blameStall(
       packages: apiPackage ? [apiPackage] : [],
       api,
       approximate: true,
-      nodeModule: isInNode ? inOneModule[0] && moduleOf(inOneModule[0]) : undefined,
+      nodeModule: isInNode ? inOneModule[0]?.nodeModule : undefined,
       isFedFromMemory: fromMemory,
     };
   }
