@@ -1,7 +1,7 @@
 // Code of the app's that runs on top of its own stuck, optimised loop can make that loop lose its writes.
 import { expect, test } from 'vitest';
-import { createApp, writeFiles } from '../../support/app.js';
-import { kindsOf } from '../../support/hangs.js';
+import { createApp } from '../../support/app.js';
+import { sentEarly } from '../../support/hangs.js';
 
 /** `spy(name, original)` makes a function that notes its name if it is called while the loop is stuck. */
 const appWith = (beforeInit, inRequest, sentryOptions = '{}') =>
@@ -24,8 +24,7 @@ const appWith = (beforeInit, inRequest, sentryOptions = '{}') =>
       do for (const end = Date.now() + 50; Date.now() < end; );
       while (!isReleased());
       isStuck = false;
-      return Object.keys(ran);
-    } });`);
+    }, ran: () => Object.keys(ran) });`);
 
 const getter = (owner, key) =>
   `{ const value = ${owner}.${key}; Object.defineProperty(${owner}, '${key}', { get: spy('${key}', () => value), set() {}, configurable: true }); }`;
@@ -57,9 +56,6 @@ test.each([
 ])('%s are not run in a probe, and the hang is sent', async (_, ...setUp) => {
   const app = appWith(...setUp);
   const server = await app.serve();
-  const answered = server.get('stuck');
-  await expect.poll(() => kindsOf(server.receiver.events)).toEqual(['hang']);
-  writeFiles(app.folder, { release: '' });
-  expect(await answered).toBe('[]');
-  expect(kindsOf(await server.take())).toEqual(['hang']);
+  await sentEarly(app, server);
+  expect(await server.get('ran')).toBe('[]');
 });
