@@ -27,7 +27,7 @@ const app = createApp(`
   const times = (count, make) => Promise.all(Array.from({ length: count }, make));
   const victim = () => fs.promises.stat(__filename);
   const hog = () => fs.promises.open(pipe, 'r'); // @hog
-  const hash = () => pbkdf2('a', 'b', 300000, 8, 'sha512'); // @hash
+  const hash = () => pbkdf2('a', 'b', 50000, 8, 'sha512'); // @hash
   const addon = () => require('bcrypt').hash('a', 11); // @addon
   async function starve(submit, ms) {
     const jobs = times(4, submit);
@@ -40,7 +40,15 @@ const app = createApp(`
   const repeatedly = async (run) => { for (let round = 0; round < 5; round++) await run(); };
   let isReported = false;
   Sentry?.getClient().on('beforeSendEvent', ({ tags }) => (isReported ||= tags?.['blocking.kind'] === 'pool'));
-  const untilReported = async (submit) => { while (!isReported) await Promise.all([times(8, submit), victim()]); };
+  // A line is named only if one of its jobs comes and ends while the hook is on, so a round has to be short on a
+  // slow machine. On a fast one it grows until it holds up other work.
+  async function untilReported(submit) {
+    for (let count = 8; !isReported; ) {
+      const startedAt = Date.now();
+      await Promise.all([times(count, submit), victim()]);
+      if (Date.now() - startedAt < 200) count *= 2;
+    }
+  }
   serve({
     hogs: () => (Sentry?.setUser({ id: 'hog' }), repeatedly(() => starve(hog, 650))),
     once: () => starve(hog, 1600),
