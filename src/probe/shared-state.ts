@@ -66,5 +66,6 @@ export function oversleptMs(shared: SharedState, at: number): number {
 
 /** All the time for which the process has stood still. Either thread may be the first to wake. */
 export function frozenMs(shared: SharedState, at: number): number {
-  return timeOf(shared, TIME.frozenTotal) + oversleptMs(shared, at);
+  // In this order: if the watchdog wakes between the two reads, a freeze is counted twice rather than missed.
+  return oversleptMs(shared, at) + timeOf(shared, TIME.frozenTotal);
 }

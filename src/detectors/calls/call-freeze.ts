@@ -10,9 +10,10 @@ export function frozenMsInCall(
   endedAt: number,
   waitMs: number,
 ): number {
-  const isAsleep = oversleptMs(shared, endedAt) > 0;
-  const from = timeOf(shared, isAsleep ? TIME.watchdogDue : TIME.lastFreezeFrom);
-  const until = isAsleep ? endedAt : Math.min(endedAt, timeOf(shared, TIME.lastFreezeUntil));
+  // The watchdog may be waking at this moment, so its due time is read only once.
+  const lateMs = oversleptMs(shared, endedAt);
+  const from = lateMs > 0 ? endedAt - lateMs : timeOf(shared, TIME.lastFreezeFrom);
+  const until = lateMs > 0 ? endedAt : Math.min(endedAt, timeOf(shared, TIME.lastFreezeUntil));
   if (until - Math.max(startedAt, from) <= waitMs) return 0;
   // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
   return until - Math.max(startedAt, from - timeOf(shared, TIME.patience)) - waitMs;

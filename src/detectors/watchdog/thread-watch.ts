@@ -2,7 +2,7 @@ import { CpuWait } from '../../monitor/cpu-wait';
 import { clockOffsetMs, now } from '../../util/runtime';
 import type { ProbeSession } from './probe-session';
 import type { InspectorRequest, WatchedThread } from './protocol';
-import { FLAG, frozenMs, oversleptMs, TIME, timeOf } from './shared-state';
+import { FLAG, oversleptMs, TIME, timeOf } from './shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
 const SAMPLES_PER_THRESHOLD = 40;
@@ -49,12 +49,7 @@ export class ThreadWatch {
   wake(): number {
     const { shared } = this.thread;
     const at = this.#clock();
-    if (oversleptMs(shared, at) > 0) {
-      shared.times[TIME.lastFreezeFrom] = timeOf(shared, TIME.watchdogDue);
-      shared.times[TIME.lastFreezeUntil] = at;
-      shared.times[TIME.frozenTotal] = frozenMs(shared, at);
-    }
-    shared.times[TIME.watchdogDue] = at;
+    this.#setDue(at, 0);
     const patienceMs = timeOf(shared, TIME.patience);
     const silentMs = at - timeOf(shared, TIME.lastBeat);
     if (silentMs < patienceMs) {
@@ -77,7 +72,7 @@ export class ThreadWatch {
 
   /** If the watchdog wakes much later than this, the whole process stood still. */
   expectWakeIn(sleepMs: number): void {
-    this.thread.shared.times[TIME.watchdogDue] = this.#clock() + sleepMs;
+    this.#setDue(this.#clock(), sleepMs);
   }
 
   close(): void {
@@ -95,6 +90,18 @@ export class ThreadWatch {
       this.thread.shared.flags[FLAG.isPaused] = Number(error?.endsWith('Invalid call frame id') ?? false);
     },
   };
+
+  /** The process can be stopped while the watchdog is awake too, so no due time is replaced unchecked. */
+  #setDue(at: number, inMs: number): void {
+    const { shared } = this.thread;
+    const lateMs = oversleptMs(shared, at);
+    if (lateMs > 0) {
+      shared.times[TIME.lastFreezeFrom] = at - lateMs;
+      shared.times[TIME.lastFreezeUntil] = at;
+      shared.times[TIME.frozenTotal] = timeOf(shared, TIME.frozenTotal) + lateMs;
+    }
+    shared.times[TIME.watchdogDue] = at + inMs;
+  }
 
   #releaseLoggedValues(at: number): void {
     this.#nextReleaseAt = at + RELEASE_EVERY_MS - 1;

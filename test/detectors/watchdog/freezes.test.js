@@ -1,0 +1,53 @@
+// A process can be stopped at any instruction of either thread, and both threads wake at the same moment.
+import { expect, test, vi } from 'vitest';
+import { frozenMsInCall } from '../../../src/detectors/calls/call-freeze.ts';
+import { frozenMs, newSharedState, TIME } from '../../../src/detectors/watchdog/shared-state.ts';
+import { ThreadWatch } from '../../../src/detectors/watchdog/thread-watch.ts';
+
+const clock = vi.hoisted(() => ({ at: 0 }));
+vi.mock('../../../src/util/runtime.ts', async (importOriginal) => ({
+  ...(await importOriginal()),
+  now: () => clock.at,
+  clockOffsetMs: () => 0,
+}));
+
+/** The watchdog wakes at 1000 ms and goes back to sleep for 60 ms. Its thread's heartbeat is never late. */
+function watchdogAwake() {
+  const shared = newSharedState();
+  Object.assign(shared.times, { [TIME.patience]: 60, [TIME.lastBeat]: Infinity });
+  const watch = new ThreadWatch({ shared, clockOffsetMs: 0 });
+  clock.at = 1000;
+  watch.wake();
+  return { shared, watch };
+}
+
+test.each([
+  ['a freeze counts', 1800, 800],
+  ['its own work is no freeze', 1010, 0],
+])('while the watchdog is awake, %s', (_, asleepAt, expectedMs) => {
+  const { shared, watch } = watchdogAwake();
+  clock.at = asleepAt;
+  watch.expectWakeIn(60);
+  expect([frozenMs(shared, asleepAt), frozenMsInCall(shared, 1000, asleepAt, 0)]).toEqual([
+    expectedMs,
+    expectedMs,
+  ]);
+});
+
+test.each([
+  ['a call', (shared) => frozenMsInCall(shared, 1060, 1860, 0)],
+  ['a stall', (shared) => frozenMs(shared, 1860)],
+])('%s misses no freeze, between whichever two of its reads the watchdog wakes', (_, frozenMsOf) => {
+  const results = [0, 1, 2, 3].map((readsBefore) => {
+    const { shared, watch } = watchdogAwake();
+    watch.expectWakeIn(60);
+    clock.at = 1860;
+    let reads = 0;
+    const get = (times, index) => {
+      if (reads++ === readsBefore) watch.wake();
+      return times[index];
+    };
+    return frozenMsOf({ ...shared, times: new Proxy(shared.times, { get }) });
+  });
+  expect(Math.min(...results)).toBe(800);
+});
