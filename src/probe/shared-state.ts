@@ -1,4 +1,5 @@
 // The memory that a watched thread shares with the watchdog thread.
+import { max } from './built-ins';
 
 /** Indexes of times, all on the watched thread's clock. */
 export const TIME = {
@@ -64,8 +65,11 @@ export function oversleptMs(shared: SharedState, at: number): number {
   return lateMs > FREEZE_TOLERANCE_MS ? lateMs : 0;
 }
 
-/** All the time for which the process has stood still. Either thread may be the first to wake. */
+/** All the time up to `at` for which the process stood still. Either thread may be the first to wake. */
 export function frozenMs(shared: SharedState, at: number): number {
   // In this order: if the watchdog wakes between the two reads, a freeze is counted twice rather than missed.
-  return oversleptMs(shared, at) + timeOf(shared, TIME.frozenTotal);
+  const totalMs = oversleptMs(shared, at) + timeOf(shared, TIME.frozenTotal);
+  // The process may have been stopped since the caller read its clock.
+  const laterMs = timeOf(shared, TIME.lastFreezeUntil) - max(at, timeOf(shared, TIME.lastFreezeFrom));
+  return totalMs - max(0, laterMs);
 }

@@ -51,3 +51,11 @@ test.each([
   });
   expect(Math.min(...results)).toBe(800);
 });
+
+test('a freeze that comes just after a probe has read the clock belongs to the next sample', () => {
+  const { shared, watch } = watchdogAwake();
+  watch.expectWakeIn(60);
+  clock.at = 1860;
+  watch.wake();
+  expect([1050, 1460, 1870].map((at) => frozenMs(shared, at))).toEqual([0, 400, 800]);
+});
