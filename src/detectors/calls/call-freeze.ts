@@ -16,5 +16,7 @@ export function frozenMsInCall(
   const until = lateMs > 0 ? endedAt : Math.min(endedAt, timeOf(shared, TIME.lastFreezeUntil));
   if (until - Math.max(startedAt, from) <= waitMs) return 0;
   // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
-  return until - Math.max(startedAt, from - timeOf(shared, TIME.patience)) - waitMs;
+  const freezeMs = until - Math.max(startedAt, from - timeOf(shared, TIME.patience));
+  // The wait is taken off the call later, so it has to stay in. It overlaps the freeze only where it fits nowhere else.
+  return Math.min(freezeMs, endedAt - startedAt - waitMs);
 }

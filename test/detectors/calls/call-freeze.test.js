@@ -13,6 +13,9 @@ test.each([
   ['a freeze that ended before it', { due: 2050, last: [200, 990] }, 0, 0],
   ['a freeze of nearly all of it', { due: 1030 }, 0, 1000],
   ['a watchdog that lacked a CPU, as the call did', { due: 1500 }, 600, 0],
+  ['a wait for a CPU once the watchdog had woken', { due: 2030, last: [1030, 1970] }, 30, 970],
+  ['a wait that began before the watchdog woke', { due: 2030, last: [1030, 1970] }, 50, 950],
+  ['a wait for a CPU before the freeze', { due: 1090 }, 30, 970],
 ])('of a call from 1000 to 2000 ms, with %s', (_, { due, last = [0, 0] }, waitMs, expectedMs) => {
   const shared = newSharedState();
   Object.assign(shared.times, {
