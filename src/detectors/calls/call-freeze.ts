@@ -17,6 +17,6 @@ export function frozenMsInCall(
   if (until - Math.max(startedAt, from) <= waitMs) return 0;
   // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
   const freezeMs = until - Math.max(startedAt, from - timeOf(shared, TIME.patience));
-  // The wait is taken off the call later, so it has to stay in. It overlaps the freeze only where it fits nowhere else.
+  // The analysis takes the wait for a CPU off the call as well, so the freeze must leave room for that wait.
   return Math.min(freezeMs, endedAt - startedAt - waitMs);
 }

@@ -11,7 +11,7 @@ vi.mock('../../../src/util/runtime.ts', async (importOriginal) => ({
   clockOffsetMs: () => 0,
 }));
 
-/** The watchdog wakes at 1000 ms and goes back to sleep for 60 ms. Its thread's heartbeat is never late. */
+/** The watchdog has just woken, at 1000 ms. Its thread's heartbeat is never late. */
 function watchdogAwake() {
   const shared = newSharedState();
   Object.assign(shared.times, { [TIME.patience]: 60, [TIME.lastBeat]: Infinity });
