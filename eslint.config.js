@@ -30,7 +30,7 @@ const LAYERS = [
 ];
 const NO_SENTRY = {
   regex: '^@sentry/',
-  message: 'Only src/reporters/sentry/ and the entry points import Sentry.',
+  message: 'Only src/reporting/sentry/ and the entry points import Sentry.',
 };
 
 const PROBE_IMPORTS = [
@@ -52,13 +52,13 @@ function flowRule(folder, layer, alsoForbidden = []) {
     regex: `^(\\.\\./)+(${[...forbidden, ...alsoForbidden].join('|')})(/|$)`,
     message: 'This goes against the flow.',
   };
-  const patterns = folder === 'reporters/sentry' ? [againstFlow] : [againstFlow, NO_SENTRY];
+  const patterns = folder === 'reporting/sentry' ? [againstFlow] : [againstFlow, NO_SENTRY];
   return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
 
 const flowRules = [
   ...Object.keys(MAY_IMPORT).map((layer) => flowRule(layer, layer)),
-  ...REPORTERS.map((name) => flowRule(`reporters/${name}`, 'reporters', REPORTERS)),
+  ...REPORTERS.map((name) => flowRule(`reporting/${name}`, 'reporters', REPORTERS)),
 ];
 
 export default defineConfig(
@@ -86,14 +86,17 @@ export default defineConfig(
     },
   },
   {
-    files: ['src/{api,engine,options,other-releases}.ts'],
+    files: ['src/{api,blocking-monitor,options,other-releases}.ts'],
     rules: {
-      'no-restricted-imports': ['error', { patterns: [NO_SENTRY, { regex: '^\\./reporters/' }] }],
+      'no-restricted-imports': [
+        'error',
+        { patterns: [NO_SENTRY, { regex: '^\\./reporting/(sentry|log|testing)/' }] },
+      ],
     },
   },
   flowRules,
   {
-    files: ['src/probe/**'],
+    files: ['src/recording/probe/**'],
     rules: {
       'local/only-copies': 'error',
       '@typescript-eslint/no-restricted-imports': ['error', { patterns: PROBE_IMPORTS }],

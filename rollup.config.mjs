@@ -49,7 +49,8 @@ const outputs = (extension, options) =>
 
 function chunkOf(id) {
   if (ENTRIES.some((name) => id.endsWith(`${name}.ts`) && /[\\/]src[\\/][^\\/]+$/.test(id))) return undefined;
-  return /[\\/]src[\\/]reporters[\\/](sentry|log|testing)[\\/][^\\/]+$/.exec(id)?.[1] ?? 'core';
+  if (/[\\/]src[\\/]integration\.ts$/.test(id)) return 'sentry';
+  return /[\\/]src[\\/]reporting[\\/](sentry|log|testing)[\\/][^\\/]+$/.exec(id)?.[1] ?? 'core';
 }
 
 export default [

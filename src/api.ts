@@ -1,9 +1,9 @@
 // The public functions that need no Sentry client.
-import type { MarkOptions } from './detectors/calls/mark';
-import { engine } from './engine';
+import type { MarkOptions } from './recording/calls/mark';
+import { engine } from './blocking-monitor';
 import { check, FUNCTION, resolveOptions } from './options';
-import type { BlockingDetectionOptions } from './policy/settings';
-import { WholeThreadReader } from './probe/readers';
+import type { BlockingDetectionOptions } from './settings';
+import { WholeThreadReader } from './recording/probe/readers';
 import { waitUntil } from './util/runtime';
 
 /**

@@ -4,7 +4,7 @@ export {
   startBlockingMonitor,
   withoutBlockingDetection,
 } from './api';
-export type { MarkOptions } from './detectors/calls/mark';
-export type { Detection } from './policy/detection';
-export type { BlockingDetectionOptions, IgnoreRule } from './policy/settings';
-export { blockingDetectionIntegration, BlockingDetectionIntegration } from './reporters/sentry/integration';
+export type { MarkOptions } from './recording/calls/mark';
+export type { Detection } from './detection';
+export type { BlockingDetectionOptions, IgnoreRule } from './settings';
+export { blockingDetectionIntegration, BlockingDetectionIntegration } from './integration';

@@ -1,14 +1,14 @@
 // Checks the options and fills in their defaults. What each means is in policy/settings.ts.
 import { inspect, types } from 'node:util';
-import { type Level, LEVELS } from './policy/harm';
-import { SWITCHES } from './policy/rules';
+import { type Level, LEVELS } from './harm';
+import { SWITCHES } from './analysis/rules';
 import {
   type Allow,
   type BlockingDetectionOptions,
   DEFAULT_STALL_THRESHOLD_MS,
   type IgnoreRule,
   type Settings,
-} from './policy/settings';
+} from './settings';
 
 export type OptionName = keyof BlockingDetectionOptions;
 

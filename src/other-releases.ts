@@ -5,7 +5,7 @@
 // engine's `suppression.run('app', fn)`. So the key may never change, and any engine that is put there has to keep
 // `suppression.run`, `current` and `dropInherited`. For 0.3.0's sake it also keeps `mark`, `keepWrappers` and
 // `startMonitor`. test/compat/releases.test.js runs the real 0.3.0 against it.
-import type { Suppression } from './monitor/suppression';
+import type { Suppression } from './recording/thread/suppression';
 
 type SharedSuppression = { -readonly [Key in 'run' | 'current' | 'dropInherited']: Suppression[Key] };
 

@@ -1,8 +1,8 @@
-import { engine } from './engine';
+import { engine } from './blocking-monitor';
 
-export type { Detection } from './policy/detection';
-export { assertNoBlocking, BlockingError } from './reporters/testing/assert';
-export { collectBlocking, type CollectOptions } from './reporters/testing/collect';
+export type { Detection } from './detection';
+export { assertNoBlocking, BlockingError } from './reporting/testing/assert';
+export { collectBlocking, type CollectOptions } from './reporting/testing/collect';
 
 // Now, so that code which is loaded after this and keeps `readFileSync` in a variable keeps the wrapper.
 engine().keepWrappers();

@@ -1,9 +1,9 @@
 // The watchdog thread's entry point.
 import { workerData } from 'node:worker_threads';
-import type { WatchdogData } from './detectors/watchdog/protocol';
-import { watch } from './detectors/watchdog/watch';
-import { sendHangToLog } from './reporters/log/hang-sender';
-import { sendHangToSentry } from './reporters/sentry/hang-sender';
+import type { WatchdogData } from './recording/watchdog/protocol';
+import { watch } from './recording/watchdog/watch';
+import { sendHangToLog } from './reporting/log/hang-sender';
+import { sendHangToSentry } from './reporting/sentry/hang-sender';
 import { listenForFaults } from './util/guard';
 
 // A fault here ends this thread alone. The main thread then logs it and starts another.

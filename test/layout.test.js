@@ -7,9 +7,13 @@ import { ROOT } from './support/app.js';
 const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
 
 test.each([
-  ['policy/harm.ts', "export { now } from '../util/runtime';", []],
-  ['policy/harm.ts', "export type { Block } from './block';", ['local/no-import-cycle']],
-  ['policy/ignore.ts', "export type { Turn } from '../monitor/turn';", ['no-restricted-imports']],
+  ['policy/block.ts', "export { now } from '../util/runtime';", []],
+  ['policy/block.ts', "export type { Policy } from './policy';", ['local/no-import-cycle']],
+  [
+    'policy/policy.ts',
+    "export type { WaitingProbe } from '../detectors/waiting-probe';",
+    ['no-restricted-imports'],
+  ],
   ['monitor/host.ts', 'setTimeout(Date, 1);', ['no-restricted-globals']],
   [
     'monitor/host.ts',
@@ -30,8 +34,8 @@ const COPIES = 'local/only-copies';
 test.each([
   ["import { max } from './built-ins'; export const f = (): number => max(1, 2);", []],
   ['const { floor } = Math; export const f = (): number => floor(1);', []],
-  ["export { sum } from '../util/lists';", [IMPORTS]],
-  ["export type { Settings } from '../policy/settings';", [IMPORTS]],
+  ["export { sum } from '../../util/lists';", [IMPORTS]],
+  ["export type { Settings } from '../../settings';", [IMPORTS]],
   ["export { readSync } from 'node:fs';", [IMPORTS]],
   ["export { getClient } from '@sentry/core';", [IMPORTS]],
   ['export const pattern = /a/;', [COPIES]],
@@ -45,6 +49,8 @@ test.each([
     [COPIES],
   ],
 ])('lint on code that a probe can reach, with %s, gives %j', async (code, rules) => {
-  const [{ messages }] = await withTypes.lintText(code, { filePath: path.join(ROOT, 'src/probe/probe.ts') });
+  const [{ messages }] = await withTypes.lintText(code, {
+    filePath: path.join(ROOT, 'src/recording/probe/probe.ts'),
+  });
   expect([...new Set(messages.map(({ ruleId }) => ruleId))]).toEqual(rules);
 });

@@ -1,9 +1,9 @@
 import type { Host } from '../monitor/host';
-import type { Monitors } from '../monitor/monitors';
-import type { CallClock } from '../probe/call-clock';
-import type { HangHandover } from '../probe/hang-handover';
+import type { Monitors } from '../recording/subscribers';
+import type { CallClock } from '../recording/probe/call-clock';
+import type { HangHandover } from '../recording/probe/hang-handover';
 import type { WaitingProbe } from './waiting-probe';
-import type { SharedState } from './watchdog/shared-state';
+import type { SharedState } from '../recording/watchdog/shared-state';
 
 /** What the engine gives to the detectors. */
 export interface Parts {

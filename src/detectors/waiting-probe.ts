@@ -1,4 +1,4 @@
-import { FLAG } from './watchdog/shared-state';
+import { FLAG } from '../recording/watchdog/shared-state';
 
 /**
  * V8 cannot interrupt native code, so a probe that waits for it would run in whatever comes next. Every wrapper

@@ -1,12 +1,12 @@
 // Makes the blocks of a turn, less what the rules that need no source keep quiet.
 import { type Block, newBlock } from '../policy/block';
-import { isCheap, ownMsOf } from '../policy/harm';
+import { isCheap, ownMsOf } from '../harm';
 import { sum } from '../util/lists';
 import type { Task } from '../util/task';
 import type { Lens } from './lens';
-import { requesterOf, withRoute } from './requester';
-import { stallsOf } from './stalls';
-import type { Call, Callback, Starvation, Turn } from './turn';
+import { requesterOf, withRoute } from '../analysis/requester';
+import { stallsOf } from '../analysis/stalls';
+import type { Call, Callback, Starvation, Turn } from '../recording/turn';
 
 /** Waits for the thread pool are an issue when they add up to this in a minute. */
 export const STARVED_MS = 1000;

@@ -1,8 +1,8 @@
-import type { Milestones } from '../policy/boot';
+import type { Milestones } from '../analysis/boot';
 import type { Policy } from '../policy/policy';
-import type { Settings } from '../policy/settings';
-import type { HangWatch } from '../probe/thread';
-import type { HangDelivery } from './reporter';
+import type { Settings } from '../settings';
+import type { HangWatch } from '../recording/probe/thread-state';
+import type { HangDelivery } from '../reporting/reporter';
 
 /** All that the watchdog needs to judge and send one monitor's hangs. It is plain data, and a probe clones it. */
 export interface HangPlan {

@@ -1,10 +1,10 @@
-import type { ThreadState } from '../probe/thread';
-import { Callbacks } from './callbacks';
-import { CpuWait } from './cpu-wait';
-import { LongCollections } from './garbage-collection';
-import { Lifecycle } from './lifecycle';
-import { Requests } from './requests';
-import { Suppression } from './suppression';
+import type { ThreadState } from '../recording/probe/thread-state';
+import { Callbacks } from '../recording/thread/callbacks';
+import { CpuWait } from '../recording/thread/cpu-wait';
+import { LongCollections } from '../recording/thread/garbage-collection';
+import { Lifecycle } from '../recording/thread/lifecycle';
+import { Requests } from '../recording/thread/requests';
+import { Suppression } from '../recording/thread/suppression';
 
 /** What is known of the running thread. Each part keeps its own state, and is told of events through its methods. */
 export class Host {

@@ -1,7 +1,7 @@
 import type { Policy } from '../policy/policy';
-import type { DebugLog } from './debug-log';
+import type { DebugLog } from '../analysis/debug-log';
 import type { Host } from './host';
-import type { Reporter } from './reporter';
+import type { Reporter } from '../reporting/reporter';
 
 /** What a monitor looks at a turn with. Several monitors can look at the same turn, and see different blocks. */
 export interface Lens {

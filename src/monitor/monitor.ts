@@ -1,15 +1,15 @@
 import { Policy } from '../policy/policy';
-import { type Settings, shortestStallMs } from '../policy/settings';
-import type { ContextReader } from '../probe/readers';
-import type { HangWatch, Watcher } from '../probe/thread';
+import { type Settings, shortestStallMs } from '../settings';
+import type { ContextReader } from '../recording/probe/readers';
+import type { HangWatch, Watcher } from '../recording/probe/thread-state';
 import { findAppLayout } from '../stack/app-root';
 import { runUntraced } from '../util/untraced';
-import { DebugLog } from './debug-log';
+import { DebugLog } from '../analysis/debug-log';
 import { watchHangs } from './hang-plan';
 import type { Host } from './host';
 import type { Lens } from './lens';
 import { Pipeline } from './pipeline';
-import type { Reporter } from './reporter';
+import type { Reporter } from '../reporting/reporter';
 
 let lastId = 0;
 

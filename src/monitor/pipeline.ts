@@ -1,16 +1,16 @@
 // The path from a turn to its events: its blocks, each block's site, the policy's word, and the reporter.
 import { type Block, type Charge, findSite, framesOf, issueOf } from '../policy/block';
-import { type Detection, toDetection } from '../policy/detection';
-import { harmOf } from '../policy/harm';
+import { type Detection, toDetection } from '../detection';
+import { harmOf } from '../harm';
 import { CallSites } from '../stack/sites/call-site';
 import { guard, reportFault } from '../util/guard';
 import { nextTurn, now, runDetached, setTimeout } from '../util/runtime';
 import { ReadFailure, runAtOnce, runInSlices, type Task } from '../util/task';
 import { blocksOf } from './blocks';
-import { KnownSites } from './known-sites';
+import { KnownSites } from '../analysis/known-sites';
 import type { Lens } from './lens';
-import type { Callback, Turn } from './turn';
-import { TurnQueue } from './turn-queue';
+import type { Callback, Turn } from '../recording/turn';
+import { TurnQueue } from '../turn-queue';
 
 const MAX_WAITING = 1000;
 const MAX_WAITING_IN_TESTS = 10_000;

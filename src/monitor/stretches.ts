@@ -1,12 +1,12 @@
 // Cuts a sampled callback into stretches, one for each request that ran in it, and says what their time went on.
 import type { Requester } from '../policy/block';
-import { ownMsOf } from '../policy/harm';
-import { findModuleLoad, framesOfRequester } from '../policy/module-loading';
+import { ownMsOf } from '../harm';
+import { findModuleLoad, framesOfRequester } from '../stack/module-loading';
 import { isRunningUserCode } from '../stack/frame-filter';
 import { sum } from '../util/lists';
 import type { Lens, PlainLens } from './lens';
-import { ownerIn, requesterOf } from './requester';
-import type { Callback, LoopSample, Moment } from './turn';
+import { ownerIn, requesterOf } from '../analysis/requester';
+import type { Callback, LoopSample, Moment } from '../recording/turn';
 
 export interface Share {
   readonly requester: Requester;

@@ -1,9 +1,9 @@
-import { isCheap } from '../policy/harm';
+import { isCheap } from '../harm';
 import { sum } from '../util/lists';
 import { now, runDetached, setImmediate } from '../util/runtime';
-import type { Monitors } from './monitors';
-import type { Requests } from './requests';
-import type { Callback } from './turn';
+import type { Monitors } from '../recording/subscribers';
+import type { Requests } from '../recording/thread/requests';
+import type { Callback } from '../recording/turn';
 
 // Each holds on to its request's scopes.
 const MAX_CALLBACKS = 2000;

@@ -1,13 +1,13 @@
 // A block is what was seen. It is charged to a `Site`, and the user gets the two as a `Detection`.
-import { blameCall, type Blameless, type Site } from '../stack/blame/blame';
-import { blameStall } from '../stack/blame/blame-stall';
+import { blameCall, type Blameless, type Site } from '../analysis/blame/blame-call';
+import { blameStall } from '../analysis/blame/blame-stall';
 import type { StackSample } from '../stack/blame/sample';
 import type { Frame } from '../stack/frame';
 import type { CallSites } from '../stack/sites/call-site';
 import { unattributedFingerprint } from '../stack/sites/fingerprint';
 import type { Task } from '../util/task';
-import { LOGGER_PACKAGES } from './fix-texts';
-import { type Tally, tallyOf } from './harm';
+import { LOGGER_PACKAGES } from '../reporting/fix-texts';
+import { type Tally, tallyOf } from '../harm';
 
 export interface BlockingApi {
   /** Such as `fs.readFileSync`. */

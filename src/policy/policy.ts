@@ -1,13 +1,13 @@
 import { groupBy } from '../util/lists';
 import { now } from '../util/runtime';
 import { type Charge, issueOf } from './block';
-import { BootWindows } from './boot';
-import { MAX_SITES } from './harm';
-import { OneOffs, Repeats } from './recurrence';
-import { type RuleContext, RULES, type Stage, type SubjectOf } from './rules';
-import { SameCause } from './same-cause';
-import { addUp, keepApart } from './site-calls';
-import { Throttle } from './throttle';
+import { BootWindows } from '../analysis/boot';
+import { MAX_SITES } from '../harm';
+import { OneOffs, Repeats } from '../analysis/recurrence';
+import { type RuleContext, RULES, type Stage, type SubjectOf } from '../analysis/rules';
+import { SameCause } from '../analysis/same-cause';
+import { addUp, keepApart } from '../analysis/site-calls';
+import { Throttle } from '../analysis/throttle';
 
 type OnQuiet = (charge: Charge, rule: string) => void;
 

@@ -1,4 +1,4 @@
-import type { CallSiteCopy } from '../probe/stack-copy';
+import type { CallSiteCopy } from '../recording/probe/stack-copy';
 import type { Position } from '../source/position';
 
 /** One stack frame, at its position in the code that V8 runs. Stacks list the innermost frame first. */

@@ -3,7 +3,7 @@
 // Each callback is guarded, so that no fault in one reaches the app.
 import { AsyncResource } from 'node:async_hooks';
 import timers from 'node:timers';
-import { idleMs, now } from '../probe/built-ins';
+import { idleMs, now } from '../recording/probe/built-ins';
 import { guard } from './guard';
 
 type StartTimer = (callback: () => void, delayMs: number) => NodeJS.Timeout;

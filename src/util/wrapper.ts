@@ -2,7 +2,7 @@
 // wrapper's frame in its stack, so wrappers are compiled under a file name of their own: it stays the same
 // in a bundle, and the frame can be taken out again. They also make room for it in `Error.stackTraceLimit`.
 import vm from 'node:vm';
-import { type Named, returning } from '../probe/call-clock';
+import { type Named, returning } from '../recording/probe/call-clock';
 
 export type AnyFunction = (this: unknown, ...args: never[]) => unknown;
 

@@ -1,7 +1,7 @@
 // Does what each fix text says, with the real package, and requires that it then blocks no more.
 import { beforeAll, expect, test } from 'vitest';
-import { CATALOGUE } from '../../src/detectors/calls/catalogue.ts';
-import * as texts from '../../src/policy/fix-texts.ts';
+import { CATALOGUE } from '../../src/recording/calls/catalogue.ts';
+import * as texts from '../../src/reporting/fix-texts.ts';
 import { install, pack } from '../support/install.js';
 import { appIn } from './host.js';
 

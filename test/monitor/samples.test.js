@@ -1,6 +1,6 @@
 // How the laps that probes copy become a sample's times.
 import { expect, test } from 'vitest';
-import { toLoopSamples } from '../../src/monitor/samples.ts';
+import { toLoopSamples } from '../../src/analysis/samples.ts';
 
 const lap = (busyMs, more) => ({ spanMs: busyMs, busyMs, frozenMs: 0, callMs: 0, waitedMs: 0, ...more });
 

@@ -1,7 +1,7 @@
 // What an issue says, and where it is charged when no line of the app's is on the stack.
 import { beforeAll, expect, test } from 'vitest';
 import { createApp, exceptionOf, issuesOf } from '../support/app.js';
-import { PRELUDE, start, titleOf } from './support.js';
+import { PRELUDE, start, titleOf } from '../support/servers.js';
 
 const BUSY = 'for (const end = ownNow() + ms; ownNow() < end; ) for (let i = 0; i < 1e6; i++);';
 const manifest = (...names) =>

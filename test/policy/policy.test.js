@@ -1,9 +1,9 @@
 // What depends on how much time has passed, with the times given.
 import { expect, test } from 'vitest';
-import { Lifecycle } from '../../src/monitor/lifecycle.ts';
+import { Lifecycle } from '../../src/recording/thread/lifecycle.ts';
 import { resolveOptions } from '../../src/options.ts';
 import { newBlock } from '../../src/policy/block.ts';
-import { harmOf, ownMsOf } from '../../src/policy/harm.ts';
+import { harmOf, ownMsOf } from '../../src/harm.ts';
 import { Policy } from '../../src/policy/policy.ts';
 import { now } from '../../src/util/runtime.ts';
 

@@ -1,8 +1,8 @@
 // Decides which calls get a stack. For most, the answer takes a few comparisons and a counter.
 import { executionAsyncId } from 'node:async_hooks';
-import type { Callbacks } from '../../monitor/callbacks';
+import type { Callbacks } from '../../recording/thread/callbacks';
 import { random } from '../../util/random';
-import { Sampler } from './sampler';
+import { Sampler } from '../../recording/calls/sampler';
 
 /** What the picker keeps for each API. */
 export class ApiUse {

@@ -6,7 +6,7 @@ import {
   MAX_FRAMES,
   prepareStackCopies,
   type StackCopy,
-} from '../../probe/stack-copy';
+} from '../../recording/probe/stack-copy';
 import { BoundedMap } from '../../util/bounded-map';
 import { hashText, mix } from '../../util/hash';
 import { toPath } from '../../util/paths';

@@ -2,7 +2,7 @@
 // a package that ships maps but no sources, it pairs the built file's name with the source's line. So frames are
 // read from V8's own text, except in the files that Deno compiles in memory, which only Deno can map.
 import vm from 'node:vm';
-import type { Callee } from '../../probe/stack-copy';
+import type { Callee } from '../../recording/probe/stack-copy';
 import type { Frame } from '../frame';
 import { parseFrame } from './parse';
 

@@ -1,5 +1,5 @@
-import type { CallSiteCopy } from '../../probe/stack-copy';
-import { MainError } from '../../probe/stack-formatter';
+import type { CallSiteCopy } from '../../recording/probe/stack-copy';
+import { MainError } from '../../recording/probe/stack-formatter';
 
 const FRAME_START = '\n    at ';
 const MAP_FLAG = '--enable-source-maps';

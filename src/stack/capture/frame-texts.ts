@@ -3,7 +3,7 @@
 // slices, to the text that Node would give them.
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { CallSiteCopy } from '../../probe/stack-copy';
+import type { CallSiteCopy } from '../../recording/probe/stack-copy';
 import type { Task } from '../../util/task';
 import { isNodeMapping, plainCallSite } from './format';
 import type { Frame } from '../frame';

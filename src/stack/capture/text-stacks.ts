@@ -1,5 +1,5 @@
 // A stack that V8 gave as text does not say where each function starts, and a stall's fingerprint is made from that.
-import type { StackCopy } from '../../probe/stack-copy';
+import type { StackCopy } from '../../recording/probe/stack-copy';
 import { groupBy } from '../../util/lists';
 import type { Frame } from '../frame';
 import { isRuntimeFile } from '../frame-filter';

@@ -1,6 +1,6 @@
 // A hang's frames are placed by the watchdog, which cannot ask the stuck thread's stack formatter. It goes by the
 // files on disk, and notes when those cannot tell what that formatter would say.
-import type { StackFormatter } from '../../probe/stack-formatter';
+import type { StackFormatter } from '../../recording/probe/stack-formatter';
 import type { LoadedMap, SourceFiles } from '../../source/source-files';
 import { isAbsolute } from '../../util/paths';
 import type { Task } from '../../util/task';

@@ -1,0 +1,89 @@
+import { threadId } from 'node:worker_threads';
+import type { HotFunction } from './analysis/blame/blame-call';
+import type { CallSite } from './stack/sites/call-site';
+import { epochMs, now } from './util/runtime';
+import { plainText } from './util/text';
+import type { Charge } from './policy/block';
+import { fixFor } from './reporting/fixes';
+import { harmOf, isCheap, type Level } from './harm';
+import { titleOf } from './reporting/title';
+
+export interface Detection {
+  kind: 'call' | 'stall' | 'hang' | 'pool';
+  /** The event's exception type. A hang has that of the call or stall which it is. */
+  type: 'BlockingCall' | 'EventLoopStall' | 'ThreadPoolStarvation';
+  /** The event's level: by harm, unless the `level` option is given. */
+  level: Level;
+  /** One line that says what blocked, where and how long. */
+  message: string;
+  /** The blocking API. A stall has one when most of it was spent in one built-in. */
+  api?: string;
+  /** The dependency that blocked. */
+  package?: string;
+  /** Where in that dependency, as `package/file:line`. */
+  packageSite?: string;
+  /** Missing for a stall that no sample could see. */
+  callSite?: CallSite;
+  fingerprint: string[];
+  /** The trimmed stack as an `Error` would have it, one frame a line, from the call site outwards. */
+  stack: string;
+  suggestion: string;
+  /** When it was first seen, in milliseconds since the epoch. */
+  timestamp: number;
+  /** How long the call site held the event loop in one callback or turn. For the pool: the longest wait. */
+  durationMs: number;
+  /** The whole time for which that callback or turn held the loop, with other code, collections and waits. */
+  heldMs: number;
+  /** How many calls `durationMs` is the sum of; 1 for a stall. */
+  calls: number;
+  /** How many callbacks `durationMs` is the sum of; more than 1 for a burst. */
+  callbacks: number;
+  /** Calls or stalls at this call site since the last one reported, this one included. */
+  count: number;
+  totalMs: number;
+  maxMs: number;
+  /** `count` and `totalMs` come from a sample of the calls. */
+  estimated: boolean;
+  /** The other requests whose response had not begun, with those that were waiting on their sockets. */
+  requestsDelayed: number;
+  /** For code that a request left behind: that request's route pattern. */
+  startedIn?: string;
+  /** The `threadId` of the worker thread that blocked. */
+  thread?: number;
+  /** The call site is a best guess. */
+  approximate: boolean;
+  /** For a stall: where its time went. */
+  hotFunctions?: HotFunction[];
+}
+
+const TYPES = { call: 'BlockingCall', stall: 'EventLoopStall', pool: 'ThreadPoolStarvation' } as const;
+
+export function toDetection(charge: Charge, stackLines: readonly string[], level?: Level): Detection {
+  const { block, site } = charge;
+  const { evidence, requester, durationMs, heldMs, calls, callbacks } = block;
+  const requestsDelayed = requester.othersWaiting + (isCheap(block.ownMs) ? 0 : (block.queued?.count ?? 0));
+  return {
+    message: titleOf(charge, requestsDelayed),
+    kind: block.wasSentEarly ? 'hang' : evidence.cause,
+    type: TYPES[evidence.cause],
+    level: level ?? harmOf(evidence.cause, block.ownMs),
+    api: site.api,
+    package: site.packages[0] && plainText(site.packages[0]),
+    packageSite: site.packageSite,
+    callSite: site.callSite,
+    fingerprint: site.fingerprint,
+    stack: stackLines.map((line) => plainText(line, 1024)).join('\n'),
+    suggestion: plainText(fixFor(charge), 1000),
+    timestamp: Math.round(epochMs() - (now() - block.startedAt)),
+    durationMs,
+    heldMs,
+    calls,
+    callbacks,
+    ...block.tally,
+    requestsDelayed,
+    startedIn: requester.isLeftOver && requester.route ? plainText(requester.route) : undefined,
+    thread: threadId || undefined,
+    approximate: site.approximate ?? false,
+    hotFunctions: site.hotFunctions,
+  };
+}

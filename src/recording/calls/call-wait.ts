@@ -1,0 +1,47 @@
+import type { CpuWait } from '../thread/cpu-wait';
+
+// Reading the total takes about 10 µs, so a loop of quick calls shares one reading for this long.
+const FRESH_MS = 2;
+const MAX_READS = 3;
+const WATCHED_AFTER_SLOW_CALL = 8;
+
+/** Measures how long one call waited for a CPU, to within a few milliseconds. Runs inside wrappers. */
+export class CallWait {
+  #readAt = -Infinity;
+  #totalMs = 0;
+  #callsToWatch = 0;
+
+  constructor(
+    private readonly total: Pick<CpuWait, 'read' | 'lastMs'>,
+    private readonly now: () => number,
+  ) {}
+
+  /**
+   * For just before a call. Gives the time at which it starts. A call that is expected to be cheap makes do
+   * with the heartbeat's last reading, and so may be given a wait from just before it.
+   */
+  begin(isExpectedCheap: boolean): number {
+    const at = this.now();
+    if (at - this.#readAt < FRESH_MS) return at;
+    if (!isExpectedCheap || this.#callsToWatch-- > 0) return this.#read(at);
+    this.#totalMs = this.total.lastMs;
+    return at;
+  }
+
+  /** For the call that began last, if it was slow. */
+  end(startedAt: number, endedAt: number): number {
+    const beforeMs = this.#totalMs;
+    const sinceEndMs = this.#read(endedAt) - endedAt;
+    this.#callsToWatch = WATCHED_AFTER_SLOW_CALL;
+    return Math.max(0, Math.min(endedAt - startedAt, this.#totalMs - beforeMs - sinceEndMs));
+  }
+
+  /** A thread that loses its CPU during a read cannot tell whether the total has that wait, so it reads again. */
+  #read(from: number): number {
+    for (let reads = 1, at = from; ; reads++, at = this.#readAt) {
+      this.#totalMs = this.total.read();
+      this.#readAt = this.now();
+      if (this.#readAt - at < FRESH_MS || reads === MAX_READS) return this.#readAt;
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import type { Situation } from './snapshot';
+import { OwnerTable } from './context-table';
+import type { StackCopy } from './stack-copy';
+import type { Lap } from './stopwatch';
+
+/** All that one probe copies. It is plain data. */
+export interface ProbeSample {
+  readonly at: number;
+  /** When the watchdog asked for it. */
+  readonly postedAt: number;
+  /** The time since the sample before. */
+  readonly lap: Lap;
+  stack: StackCopy;
+  /** The probe saw no frames, and `stack` is that of the microtask which ran next. */
+  isOfNextMicrotask: boolean;
+  /** The wrapped API that it was taken in, and that API's package where it is an addon's. */
+  readonly api: string | undefined;
+  readonly apiPackage: string | undefined;
+  readonly situation: Situation;
+  /** Indexes into the recording's table of owners, each with whether its request was in flight at this sample. */
+  readonly owners: { index: number; isAnswering: boolean }[];
+}
+
+const MAX_SAMPLES = 1024;
+const MAX_CLOSE_SAMPLES = 400;
+
+/** The samples of one callback. */
+export class Recording {
+  readonly samples: ProbeSample[] = [];
+  readonly table = new OwnerTable();
+  /** Samples get sparser from this time on. Each request that the callback resumes starts afresh. */
+  sameWorkSince: number;
+  /** A debugger had paused the thread at the last probe. */
+  wasPaused = false;
+  #overflow = 0;
+
+  constructor(readonly startedAt: number) {
+    this.sameWorkSince = startedAt;
+  }
+
+  isAtLastPlace({ stack }: ProbeSample): boolean {
+    const last = this.samples[this.samples.length - 1]?.stack ?? '';
+    if (typeof stack === 'string' || typeof last === 'string' || stack.length === 0) return false;
+    return stack[0]?.line === last[0]?.line && stack[0]?.column === last[0]?.column;
+  }
+
+  /** Says whether the sample is to be added. If not, its time is dropped or has gone to another sample. */
+  admit(sample: ProbeSample, isPaused: boolean): boolean {
+    const followsPause = this.wasPaused;
+    this.wasPaused = isPaused && (followsPause || this.isAtLastPlace(sample));
+    while (this.wasPaused && this.isAtLastPlace(sample)) this.samples.length--;
+    if (this.wasPaused || followsPause) return false;
+    if (this.samples.length < MAX_SAMPLES) return true;
+    if (sample.situation.suppressedBy) return false;
+    // Spread evenly, so that the shares stay as they are.
+    const { lap } = this.samples[this.#overflow++ % MAX_SAMPLES] as ProbeSample;
+    lap.busyMs += sample.lap.busyMs;
+    lap.frozenMs += sample.lap.frozenMs;
+    lap.callMs += sample.lap.callMs;
+    lap.waitedMs += sample.lap.waitedMs;
+    return false;
+  }
+
+  add(sample: ProbeSample): void {
+    const { samples } = this;
+    const before = this.#requestOf(samples[samples.length - 1]);
+    const isNextRequest = before && (this.#requestOf(sample) ?? before) !== before;
+    if (isNextRequest && samples.length < MAX_CLOSE_SAMPLES) this.sameWorkSince = sample.at;
+    samples[samples.length] = sample;
+  }
+
+  #requestOf(sample: ProbeSample | undefined): unknown {
+    const index = sample?.owners[0]?.index;
+    return index === undefined ? undefined : this.table.owners[index]?.identity?.request;
+  }
+}

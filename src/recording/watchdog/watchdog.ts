@@ -1,0 +1,139 @@
+import type Inspector from 'node:inspector';
+import { MessageChannel, Worker } from 'node:worker_threads';
+import source from 'inline:watchdog-thread';
+import type { HangHandover } from '../probe/hang-handover';
+import { guard } from '../../util/guard';
+import { now, runDetached, RUNTIME } from '../../util/runtime';
+import { describeError } from '../../util/text';
+import { beforeAbruptExit } from './abrupt-exit';
+import { Link } from './link';
+import { LIFE, type WatchdogData } from './protocol';
+import { FLAG, PROBE_END_WAIT_MS, type SharedState, TIME, waitUntilClear } from './shared-state';
+
+const MAX_RESTARTS = 3;
+const CLOSE_WAIT_MS = 1000;
+
+/** The inspector, or why stalls cannot be detected in this process. */
+export function findInspector(): typeof Inspector | string {
+  if (RUNTIME !== 'node') return 'this runtime is not Node';
+  // Connecting to the main thread would abort the process.
+  if ((process as { permission?: unknown }).permission) return 'the permission model is on';
+  try {
+    return (
+      (process.features.inspector && process.getBuiltinModule('node:inspector')) || 'there is no inspector'
+    );
+  } catch (error) {
+    return `there is no inspector (${describeError(error)})`;
+  }
+}
+
+/** The main thread's link, which also starts, restarts and ends the watchdog thread. */
+export class Watchdog extends Link {
+  #worker: Worker | undefined;
+  #restarts = 0;
+  readonly #stopWatchingExits = beforeAbruptExit(
+    () => this.#closeSession(),
+    () => (this.shared.flags[FLAG.closeSession] = 0),
+  );
+
+  constructor(
+    shared: SharedState,
+    probe: () => void,
+    hangs: HangHandover,
+    private readonly explain: (message: string) => void,
+  ) {
+    super(shared, probe, hangs);
+    this.#start();
+  }
+
+  get isSettled(): boolean {
+    return !this.#worker || Atomics.load(this.life, 0) !== LIFE.starting;
+  }
+
+  override stopProbing(): void {
+    super.stopProbing();
+    this.#closeSession();
+  }
+
+  override stop(): void {
+    super.stop();
+    this.#stopWatchingExits();
+    void this.#worker?.terminate();
+    this.#forgetThread();
+  }
+
+  /** Node prints "Waiting for the debugger to disconnect" if it exits while the watchdog has a session. */
+  #closeSession(): void {
+    const { flags } = this.shared;
+    Atomics.store(flags, FLAG.closeSession, 1);
+    waitUntilClear(flags, FLAG.posting);
+    if (!Atomics.load(flags, FLAG.hasSession)) return;
+    // It sleeps either on its event loop or on `life`.
+    this.#worker?.postMessage(undefined);
+    const deadline = now() + CLOSE_WAIT_MS;
+    const graceMs = (): number => (Atomics.load(flags, FLAG.awaitsProbes) ? PROBE_END_WAIT_MS : 0);
+    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline + graceMs()) this.rouse();
+  }
+
+  #forgetThread(): void {
+    this.usePort(undefined);
+    this.#worker = undefined;
+    this.shared.times[TIME.watchdogDue] = Infinity;
+    // All but the one flag that this thread owns.
+    const { flags } = this.shared;
+    const announces = Atomics.load(flags, FLAG.announcesTerminations);
+    flags.fill(0);
+    flags[FLAG.announcesTerminations] = announces;
+  }
+
+  #start(): void {
+    try {
+      runDetached(() => this.#spawn());
+    } catch (error) {
+      this.explain(`Stalls are not detected: the watchdog thread could not start (${describeError(error)}).`);
+    }
+  }
+
+  #spawn(): void {
+    const { port1, port2 } = new MessageChannel();
+    this.life = new Int32Array(new SharedArrayBuffer(4));
+    const workerData: WatchdogData = { ...this.describeThread(), port: port2 };
+    const worker = new Worker(source, {
+      eval: true,
+      name: 'sentry-blocking-detection',
+      workerData,
+      transferList: [port2],
+      // The app's preloads must not run in it, and nothing it prints may show.
+      execArgv: [],
+      env: { ...process.env, NODE_OPTIONS: '' },
+      stdout: true,
+      stderr: true,
+      resourceLimits: { maxYoungGenerationSizeMb: 2 },
+    });
+    // The SDK has just added a listener that would report this thread's errors as the app's.
+    worker.removeAllListeners('error');
+    worker.on(
+      'error',
+      guard((error) => this.explain(`The watchdog thread failed: ${describeError(error)}`)),
+    );
+    worker.on(
+      'exit',
+      guard(() => this.#onExit(worker)),
+    );
+    // Its one message says that a worker with `workerThreads` has asked to be watched.
+    worker.on(
+      'message',
+      guard(() => worker === this.#worker && this.announceTerminations()),
+    );
+    worker.unref();
+    this.#worker = worker;
+    this.usePort(port1);
+  }
+
+  #onExit(worker: Worker): void {
+    if (worker !== this.#worker) return;
+    this.#forgetThread();
+    if (this.#restarts++ < MAX_RESTARTS) this.#start();
+    else this.explain(`Stalls are not detected: the watchdog thread died ${this.#restarts} times.`);
+  }
+}

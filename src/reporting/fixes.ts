@@ -1,0 +1,69 @@
+// Chooses the advice for a detection: the most specific that is known.
+import type { Site } from '../analysis/blame/blame-call';
+import { plainText } from '../util/text';
+import type { Charge } from '../policy/block';
+import * as texts from './fix-texts';
+
+// The text is also sent as a tag, whose value Sentry limits to 200 characters.
+const MAX_NAME_LENGTH = 40;
+const BUILDS_FORMATTER = /\bIntl\.[A-Z]\w*\s*\(|\.toLocale\w*String\s*\(/;
+const LOADS_MODULE = /\b(require|import)\s*\(/;
+const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
+
+export function fixFor({ block: { evidence, callbacks }, site }: Charge): string {
+  const isOwn = site.packages.length === 0;
+  if (evidence.cause === 'pool') return texts.FULL_POOL;
+  if (evidence.cause === 'call') {
+    const { suggestion, isMarked } = evidence.api;
+    if (isOwn || isMarked) return suggestion;
+    return packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call');
+  }
+  if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
+  const specific = packageFix(site) ?? (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site)));
+  if (specific) return specific;
+  if (callbacks > 1) return texts.BURST;
+  if (!isOwn) return libraryFix(site, 'stall');
+  return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
+}
+
+function packageFix({ api = '', packages, callSite }: Site): string | undefined {
+  if (!api && !callSite) return undefined;
+  // An addon that the app calls directly leaves no frame of its package, but its API starts with that name.
+  const names = packages.length > 0 ? packages : api.split('.', 1);
+  for (const [index, name] of names.entries()) {
+    const isAt = { innermost: index === 0, outermost: index === names.length - 1 };
+    for (const [covered, apis, text, position] of texts.PACKAGE_FIXES) {
+      if (covered.split(' ').includes(name) && apis.test(api) && (!position || isAt[position])) return text;
+    }
+  }
+  return undefined;
+}
+
+function builtInFix({ api = '', callSite }: Site): string | undefined {
+  // A fix for the API that was measured is better evidence than the source line.
+  const text = texts.API_FIXES.find(([apis]) => apis.test(api))?.[1];
+  return text ?? (BUILDS_FORMATTER.test(callSite?.sourceLine ?? '') ? texts.REUSE_FORMATTER : undefined);
+}
+
+// The app can move a load that is on its own line, but not one that a dependency makes.
+function lazyLoadFix({ api, callSite }: Site): string | undefined {
+  const isLoad = (api === 'require' || api === 'import') && LOADS_MODULE.test(callSite?.sourceLine ?? '');
+  return isLoad ? texts.LAZY_LOAD : undefined;
+}
+
+function twinFix({ calledFunction = '' }: Site): string | undefined {
+  if (!SYNC_SUFFIX.test(calledFunction)) return undefined;
+  const name = plainText(calledFunction, MAX_NAME_LENGTH);
+  return `Await the asynchronous twin of ${name}(), if the package has one. If not, move this call to a worker thread.`;
+}
+
+function libraryFix({ api, packages }: Site, cause: 'call' | 'stall'): string {
+  const name = plainText(packages.at(-1) ?? '', MAX_NAME_LENGTH);
+  if (api === 'require' || api === 'import')
+    return `${name} loads a module on first use. Use it once at start-up, so that no request waits for that.`;
+  // Random bytes and keys must never be cached.
+  const cache = api?.startsWith('crypto.') ? '' : 'cache the result or ';
+  return cause === 'call'
+    ? `Use an asynchronous function or option of ${name}, if it has one. If not, ${cache}move the call to a worker thread.`
+    : `Give ${name} less input, cache its result, or move it to a worker thread. If it is called in a loop, yield there with await setImmediate().`;
+}

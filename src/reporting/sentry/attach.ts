@@ -1,0 +1,123 @@
+import { type Client, consoleSandbox, SDK_VERSION } from '@sentry/core';
+import { engine } from '../../blocking-monitor';
+import { DebugLog } from '../../analysis/debug-log';
+import type { Reporter } from '../reporter';
+import type { Settings } from '../../settings';
+import {
+  type Attached,
+  INTEGRATION_NAME,
+  type ScopeContext,
+  SentryReader,
+} from '../../recording/probe/sentry-reader';
+import { captureStack, toFrames } from '../../stack/capture/capture';
+import { guard } from '../../util/guard';
+import { runDetached } from '../../util/runtime';
+import { buildEvent } from './event-builder';
+import { extendFlush } from './flush';
+import { describeHangs, prepareHangDelivery } from './hang-delivery';
+import { hintFor } from './hint';
+import { Metrics } from './metrics';
+import { Outbox } from './outbox';
+import { routeOf } from './request-scopes';
+import { copyContext, findScopes, gettersOf, IMPORTED_SCOPES } from './scopes';
+import { hideWrapperFrames, patchProcessors } from './sdk-internals';
+import { Traces } from './traces';
+
+const MAX_CLIENTS = 10;
+
+/** The clients that have a monitor, oldest first. */
+const attached: (Attached & { detach(): void })[] = [];
+const isAttached = (client: Client): boolean => attached.some((each) => each.client === client);
+
+export function print(level: 'log' | 'warn', message: string): void {
+  consoleSandbox(() => console[level](`[${INTEGRATION_NAME}] ${message}`));
+}
+
+function warnOfSecondCore(client: Client): void {
+  const version = client.getSdkMetadata()?.sdk?.version;
+  print(
+    'warn',
+    `Events will lack their request: the SDK is ${version}, but this package sees @sentry/core ${SDK_VERSION}. Install @sentry/core@${version}.`,
+  );
+}
+
+function ownFile(): string | undefined {
+  return toFrames(captureStack(ownFile, 1))[0]?.file;
+}
+
+/** Starts a monitor that reports to the client until it closes. */
+export function attach(client: Client, settings: Settings): void {
+  if (isAttached(client) || !engine().canMonitor(settings)) return;
+  const options = client.getOptions();
+  const explain = options.debug ? (message: string): void => print('log', message) : undefined;
+  const clientScopes = findScopes(client);
+  if (!clientScopes) warnOfSecondCore(client);
+  const scopes = clientScopes ?? IMPORTED_SCOPES;
+  const getters = gettersOf(scopes, client);
+  const requestsHaveScopes = clientScopes !== undefined && client.getIntegrationByName('Http') !== undefined;
+  const reader = new SentryReader(client, getters, attached, requestsHaveScopes);
+  const outbox = new Outbox(client, clientScopes, new DebugLog(explain).say);
+  const sdkLookupPaths = [process.argv[1], ownFile()].flatMap((path) => path ?? []);
+  const hangDelivery = prepareHangDelivery(
+    client,
+    settings.unfilteredHangs,
+    outbox.rateLimit,
+    sdkLookupPaths,
+  );
+  const isTracing = options.tracesSampleRate !== undefined || options.tracesSampler !== undefined;
+  const traces =
+    settings.spans && isTracing ? new Traces(client, () => monitor.observeRunningCallback()) : undefined;
+  const metrics = settings.metrics ? Metrics.for(client) : undefined;
+  if (settings.metrics && !metrics) explain?.(`No metrics are sent: @sentry/core ${SDK_VERSION} has none.`);
+  const outsideAnyRequest: ScopeContext = runDetached(() => ({
+    scope: scopes.getCurrentScope(),
+    isolationScope: getters.carrier.defaultIsolationScope ?? scopes.getIsolationScope(),
+    span: undefined,
+  }));
+  const reporter: Reporter<ScopeContext> = {
+    explain,
+    expectsSdkPause: (options as { includeLocalVariables?: boolean }).includeLocalVariables,
+    reader,
+    currentJob: () => scopes.getIsolationScope(),
+    routeOf,
+    observe: metrics && ((detection): void => metrics.add(detection)),
+    observeBlock: traces && ((charge, isJudged): void => traces.add(charge, isJudged)),
+    report(detection, context = outsideAnyRequest) {
+      const event = buildEvent(detection, (line) => options.stackParser(line));
+      outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
+    },
+    hangDelivery,
+    onOutOfWork: () => outbox.giveUp(),
+  };
+
+  const monitor = engine().startMonitor(settings, reporter);
+  const detach = (): void => {
+    const index = attached.findIndex((each) => each.client === client);
+    if (index >= 0) attached.splice(index, 1);
+    monitor.stop();
+    outbox.close();
+  };
+  const scope = scopes.getCurrentScope();
+  attached.push({ client, detach, boundTo: scope.getClient() === client ? scope : undefined });
+  client.on('close', guard(detach));
+  patchProcessors(client, engine().suppression.runOwnStep);
+  hideWrapperFrames(client);
+  if (settings.hangThresholdMs && settings.stallThresholdMs)
+    explain?.(
+      describeHangs(hangDelivery, reader.describeReporter(), reader.describeContext(outsideAnyRequest)),
+    );
+  const drain = (): (() => boolean) => {
+    const isReported = monitor.drain();
+    return () => {
+      if (!isAttached(client)) return true;
+      if (!isReported()) return false;
+      metrics?.send();
+      return true;
+    };
+  };
+  extendFlush(client, outbox, drain);
+  if (attached.length > MAX_CLIENTS) {
+    explain?.(`More than ${MAX_CLIENTS} clients are open; the oldest gets no more detections.`);
+    attached[0]?.detach();
+  }
+}

@@ -1,0 +1,82 @@
+import type { ErrorEvent, StackFrame } from '@sentry/core';
+import type { Detection } from '../../detection';
+import type { HotFunction } from '../../analysis/blame/blame-call';
+import { plainText } from '../../util/text';
+
+// As many as the SDK keeps of an error's stack.
+const MAX_EVENT_FRAMES = 50;
+const HOT_FUNCTIONS_IN_VALUE = 3;
+
+const round = (durationMs: number): number => Math.round(durationMs * 1000) / 1000;
+
+function withoutGaps<Value>(fields: Record<string, Value | undefined>): Record<string, Value> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Record<
+    string,
+    Value
+  >;
+}
+
+const shareOf = (hot: HotFunction): string => `${Math.round(hot.share * 100)}% ${hot.function}`;
+
+/** Issue lists show the first line, and an issue's page all of them. */
+function describe({ message, suggestion, callSite, hotFunctions = [] }: Detection): string {
+  const hottest = hotFunctions.slice(0, HOT_FUNCTIONS_IN_VALUE);
+  const isAllAtSite = hottest.every(
+    (hot) => hot.function === callSite?.function && hot.file === callSite.file,
+  );
+  const places = hottest.map((hot) => `${shareOf(hot)} (${hot.file}:${hot.line})`);
+  return `${message}\nFix: ${suggestion}${isAllAtSite ? '' : `\nHottest: ${places.join(', ')}`}`;
+}
+
+/** `parseLine` is the client's own stack parser, so that frames match debug ids and uploaded source maps. */
+export function buildEvent(
+  detection: Detection,
+  parseLine: (line: string) => readonly StackFrame[],
+): ErrorEvent {
+  const frames = detection.stack.split('\n').slice(0, MAX_EVENT_FRAMES).flatMap(parseLine).reverse();
+  return {
+    type: undefined,
+    level: detection.level,
+    timestamp: detection.timestamp / 1000,
+    fingerprint: detection.fingerprint,
+    exception: {
+      values: [
+        {
+          type: detection.type,
+          value: describe(detection),
+          mechanism: { type: 'auto.node.blocking_detection', handled: true },
+          ...(frames.length > 0 && { stacktrace: { frames } }),
+        },
+      ],
+    },
+    tags: withoutGaps({
+      'blocking.kind': detection.kind,
+      'blocking.api': detection.api,
+      'blocking.package': detection.package,
+      'blocking.thread': detection.thread?.toString(),
+      // For dashboards that cut the value short and show contexts on another tab.
+      'blocking.fix': plainText(detection.suggestion),
+    }),
+    contexts: {
+      blocking: withoutGaps<unknown>({
+        duration_ms: round(detection.durationMs),
+        held_ms: detection.kind === 'pool' ? undefined : round(detection.heldMs),
+        callbacks: detection.type === 'EventLoopStall' ? detection.callbacks : undefined,
+        calls: detection.calls > 1 ? detection.calls : undefined,
+        count: detection.count,
+        total_ms: round(detection.totalMs),
+        max_ms: round(detection.maxMs),
+        // A hang is sent while the requests that it delays are still on their sockets.
+        requests_delayed: detection.kind === 'hang' ? undefined : detection.requestsDelayed,
+        started_in: detection.startedIn,
+        estimated: detection.estimated,
+        approximate: detection.approximate,
+        suggestion: detection.suggestion,
+        package_site: detection.packageSite,
+        // Text, since the SDK flattens objects at this depth. No paths: Sentry's default scrubbing blanks a
+        // context value that holds a word such as `auth`, but leaves the exception's value alone.
+        hot_functions: detection.hotFunctions?.map(shareOf),
+      }),
+    },
+  };
+}

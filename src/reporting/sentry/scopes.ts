@@ -1,0 +1,86 @@
+import {
+  type Client,
+  getActiveSpan,
+  getCurrentScope,
+  getDefaultIsolationScope,
+  getGlobalScope,
+  getIsolationScope,
+  type Scope,
+  SDK_VERSION,
+  type Span,
+  suppressTracing,
+  withActiveSpan,
+  withIsolationScope,
+} from '@sentry/core';
+import type { ScopeContext, SdkGetters } from '../../recording/probe/sentry-reader';
+import { runUntraced } from '../../util/untraced';
+import { carriersOfSdks } from './sdk-internals';
+
+/** The scopes of the copy of `@sentry/core` that a client belongs to. */
+export interface Scopes {
+  getCurrentScope(): Scope;
+  getIsolationScope(): Scope;
+  getActiveSpan?(): Span | undefined;
+  withActiveSpan?(span: Span, run: () => void): void;
+  suppressTracing?(run: () => void): void;
+  withSetIsolationScope(scope: Scope, run: () => void): void;
+}
+
+export const IMPORTED_SCOPES: Scopes = {
+  getCurrentScope,
+  getIsolationScope,
+  getActiveSpan,
+  withActiveSpan,
+  suppressTracing,
+  withSetIsolationScope: (scope, run) => withIsolationScope(scope, run),
+};
+
+/**
+ * Each version of `@sentry/core` keeps its scopes under its own key of one global. The version that this
+ * package imports may not be the SDK's, and then it would see no request.
+ */
+export function findScopes(client: Client): Scopes | undefined {
+  if (getCurrentScope().getClient() === client) return IMPORTED_SCOPES;
+  const bound = Object.values(carriersOfSdks<Scopes>()).find(
+    (carrier) => carrier?.acs?.getCurrentScope().getClient() === client,
+  );
+  if (bound) return bound.acs;
+  const version = client.getSdkMetadata()?.sdk?.version ?? SDK_VERSION;
+  return version === SDK_VERSION ? IMPORTED_SCOPES : carriersOfSdks<Scopes>()[version]?.acs;
+}
+
+/** Copies with no session, since any exception event would mark it as errored. */
+export function copyContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
+  const copy = (original: Scope): Scope =>
+    original.clone().setSession(undefined).setSDKProcessingMetadata({ requestSession: undefined });
+  return { scope: copy(scope), isolationScope: copy(isolationScope), span };
+}
+
+/** Takes the functions that probes read the scopes with. */
+export function gettersOf(scopes: Scopes, client: Client): SdkGetters {
+  const carrier = Object.values(carriersOfSdks<Scopes>()).find((each) => each?.acs === scopes);
+  const isImported = scopes === IMPORTED_SCOPES;
+  const { getClient, getScopeData } = scopes.getCurrentScope();
+  const { getOptions, getIntegrationByName, getEventProcessors } = client;
+  return {
+    getCurrentScope: scopes.getCurrentScope,
+    getIsolationScope: scopes.getIsolationScope,
+    getActiveSpan: scopes.getActiveSpan,
+    carrier: isImported
+      ? { globalScope: getGlobalScope(), defaultIsolationScope: getDefaultIsolationScope() }
+      : (carrier ?? {}),
+    ofScope: { getClient, getScopeData },
+    ofClient: { getOptions, getIntegrationByName, getEventProcessors },
+  };
+}
+
+/**
+ * `lastEventId()` lives on the isolation scope, so with a copy it stays the app's. Tracing is suppressed, or the
+ * files that the SDK reads for the event would be spans in the request's trace.
+ */
+export function runInContext(scopes: Scopes, { isolationScope, span }: ScopeContext, run: () => void): void {
+  const withoutSpans = (): void => runUntraced(() => (scopes.suppressTracing ?? suppressTracing)(run));
+  scopes.withSetIsolationScope(isolationScope, () =>
+    span && scopes.withActiveSpan ? scopes.withActiveSpan(span, withoutSpans) : withoutSpans(),
+  );
+}

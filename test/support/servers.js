@@ -1,0 +1,53 @@
+import { expect } from 'vitest';
+import { exceptionOf, siteOf } from './app.js';
+
+/**
+ * The first lines of a test app. `Atomics.wait(...pause(ms))` is a call that takes that long on any machine,
+ * and `jobs({ name })` runs a function outside every request when the test asks for it.
+ */
+export const PRELUDE = `const { announce, init, serve, sleep, spin, watchdog } = require('harness');
+  const options = JSON.parse(process.env.OPTIONS ?? '{}');
+  const Sentry = process.env.NO_SDK ? undefined : init(options, JSON.parse(process.env.SDK_OPTIONS ?? '{}'));
+  const fs = require('fs');
+  const hasWatchdog = options.stallThresholdMs !== false;
+  const pause = (ms) => [new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms];
+  const jobs = (byName) => process.stdin.on('data', async (line) => {
+    const [name, argument] = String(line).split(' ');
+    await byName[name](argument);
+    console.log('job done');
+  });`;
+
+/** Goes before the prelude. `skip(ms)` moves the clock that the package takes from Node when it loads. */
+export const CLOCK = `const realNow = performance.now.bind(performance);
+  let skippedMs = 0;
+  performance.now = () => realNow() + skippedMs;
+  Object.defineProperty(performance.nodeTiming, 'duration', { get: performance.now });
+  const skip = (ms) => void (skippedMs += ms);`;
+
+export const envFor = (options, sdkOptions) => ({
+  // On a busy machine, waiting for a CPU is a true issue that no test asked for, and can make a hang of a stall.
+  OPTIONS: JSON.stringify({ ignore: [{ api: 'cpuWait' }], hangThresholdMs: false, ...options }),
+  SDK_OPTIONS: JSON.stringify(sdkOptions),
+});
+
+/** Serves the app, and adds `job(line)`, which resolves when that job is done. */
+export async function start(app, options, { sdkOptions, env, args = 'app.js' } = {}) {
+  const server = await app.serve(args, { env: { ...envFor(options, sdkOptions), ...env } });
+  const jobsDone = () => server.stdout.split('job done').length;
+  server.job = async (line) => {
+    const before = jobsDone();
+    server.child.stdin.write(line);
+    await expect.poll(jobsDone).toBe(before + 1);
+  };
+  return server;
+}
+
+/** Without the callback's whole time, which waiting for a CPU can add to any title. */
+export const titleOf = (event) =>
+  exceptionOf(event)
+    .value.split('\n')[0]
+    .replace(/, with the loop held for [\d.]+ m?s/, '');
+export const sitesOf = (events) => events.map(siteOf);
+
+/** The rules that the debug log has named. */
+export const rulesIn = (log) => [...log.matchAll(/[Nn]ot reported.*: ([\w.]+)\.$/gm)].map(([, rule]) => rule);
