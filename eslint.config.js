@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
@@ -5,32 +6,32 @@ import typescript from 'typescript-eslint';
 import { noImportCycle } from './scripts/no-import-cycle.js';
 import { onlyCopies } from './scripts/only-copies.js';
 
-// Detections flow detectors → monitor → stack → policy → reporters. Each folder lists the others that it may
-// import. Reporters are handed to the monitor, and reach the detectors only through the engine. Any
-// folder may import `probe`, which imports none.
+// Data flows from recording through analysis to reporting. Each folder lists what else of src/ it may import. Any
+// folder may import `recording/probe`, which imports none.
 const MAY_IMPORT = {
-  detectors: ['options', 'monitor', 'policy', 'stack', 'util'],
-  monitor: ['policy', 'stack', 'util'],
-  policy: ['stack', 'util'],
+  recording: ['harm', 'options', 'settings', 'stack', 'util', 'reporting/fix-texts'],
+  analysis: ['harm', 'settings', 'recording/turn', 'stack', 'util'],
+  reporting: [
+    'blocking-monitor',
+    'detection',
+    'harm',
+    'options',
+    'settings',
+    'recording/turn',
+    'recording/watchdog/protocol',
+    'analysis',
+    'stack',
+    'util',
+  ],
   stack: ['source', 'util'],
   source: ['util'],
   util: [],
-  reporters: ['engine', 'options', 'monitor', 'policy', 'stack', 'util'],
 };
 const REPORTERS = ['sentry', 'log', 'testing'];
-const LAYERS = [
-  ...Object.keys(MAY_IMPORT),
-  'engine',
-  'other-releases',
-  'options',
-  'api',
-  'index',
-  'node',
-  'register',
-];
+const IN_SRC = fs.readdirSync(new URL('src', import.meta.url)).map((name) => name.replace('.ts', ''));
 const NO_SENTRY = {
   regex: '^@sentry/',
-  message: 'Only src/reporting/sentry/ and the entry points import Sentry.',
+  message: 'Only src/reporting/sentry/, the integration and the entry points import Sentry.',
 };
 
 const PROBE_IMPORTS = [
@@ -47,9 +48,9 @@ const PROBE_IMPORTS = [
 ];
 
 function flowRule(folder, layer, alsoForbidden = []) {
-  const forbidden = LAYERS.filter((other) => other !== layer && !MAY_IMPORT[layer].includes(other));
+  const allowed = [layer, 'recording/probe', ...MAY_IMPORT[layer]].join('|');
   const againstFlow = {
-    regex: `^(\\.\\./)+(${[...forbidden, ...alsoForbidden].join('|')})(/|$)`,
+    regex: `^(\\.\\./)+(?!(${allowed})(/|$))(${[...IN_SRC, ...alsoForbidden].join('|')})(/|$)`,
     message: 'This goes against the flow.',
   };
   const patterns = folder === 'reporting/sentry' ? [againstFlow] : [againstFlow, NO_SENTRY];
@@ -58,7 +59,7 @@ function flowRule(folder, layer, alsoForbidden = []) {
 
 const flowRules = [
   ...Object.keys(MAY_IMPORT).map((layer) => flowRule(layer, layer)),
-  ...REPORTERS.map((name) => flowRule(`reporting/${name}`, 'reporters', REPORTERS)),
+  ...REPORTERS.map((name) => flowRule(`reporting/${name}`, 'reporting', REPORTERS)),
 ];
 
 export default defineConfig(
@@ -86,7 +87,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['src/{api,blocking-monitor,options,other-releases}.ts'],
+    files: ['src/{api,blocking-monitor,options,other-releases,subscription}.ts'],
     rules: {
       'no-restricted-imports': [
         'error',
@@ -99,6 +100,7 @@ export default defineConfig(
     files: ['src/recording/probe/**'],
     rules: {
       'local/only-copies': 'error',
+      'no-restricted-imports': 'off',
       '@typescript-eslint/no-restricted-imports': ['error', { patterns: PROBE_IMPORTS }],
     },
   },

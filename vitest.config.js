@@ -15,6 +15,7 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\//] } },
     projects: [
       project('main', { include: ['test/**/*.test.js'], exclude: SLOW.map((name) => `test/${name}/**`) }),
+      project('record', { include: ['test/replay/record.js'], testTimeout: 600_000 }),
       ...SLOW.map((name) =>
         project(name, { include: [`test/${name}/*.test.js`], testTimeout: 600_000, hookTimeout: 900_000 }),
       ),

@@ -1,9 +1,9 @@
 // The public functions that need no Sentry client.
-import type { MarkOptions } from './recording/calls/mark';
-import { engine } from './blocking-monitor';
+import { blockingMonitor } from './blocking-monitor';
 import { check, FUNCTION, resolveOptions } from './options';
-import type { BlockingDetectionOptions } from './settings';
+import type { MarkOptions } from './recording/calls/mark';
 import { WholeThreadReader } from './recording/probe/readers';
+import type { BlockingDetectionOptions } from './settings';
 import { waitUntil } from './util/runtime';
 
 /**
@@ -12,7 +12,7 @@ import { waitUntil } from './util/runtime';
  */
 export function withoutBlockingDetection<Result>(fn: () => Result): Result {
   check('fn', FUNCTION, fn);
-  return engine().sharedSuppression.run('app', fn);
+  return blockingMonitor().sharedSuppression.run('app', fn);
 }
 
 /** Adds `target[method]` to the blocking APIs. Returns a function that undoes it. */
@@ -21,7 +21,7 @@ export function markAsBlocking<Target extends object>(
   method: keyof Target,
   options?: MarkOptions,
 ): () => void {
-  return engine().mark(target, method, options);
+  return blockingMonitor().mark(target, method, options);
 }
 
 export interface BlockingMonitorHandle {
@@ -33,12 +33,20 @@ export interface BlockingMonitorHandle {
 export function startBlockingMonitor(options?: BlockingDetectionOptions): BlockingMonitorHandle {
   let stopped: Promise<void> | undefined;
   const reader = new WholeThreadReader();
-  const monitor = engine().startMonitor(resolveOptions(options), { reader, report: () => undefined });
+  const subscription = blockingMonitor().subscribe(resolveOptions(options), {
+    reader,
+    report: () => undefined,
+  });
   const drainAndStop = async (): Promise<void> => {
     reader.isOn = false;
-    const isDrained = monitor.drain();
+    const isDrained = subscription.drain();
     if (!isDrained()) await waitUntil(isDrained);
-    monitor.stop();
+    subscription.stop();
   };
-  return { stop: () => (stopped ??= drainAndStop()) };
+  return {
+    stop() {
+      stopped ??= drainAndStop();
+      return stopped;
+    },
+  };
 }

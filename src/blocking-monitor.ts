@@ -1,52 +1,32 @@
-// Wires the detectors to the monitors and owns their state. A thread has one, however many copies of the package.
+// The blocking monitor has one recorder, and gives each turn that it records to every subscriber: a Sentry client,
+// log mode, a test helper or `startBlockingMonitor`. A thread has one monitor, however many copies of the package.
 import { isMainThread } from 'node:worker_threads';
-import { CAN_SEE_CALLERS } from './recording/calls/install';
-import { createInterceptor, type Intercept } from './recording/calls/interceptor';
-import { mark, type MarkOptions } from './recording/calls/mark';
-import { CallRecorder } from './recording/calls/call-recorder';
-import { takeBack } from './recording/watchdog/hang-claims';
-import type { Parts } from './detectors/parts';
-import { PoolDetector } from './recording/pool/pool-recorder';
-import { ProcessEvents } from './recording/thread/process-events';
-import { StallDetector } from './recording/watchdog/stall-recorder';
-import { WaitingProbe } from './detectors/waiting-probe';
-import { newSharedState } from './recording/watchdog/shared-state';
-import { findInspector } from './recording/watchdog/watchdog';
-import { Wrappers } from './recording/calls/wrappers';
-import { findCpuCounters } from './recording/thread/cpu-wait';
-import { Host } from './monitor/host';
-import { Monitor } from './monitor/monitor';
-import { Monitors } from './recording/subscribers';
-import type { Reporter } from './reporting/reporter';
-import type { Sampled } from './recording/turn';
-import { callbackOf, TurnLog } from './monitor/turn-log';
 import { joinOtherReleases } from './other-releases';
+import { CAN_SEE_CALLERS } from './recording/calls/install';
+import { mark, type MarkOptions } from './recording/calls/mark';
+import { Recorder } from './recording/recorder';
+import type { Reporter } from './reporting/reporter';
 import type { Settings } from './settings';
-import { CallClock } from './recording/probe/call-clock';
-import { HangHandover } from './recording/probe/hang-handover';
-import { prepareCapture } from './stack/capture/capture';
+import { Subscription } from './subscription';
 import { guard, listenForFaults } from './util/guard';
-import { now, runDetached, setInterval, waitUntil } from './util/runtime';
+import { now, waitUntil } from './util/runtime';
 
-export interface RunningMonitor {
+export interface SubscriptionHandle {
   /** Resolves once stalls are being watched for, or cannot be. */
   ready(): Promise<unknown>;
-  /** Stops holding what may be boot. Gives a condition: whether all that was seen up to now has been reported. */
+  /** Hurries all that has been recorded so far. Returns a function that says whether it has been reported. */
   drain(): () => boolean;
-  /** Like `drain`, with synchronous reads, for a process that is exiting. */
+  /** Reports all that has been recorded, with synchronous reads, for a process that is exiting. */
   drainAtOnce(): void;
-  /** Has the reporter observe the running callback's blocks so far, where their sites are known. */
+  /** Shows the reporter what the running callback has done so far, for a span that ends in that callback. */
   observeRunningCallback(): void;
   stop(): void;
 }
 
 const READY_WAIT_MS = 5000;
-const HOUSEKEEPING_MS = 1000;
-const SWEPT_AT_BEAT = 200;
-// Judging the running callback takes time, so it is done again only when it has grown by this much.
-const OBSERVED_AGAIN_AFTER = { ms: 10, part: 0.25 };
-const UNSAMPLED: Sampled = { samples: [], unseenBeforeMs: 0 };
-const INACTIVE: RunningMonitor = {
+// Analysing the running callback takes time, so that is done again only when the callback has grown by this much.
+const OBSERVED_AGAIN_AFTER = { ms: 10, share: 0.25 };
+const INACTIVE: SubscriptionHandle = {
   ready: () => Promise.resolve(),
   drain: () => () => true,
   drainAtOnce: () => undefined,
@@ -54,225 +34,83 @@ const INACTIVE: RunningMonitor = {
   stop: () => undefined,
 };
 
-class Engine {
-  readonly #host = new Host((id) => this.#onCallbackEnd(id));
-  readonly suppression = this.#host.suppression;
-  /** What it suppresses is suppressed for the engines of other releases too. */
+class BlockingMonitor {
+  readonly #recorder = new Recorder();
+  readonly thread = this.#recorder.thread;
+  readonly suppression = this.thread.suppression;
+  /** Code that runs in this is suppressed for the monitors of other releases too. */
   readonly sharedSuppression = joinOtherReleases(this);
-  readonly #monitors = new Monitors(this.#host);
-  readonly #recorder = new CallRecorder(this.#host, this.#monitors);
-  readonly #turns = new TurnLog(this.#monitors);
-  readonly #parts: Parts;
-  readonly #intercept: Intercept;
-  readonly #wrappers: Wrappers;
-  readonly #processEvents = new ProcessEvents(this.#host, {
-    onRequest: () => {
-      this.#wrappers.calls.wrapSqliteIfLoaded();
-      this.#stalls?.expectWork();
-    },
-    currentJob: guard(() => this.#monitors.currentJob()),
-    onServing: () => this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot()),
-    onOutOfWork: () => {
-      const idle = this.#monitors.running.filter(({ pipeline }) => pipeline.isIdle);
-      this.#pool?.flush();
-      this.#monitors.forEach(({ pipeline }) => pipeline.releaseBoot());
-      if (idle.some(({ pipeline }) => !pipeline.isIdle)) return true;
-      return this.#monitors.running.some(({ reporter }) => reporter.onOutOfWork?.());
-    },
-    onExit: () => {
-      this.#stalls?.stopProbing();
-      this.#endTurn();
-    },
-  });
-  #stalls: StallDetector | undefined;
-  #pool: PoolDetector | undefined;
-  #housekeeping: NodeJS.Timeout | undefined;
-  #keepsWrappers = false;
-  #hasWarned = false;
+  #hasWarnedOfBun = false;
 
   constructor() {
-    const [host, monitors, shared, callClock] = [
-      this.#host,
-      this.#monitors,
-      newSharedState(),
-      new CallClock(),
-    ];
-    this.#parts = {
-      host,
-      monitors,
-      shared,
-      callClock,
-      hangs: new HangHandover(host.thread),
-      waitingProbe: new WaitingProbe(shared.flags, () => this.#stalls?.takeLateProbe()),
-      endTurn: this.#endTurn,
-    };
-    listenForFaults((error) => monitors.forEach(({ log }) => log.failed('The blocking monitor', error)));
-    this.#intercept = createInterceptor(this.#parts, this.#recorder);
-    this.#wrappers = new Wrappers(this.#intercept, this.#parts.waitingProbe);
+    const { subscribers } = this.thread;
+    listenForFaults((error) => subscribers.forEach(({ log }) => log.failed('The blocking monitor', error)));
   }
 
-  get isListening(): boolean {
-    return this.#host.lifecycle.isListening;
-  }
-
-  /** False where a monitor with these settings would do nothing. On Bun it warns of that, once. */
+  /** False where a subscriber with these settings would get nothing. On Bun this also warns, once. */
   canMonitor(settings: Settings): boolean {
     if (!isMainThread && !settings.workerThreads) return false;
     if (CAN_SEE_CALLERS) return true;
-    if (!this.#hasWarned) process.emitWarning('sentry-blocking-detection detects nothing on Bun.');
-    this.#hasWarned = true;
+    if (!this.#hasWarnedOfBun) process.emitWarning('sentry-blocking-detection detects nothing on Bun.');
+    this.#hasWarnedOfBun = true;
     return false;
   }
 
-  startMonitor<Context>(settings: Settings, reporter: Reporter<Context>): RunningMonitor {
+  subscribe<Handle>(settings: Settings, reporter: Reporter<Handle>): SubscriptionHandle {
     if (!this.canMonitor(settings)) return INACTIVE;
-    prepareCapture();
-    const monitors = this.#monitors;
-    const monitor = this.suppression.runOwnStep(
-      () => new Monitor(this.#host, settings, reporter, () => this.#stalls?.lookClosely()),
+    const recorder = this.#recorder;
+    const subscription = this.suppression.runOwnStep(
+      () => new Subscription(this.thread, settings, reporter, () => recorder.watchForShortStalls()),
     );
-    const { pipeline } = monitor;
-    this.#setRunning([...monitors.running, monitor]);
+    recorder.add(subscription);
     let observedAt = 0;
     return {
-      ready: () => waitUntil(() => this.#stalls?.isReady ?? true, READY_WAIT_MS),
+      ready: () => waitUntil(() => recorder.isReady, READY_WAIT_MS),
       drain: () => {
-        this.#pool?.flush();
-        pipeline.releaseBoot();
+        recorder.flushPool();
+        subscription.stopWaitingForBoot();
         const at = now();
-        return () => Math.min(this.#callbackSince, this.#turns.openSince, pipeline.oldestAt) > at;
+        return () => Math.min(recorder.oldestAt, subscription.oldestAt) > at;
       },
       drainAtOnce: () => {
-        this.#stalls?.stopProbing();
-        this.#endTurn();
-        this.#pool?.flush();
-        pipeline.releaseBoot();
-        pipeline.finishAtOnce();
+        recorder.flushAtExit();
+        subscription.stopWaitingForBoot();
+        subscription.finishAtOnce();
       },
       observeRunningCallback: guard(() => {
-        const [since, at] = [this.#callbackSince, now()];
+        const since = recorder.callbackSince;
+        const at = now();
         const grownMs = at - Math.max(since, observedAt);
-        if (grownMs < Math.max(OBSERVED_AGAIN_AFTER.ms, (at - since) * OBSERVED_AGAIN_AFTER.part)) return;
+        if (grownMs < Math.max(OBSERVED_AGAIN_AFTER.ms, (at - since) * OBSERVED_AGAIN_AFTER.share)) return;
         observedAt = at;
-        const seen = { id: this.#host.callbacks.id, calls: this.#recorder.peek(), earlySends: undefined };
-        const callback = callbackOf({ ...seen, ...(this.#stalls?.peek() ?? UNSAMPLED) });
-        if (callback) pipeline.observeKnownSites(callback);
+        const callback = recorder.peekCallback();
+        if (callback) subscription.onLongCallback(callback);
       }),
       stop: () => {
-        for (const cause of ['call', 'stall'] as const) takeBack([monitor], cause);
-        if (monitors.running.includes(monitor))
-          this.#setRunning(monitors.running.filter((other) => other !== monitor));
-        pipeline.close();
+        recorder.remove(subscription);
+        subscription.close();
       },
     };
   }
 
-  /** Installs the wrappers for good, so that references taken from now on are to wrappers. */
+  /** Installs the wrappers for good, so that a reference to an API that is taken from now on is to its wrapper. */
   keepWrappers(): void {
-    this.#keepsWrappers = CAN_SEE_CALLERS;
-    this.#setRunning(this.#monitors.running);
+    if (CAN_SEE_CALLERS) this.#recorder.keepWrappers();
   }
 
   mark(target: object, method: PropertyKey, options?: MarkOptions): () => void {
-    return mark(this.#intercept, target, method, options);
-  }
-
-  /** When something was first recorded of the running callback. */
-  get #callbackSince(): number {
-    return Math.min(this.#recorder.since, this.#stalls?.since ?? Infinity);
-  }
-
-  #onCallbackEnd(id: number): void {
-    const sampled = this.#stalls?.endCallback();
-    const calls = this.#recorder.take();
-    this.suppression.setOutOfWork(false);
-    if (!sampled && calls.length === 0) return;
-    const { samples, unseenBeforeMs } = sampled ?? UNSAMPLED;
-    const earlySends = takeBack(this.#monitors.running, 'stall');
-    // A `vm` time-out can end a call before its wrapper has taken it back.
-    takeBack(this.#monitors.running, 'call');
-    const callback = callbackOf({ id, calls, samples, unseenBeforeMs, earlySends }, this.#host.requests);
-    if (callback) this.#turns.add(callback);
-  }
-
-  readonly #endTurn = (): void => {
-    this.#host.callbacks.end();
-    this.#host.cpuWait.read();
-    this.#turns.close();
-    this.#stalls?.endTurn();
-  };
-
-  readonly #onBeat = (): void => {
-    this.#endTurn();
-    this.#host.requests.sweep(SWEPT_AT_BEAT);
-    this.#pool?.tick();
-  };
-
-  readonly #keepHouse = (): void => {
-    const { host, callClock } = this.#parts;
-    callClock.reset();
-    host.suppression.rest();
-    host.lifecycle.noteClosedServers(now());
-    if (!this.#stalls) this.#onBeat();
-    this.#wrappers.calls.wrapSqliteIfLoaded();
-    this.#stalls?.keepHouse();
-    this.#monitors.forEach(({ log }) => log.print());
-  };
-
-  #setRunning(running: readonly Monitor[]): void {
-    this.#monitors.set(running);
-    try {
-      runDetached(() => this.suppression.runOwnStep(() => this.#update(running.length > 0)));
-    } catch (error) {
-      this.#monitors.forEach(({ log }) => log.failed('Setting up', error));
-    }
-  }
-
-  #update(isOn: boolean): void {
-    const { cpuWait, lifecycle, requests } = this.#host;
-    this.#processEvents.follow(isOn);
-    if (isOn) {
-      this.#housekeeping ??= setInterval(this.#keepHouse, HOUSEKEEPING_MS).unref();
-      cpuWait.open(findCpuCounters());
-    } else {
-      this.#housekeeping = void this.#housekeeping?.close();
-      cpuWait.close();
-      lifecycle.clear();
-      requests.clear();
-    }
-    try {
-      this.#updateDetectors();
-    } finally {
-      this.#wrappers.update(isOn || this.#keepsWrappers, this.#stalls !== undefined || this.#keepsWrappers);
-    }
-  }
-
-  #updateDetectors(): void {
-    const wanted = this.#monitors.running
-      .map(({ settings }) => settings)
-      .filter((each) => each.stallThresholdMs);
-    if (wanted.length === 0) this.#stalls = void this.#stalls?.stop();
-    else if (this.#stalls) this.#stalls.updateThreshold();
-    else {
-      const inspector = findInspector();
-      if (typeof inspector === 'string') this.#monitors.explain(`Stalls are not detected: ${inspector}.`);
-      else this.#stalls = new StallDetector(this.#parts, inspector, this.#onBeat);
-    }
-    if (wanted.some(({ workerThreads }) => workerThreads)) this.#stalls?.announceTerminations();
-    // It needs the heartbeat, and the watchdog's word on whether the process stood still.
-    if (this.#stalls && wanted.some(({ threadPool }) => threadPool))
-      this.#pool ??= new PoolDetector(this.#parts);
-    else this.#pool = void this.#pool?.stop();
+    return mark(this.#recorder.intercept, target, method, options);
   }
 }
 
-const ENGINE = Symbol.for('sentry-blocking-detection.engine.4');
-let found: Engine | undefined;
+// The number changes with any release that changes how the rest of the package uses the monitor.
+const MONITOR = Symbol.for('sentry-blocking-detection.monitor.5');
+let found: BlockingMonitor | undefined;
 
-/** The first copy's engine. All state lives behind it, so reporters and entry points use nothing else. */
-export function engine(): Engine {
+/** The monitor of the first copy of the package that asked. Reporters and entry points reach all state through it. */
+export function blockingMonitor(): BlockingMonitor {
   if (found) return found;
-  found = (Reflect.get(globalThis, ENGINE) as Engine | undefined) ?? new Engine();
-  Reflect.defineProperty(globalThis, ENGINE, { value: found, configurable: true });
+  found = (Reflect.get(globalThis, MONITOR) as BlockingMonitor | undefined) ?? new BlockingMonitor();
+  Reflect.defineProperty(globalThis, MONITOR, { value: found, configurable: true });
   return found;
 }

@@ -1,12 +1,6 @@
-import { threadId } from 'node:worker_threads';
-import type { HotFunction } from './analysis/blame/blame-call';
+import type { Level } from './harm';
+import type { HotFunction } from './stack/site';
 import type { CallSite } from './stack/sites/call-site';
-import { epochMs, now } from './util/runtime';
-import { plainText } from './util/text';
-import type { Charge } from './policy/block';
-import { fixFor } from './reporting/fixes';
-import { harmOf, isCheap, type Level } from './harm';
-import { titleOf } from './reporting/title';
 
 export interface Detection {
   kind: 'call' | 'stall' | 'hang' | 'pool';
@@ -54,36 +48,4 @@ export interface Detection {
   approximate: boolean;
   /** For a stall: where its time went. */
   hotFunctions?: HotFunction[];
-}
-
-const TYPES = { call: 'BlockingCall', stall: 'EventLoopStall', pool: 'ThreadPoolStarvation' } as const;
-
-export function toDetection(charge: Charge, stackLines: readonly string[], level?: Level): Detection {
-  const { block, site } = charge;
-  const { evidence, requester, durationMs, heldMs, calls, callbacks } = block;
-  const requestsDelayed = requester.othersWaiting + (isCheap(block.ownMs) ? 0 : (block.queued?.count ?? 0));
-  return {
-    message: titleOf(charge, requestsDelayed),
-    kind: block.wasSentEarly ? 'hang' : evidence.cause,
-    type: TYPES[evidence.cause],
-    level: level ?? harmOf(evidence.cause, block.ownMs),
-    api: site.api,
-    package: site.packages[0] && plainText(site.packages[0]),
-    packageSite: site.packageSite,
-    callSite: site.callSite,
-    fingerprint: site.fingerprint,
-    stack: stackLines.map((line) => plainText(line, 1024)).join('\n'),
-    suggestion: plainText(fixFor(charge), 1000),
-    timestamp: Math.round(epochMs() - (now() - block.startedAt)),
-    durationMs,
-    heldMs,
-    calls,
-    callbacks,
-    ...block.tally,
-    requestsDelayed,
-    startedIn: requester.isLeftOver && requester.route ? plainText(requester.route) : undefined,
-    thread: threadId || undefined,
-    approximate: site.approximate ?? false,
-    hotFunctions: site.hotFunctions,
-  };
 }

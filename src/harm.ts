@@ -1,4 +1,4 @@
-// How much a block hurts.
+// How much blocking hurts. Recording and the analysis both go by these limits.
 
 export const LEVELS = ['fatal', 'error', 'warning', 'log', 'info', 'debug'] as const;
 export type Level = (typeof LEVELS)[number];
@@ -15,19 +15,18 @@ export interface Tally {
   readonly estimated: boolean;
 }
 
-/** How many call sites each of the policy's tables remembers. */
-export const MAX_SITES = 5000;
 export const WARNING_MS = 1;
 export const ERROR_MS = 10;
+/** A server that is held by shorter callbacks than this has no line to change. It is only busy. */
+export const SHORTEST_CALLBACK_MS = 5;
+/** Waits for the thread pool are an issue when they add up to this in a minute. */
+export const STARVED_MS = 1000;
+/** A quicker pool task is not to blame for a full pool. */
+export const SLOW_TASK_MS = 5;
 
-/** For the time that a call site's calls add up to in one callback. */
+/** `ownMs` is the time that a call site's calls add up to in one callback. */
 export function isCheap(ownMs: number): boolean {
   return ownMs < ERROR_MS;
-}
-
-/** A block's time less waiting for a CPU and garbage collection. A collection waits too, so the two overlap. */
-export function ownMsOf(durationMs: number, waitedMs: number, gcMs: number): number {
-  return durationMs > Math.max(waitedMs, gcMs) ? (durationMs - waitedMs) * (1 - gcMs / durationMs) : 0;
 }
 
 export function harmOf(cause: string, ownMs: number): Harm {
@@ -41,6 +40,10 @@ export function tallyOf(durationMs: number): Tally {
 
 export function addTallies(a: Tally | undefined, b: Tally): Tally {
   if (!a) return b;
-  const [count, totalMs] = [a.count + b.count, a.totalMs + b.totalMs];
-  return { count, totalMs, maxMs: Math.max(a.maxMs, b.maxMs), estimated: a.estimated || b.estimated };
+  return {
+    count: a.count + b.count,
+    totalMs: a.totalMs + b.totalMs,
+    maxMs: Math.max(a.maxMs, b.maxMs),
+    estimated: a.estimated || b.estimated,
+  };
 }

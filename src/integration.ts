@@ -1,10 +1,11 @@
 import type { Client } from '@sentry/core';
 import { resolveOptions } from './options';
-import type { BlockingDetectionOptions, Settings } from './settings';
 import { INTEGRATION_NAME } from './recording/probe/sentry-reader';
-import { describeError } from './util/text';
 import { attach, print } from './reporting/sentry/attach';
+import type { BlockingDetectionOptions, Settings } from './settings';
+import { describeError } from './util/text';
 
+/** The Sentry integration. It checks the options at once, and `attach` subscribes the client when the SDK is ready. */
 export class BlockingDetectionIntegration {
   readonly name: string = INTEGRATION_NAME;
   readonly #settings: Settings;

@@ -1,7 +1,7 @@
-// Checks the options and fills in their defaults. What each means is in policy/settings.ts.
+// Checks the options and fills in their defaults. What each means is in settings.ts.
 import { inspect, types } from 'node:util';
-import { type Level, LEVELS } from './harm';
 import { SWITCHES } from './analysis/rules';
+import { type Level, LEVELS } from './harm';
 import {
   type Allow,
   type BlockingDetectionOptions,

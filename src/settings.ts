@@ -51,7 +51,7 @@ export interface BlockingDetectionOptions {
   unfilteredHangs?: boolean;
   /** Report jobs that fill libuv's thread pool, so that other work waits. Default: `true`. */
   threadPool?: boolean;
-  /** The wait after a call site's event, which doubles up to an hour; `0` for none. Default: `60000`. */
+  /** The wait after a call site's event, which doubles up to an hour (a day for `info`); `0` for none. Default: `60000`. */
   cooldownMs?: number;
   /** Harmful blocks and new call sites go first; `0` means no events. Default: `100`. */
   maxEventsPerHour?: number;
@@ -83,4 +83,9 @@ export const DEFAULT_STALL_THRESHOLD_MS = 200;
 /** The shortest hold of the loop that can count towards a stall. */
 export function shortestStallMs({ stallThresholdMs, repeatedStallMs }: Settings): number {
   return stallThresholdMs ? Math.min(stallThresholdMs, repeatedStallMs || Infinity) : Infinity;
+}
+
+/** A write to stdout or stderr that takes longer than this is waiting for a full pipe. */
+export function quietStdioMs({ stallThresholdMs }: Settings): number {
+  return stallThresholdMs || DEFAULT_STALL_THRESHOLD_MS;
 }

@@ -1,13 +1,13 @@
+import { isLong, type Turn } from './recording/turn';
 import { now, runDetached, setTimeout } from './util/runtime';
-import type { Turn } from './recording/turn';
 
-/** The turns that a monitor has yet to judge. Those that may turn out to be boot are put aside until that is known. */
+/** The turns that wait for the analysis. Those that may turn out to be boot are put aside until that is known. */
 export class TurnQueue {
   #waiting: Turn[] = [];
   #aside: { turn: Turn; until: number }[] = [];
   #timer: NodeJS.Timeout | undefined;
   #timerDueAt = Infinity;
-  /** A turn that began by then is judged with what is known, and not put aside. */
+  /** A turn that began before this time is analysed with what is known, and is not put aside. */
   #wantedUntil = 0;
 
   /** `onWork` is called whenever there is a turn to take. */
@@ -20,9 +20,9 @@ export class TurnQueue {
     return this.#waiting.reduce((oldest, { startedAt }) => Math.min(oldest, startedAt), Infinity);
   }
 
-  /** False when there is no room. Half of it is kept for turns that are not cheap. */
+  /** False when there is no room. Half of it is kept for long callbacks and the pool. */
   add(turn: Turn): boolean {
-    const room = turn.callbacks[0]?.queued || turn.starvation ? 2 * this.limit : this.limit;
+    const room = turn.callbacks.some(isLong) || turn.pool ? 2 * this.limit : this.limit;
     if (this.#waiting.length + this.#aside.length >= room) return false;
     this.#waiting.push(turn);
     this.onWork();
@@ -33,7 +33,7 @@ export class TurnQueue {
     return this.#waiting.shift();
   }
 
-  /** False when it has to be judged now. */
+  /** Keeps the turn until `until`. False if the turn has to be analysed now. */
   putAside(turn: Turn, until: number): boolean {
     if (until <= now() || turn.startedAt <= this.#wantedUntil) return false;
     this.#aside.push({ turn, until });
@@ -41,7 +41,7 @@ export class TurnQueue {
     return true;
   }
 
-  /** For when boot is over, or when no one can wait for that: at a flush, and at the end of a script. */
+  /** Brings back every turn that was put aside. Called when boot is over, at a flush and at the end of a script. */
   release(): void {
     this.#wantedUntil = now();
     this.#bringBack(Infinity);

@@ -2,6 +2,7 @@
 import { workerData } from 'node:worker_threads';
 import type { WatchdogData } from './recording/watchdog/protocol';
 import { watch } from './recording/watchdog/watch';
+import { HangReporter } from './reporting/hang-reporter';
 import { sendHangToLog } from './reporting/log/hang-sender';
 import { sendHangToSentry } from './reporting/sentry/hang-sender';
 import { listenForFaults } from './util/guard';
@@ -13,4 +14,9 @@ listenForFaults((error) =>
   }),
 );
 
-watch(workerData as WatchdogData, { sentry: sendHangToSentry, log: sendHangToLog });
+const SENDERS = { sentry: sendHangToSentry, log: sendHangToLog };
+
+watch(
+  workerData as WatchdogData,
+  (thread, port, whileBusy) => new HangReporter(thread, port, SENDERS, whileBusy),
+);

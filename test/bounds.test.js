@@ -6,8 +6,8 @@ import { TurnQueue } from '../src/turn-queue.ts';
 import { now } from '../src/util/runtime.ts';
 import { SweptList } from '../src/util/swept-list.ts';
 
-const cheap = (startedAt) => ({ startedAt, callbacks: [{}] });
-const long = (startedAt) => ({ startedAt, callbacks: [{ queued: {} }] });
+const cheap = (startedAt) => ({ startedAt, callbacks: [{ probes: [], calls: [] }] });
+const long = (startedAt) => ({ startedAt, callbacks: [{ probes: [{}], calls: [] }] });
 
 test('cheap turns fill only half of the queue, and long ones the rest', () => {
   const queue = new TurnQueue(2, () => {});

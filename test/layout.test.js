@@ -7,20 +7,20 @@ import { ROOT } from './support/app.js';
 const eslint = new ESLint({ cwd: ROOT, overrideConfig: typescript.configs.disableTypeChecked });
 
 test.each([
-  ['policy/block.ts', "export { now } from '../util/runtime';", []],
-  ['policy/block.ts', "export type { Policy } from './policy';", ['local/no-import-cycle']],
+  ['analysis/boot.ts', "export { now } from '../util/runtime';", []],
+  ['analysis/boot.ts', "export type { Stage } from './rules';", ['local/no-import-cycle']],
   [
-    'policy/policy.ts',
-    "export type { WaitingProbe } from '../detectors/waiting-probe';",
+    'analysis/ignore.ts',
+    "export type { Requests } from '../recording/thread/requests';",
     ['no-restricted-imports'],
   ],
-  ['monitor/host.ts', 'setTimeout(Date, 1);', ['no-restricted-globals']],
+  ['recording/thread.ts', 'setTimeout(Date, 1);', ['no-restricted-globals']],
   [
-    'monitor/host.ts',
+    'recording/thread.ts',
     "export { subscribe } from 'node:diagnostics_channel';",
     ['@typescript-eslint/no-restricted-imports'],
   ],
-  ['monitor/host.ts', "export type { Client } from '@sentry/core';", ['no-restricted-imports']],
+  ['recording/thread.ts', "export type { Client } from '@sentry/core';", ['no-restricted-imports']],
 ])('lint on src/%s with %s gives %j', async (file, code, rules) => {
   const [{ messages }] = await eslint.lintText(code, { filePath: path.join(ROOT, 'src', file) });
   expect(messages.map(({ ruleId }) => ruleId)).toEqual(rules);

@@ -1,22 +1,26 @@
+import { isRuntimeFile } from '../stack/code-owner';
 import { type Frame, positionKey } from '../stack/frame';
-import { isRuntimeFile } from '../stack/frame-filter';
 import { describeError, plainText } from '../util/text';
 
 const MAX_MESSAGES = 1000;
 
-/** The debug log. It says each thing once. */
+/** The debug log, which prints each distinct message once. */
 export class DebugLog {
   readonly #said = new Set<string>();
   #unprinted: string[] = [];
 
   constructor(private readonly log: ((message: string) => void) | undefined) {}
 
+  get isOn(): boolean {
+    return this.log !== undefined;
+  }
+
   readonly say = (message: string): void => {
     this.#note(message);
     this.print();
   };
 
-  /** It is printed at the next `print`. */
+  /** Notes why something was not reported. The line is printed at the next `print`, outside the app's call. */
   skipped(place: readonly Frame[] | string, reason: string): void {
     if (!this.log) return;
     const frame = typeof place === 'string' ? undefined : place.find(({ file }) => !isRuntimeFile(file));
@@ -24,7 +28,7 @@ export class DebugLog {
     this.#note(`Not reported at ${where}: ${reason}.`);
   }
 
-  /** It is printed at the next `print` too. */
+  /** Notes an error of the package's own. The line is printed at the next `print`. */
   failed(what: string, error: unknown): void {
     if (this.log) this.#note(`${what} failed: ${describeError(error)}`);
   }

@@ -1,5 +1,5 @@
 import type { IgnoreRule } from '../settings';
-import type { Site } from './blame/blame-call';
+import type { Site } from '../stack/site';
 import { relativePath, isAbsolute, toPath } from '../util/paths';
 
 type Matcher = (text: string, wanted: string) => boolean;

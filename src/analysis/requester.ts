@@ -1,55 +1,60 @@
-// Says which request or job the code was part of at some moment.
-import type { Requester } from '../policy/block';
-import type { Moment, Owner } from '../recording/probe/snapshot';
+// Says which request or job the code was part of when a snapshot was taken.
+import type { AsyncContext, Snapshot } from '../recording/probe/snapshot';
 import type { Frame } from '../stack/frame';
-import type { Lens, PlainLens } from '../monitor/lens';
+import type { Context } from './context';
+
+export interface Requester {
+  /** What the subscriber's reader read. Only the reporter looks inside its handle. */
+  readonly asyncContext: AsyncContext;
+  /** Equal for the callbacks of one request or job. */
+  readonly job: unknown;
+  readonly isInRequest: boolean;
+  /** The code runs in the async context of a request that is long over, and must not be shown with that request. */
+  readonly isLeftOver: boolean;
+  /** How many other requests had no response yet. */
+  readonly othersWaiting: number;
+}
 
 // A pooled socket keeps the context of whoever opened it, long after that request is over.
 const LEFT_OVER_AFTER_MS = 500;
+const BODY_EMITTERS = new Set<unknown>(['IncomingMessage', 'Http2ServerRequest', 'ServerHttp2Stream']);
 
-/** A listener for a request's body runs outside the request's Sentry scope. */
+/** A listener for a request's body runs outside the request's async context. */
 function isBodyListener(frames: readonly Frame[]): boolean {
-  return frames.some(
-    ({ file, callSite }) => file === 'node:events' && callSite?.typeName === 'IncomingMessage',
-  );
+  return frames.some(({ file, callSite }) => file === 'node:events' && BODY_EMITTERS.has(callSite?.typeName));
 }
 
-export function ownerIn({ owners }: Moment, { id }: PlainLens): Owner | undefined {
-  return owners.find((owner) => owner.monitorId === id);
+/** Undefined when the code was not the subscriber's concern. */
+export function asyncContextIn(
+  { subscriberId }: Context,
+  { asyncContexts }: Snapshot,
+): AsyncContext | undefined {
+  return asyncContexts.find((each) => each.subscriberId === subscriberId);
 }
 
-/** Undefined when the code was not the reporter's concern. `at` is when its callback is first known to have run. */
+/** `callbackStartedAt` is when the code's callback is first known to have run. */
 export function requesterOf(
-  lens: PlainLens,
-  moment: Moment,
+  context: Context,
+  snapshot: Snapshot,
   frames: readonly Frame[],
-  at: number,
+  callbackStartedAt: number,
 ): Requester | undefined {
-  const owner = ownerIn(moment, lens);
-  if (!owner) return undefined;
-  const { context, identity, requestEndedAt } = owner;
-  const { waiting, inFlight, hasHttp2Streams, soleRequest } = moment.situation;
-  const isLeftOver = requestEndedAt !== undefined && at - requestEndedAt > LEFT_OVER_AFTER_MS;
+  const asyncContext = asyncContextIn(context, snapshot);
+  if (!asyncContext) return undefined;
+  const { identity, requestEndedAt } = asyncContext;
+  const { waiting, inFlight, isInHttp2Request, soleRequest } = snapshot.activity;
+  const isLeftOver = requestEndedAt !== undefined && callbackStartedAt - requestEndedAt > LEFT_OVER_AFTER_MS;
   const job = isLeftOver ? undefined : identity?.job;
-  // Most versions of the SDK give an HTTP/2 request no scope.
+  // Without scopes, any open request may be the one that the code is working for.
   const isInRequest =
     job !== undefined ||
-    (!isLeftOver && (hasHttp2Streams || (inFlight > 0 && (!identity || isBodyListener(frames)))));
+    (!isLeftOver && (isInHttp2Request || (inFlight > 0 && (!identity || isBodyListener(frames)))));
   const isWaitingItself = job ? identity?.isAnswering : isInRequest;
   return {
-    context: isLeftOver ? undefined : context,
+    asyncContext,
     job: identity ? job : soleRequest,
     isInRequest,
     isLeftOver,
-    route: undefined,
     othersWaiting: Math.max(0, waiting - Number(!!isWaitingItself)),
   };
-}
-
-/** Finding the route takes a search, so it is left to the few blocks that show it. */
-export function withRoute(lens: Lens, requester: Requester, moment: Moment): Requester {
-  const owner = ownerIn(moment, lens);
-  const job = owner?.identity?.job;
-  const patternOf = (request: string): string | undefined => lens.host.requests.patternOf(job, request);
-  return { ...requester, route: owner && lens.reporter.routeOf?.(owner.context, patternOf, job) };
 }

@@ -1,80 +1,156 @@
-// Makes samples that the analysis can use of what the probes copied. Both threads do this.
-import type { Owner } from '../recording/probe/snapshot';
-import { LATE_MS } from '../recording/probe/probe';
+// Makes samples of what the probes copied of one callback.
 import type { ProbeSample } from '../recording/probe/callback-samples';
-import type { Lap } from '../recording/probe/stopwatch';
+import { LATE_MS } from '../recording/probe/probe';
+import type { Snapshot } from '../recording/probe/snapshot';
+import type { Callback, GarbageCollections } from '../recording/turn';
 import { framesOfStacks } from '../stack/capture/text-stacks';
+import { isRunningUserCode } from '../stack/code-owner';
 import type { Frame } from '../stack/frame';
-import { isRunningUserCode } from '../stack/frame-filter';
-import type { LoopSample } from '../recording/turn';
+import { findModuleLoad, framesOfRequester } from '../stack/module-loading';
+import { sum } from '../util/lists';
+import type { Context } from './context';
+import type { Sample } from './finding';
+import { asyncContextIn, type Requester, requesterOf } from './requester';
+import { type Measured, measureProbes, overlapMs, splitTime } from './time-split';
 
-type Times = Pick<LoopSample, 'spanMs' | 'heldMs' | 'weightMs' | 'waitMs'>;
+type Probed = Pick<Callback, 'probes' | 'asyncContexts' | 'tail'>;
 
-export function timesOf({ spanMs, busyMs, frozenMs, callMs, waitedMs }: Lap): Times {
-  // A starved watchdog oversleeps just as a frozen one does.
-  const stoodStillMs = Math.max(0, frozenMs - waitedMs);
-  const heldMs = Math.max(0, busyMs - stoodStillMs);
-  return { spanMs, heldMs, weightMs: Math.max(0, heldMs - callMs), waitMs: Math.min(heldMs, waitedMs) };
+/** A probe with its frames and times, before its request is known. */
+interface ReadProbe extends Measured {
+  readonly frames: readonly Frame[];
+  readonly snapshot: Snapshot;
+  readonly endedAt: number;
+  readonly leadMs: number;
+  readonly isLate: boolean;
+  readonly api: string | undefined;
+  readonly apiPackage: string | undefined;
 }
+
+const LONG_LOAD_MS = 1000;
 
 /**
- * The watchdog reads the wait for a CPU before it posts a probe, and Linux counts a wait once it is over. So a wait
- * that delays a probe shows in the lap after that probe's. This moves it back, as far as there is room.
+ * In an `await` loop, the stack is taken where the resumed function makes its next promise. The time may have gone
+ * anywhere in that function, so the frames above it are dropped.
  */
-function withWaitsMovedBack(laps: readonly Lap[]): Lap[] {
-  const moved = laps.map((lap) => ({ ...lap }));
-  moved.forEach((lap, index) => {
-    const next = moved[index + 1];
-    if (!next) return;
-    const movedMs = Math.max(0, Math.min(next.waitedMs, lap.busyMs - lap.waitedMs));
-    lap.waitedMs += movedMs;
-    next.waitedMs -= movedMs;
-  });
-  return moved;
-}
-
-/** What a resumed function calls to make its first promise is no likelier than the rest to have taken the time. */
 function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
   const resumed = frames.findLastIndex(isRunningUserCode);
   return resumed < 0 ? [] : frames.slice(resumed);
 }
 
-function ownersAt(sample: ProbeSample, table: readonly (Owner | undefined)[]): Owner[] {
-  return sample.owners.flatMap(({ index, isAnswering }) => {
-    const owner = table[index];
-    return owner ? { ...owner, identity: owner.identity && { ...owner.identity, isAnswering } } : [];
-  });
+function snapshotOf({ activity, asyncContexts }: ProbeSample, table: Probed['asyncContexts']): Snapshot {
+  return {
+    activity,
+    asyncContexts: asyncContexts.flatMap(({ index, isAnswering }) => {
+      const kept = table[index];
+      return kept ? { ...kept, identity: kept.identity && { ...kept.identity, isAnswering } } : [];
+    }),
+  };
 }
 
-/** `tail` is the time from the last probe to the callback's end, and goes to the last sample. */
-export function toLoopSamples(
-  copied: readonly ProbeSample[],
-  owners: readonly (Owner | undefined)[],
-  tail?: Lap,
-): LoopSample[] {
-  const ownLaps = copied.map(({ lap }) => lap);
-  const times = withWaitsMovedBack(tail ? [...ownLaps, tail] : ownLaps).map(timesOf);
-  const stacks = framesOfStacks(copied.map(({ stack }) => stack));
-  const samples = copied.map((sample, index): LoopSample => {
-    const { at, postedAt, api, apiPackage, situation } = sample;
-    const own = times[index] as Times;
+function readProbes(callback: Probed): ReadProbe[] {
+  const { probes, asyncContexts } = callback;
+  const times = measureProbes(callback);
+  const stacks = framesOfStacks(probes.map(({ stack }) => stack));
+  return probes.map((probe, index) => {
+    const { at, postedAt, api, apiPackage } = probe;
+    const own = times[index] as Measured;
+    // The last probe also stands for the time from there to the callback's end.
+    const tail = index === probes.length - 1 ? times[index + 1] : undefined;
+    const withTail = (key: keyof Measured): number => own[key] + (tail?.[key] ?? 0);
     const frames = stacks[index] as Frame[];
     const isLate = at - postedAt > LATE_MS;
     return {
-      ...own,
-      at,
+      frames: probe.isOfNextMicrotask ? fromResumedFunction(frames) : frames,
+      snapshot: snapshotOf(probe, asyncContexts),
+      endedAt: at + (tail?.spanMs ?? 0),
+      spanMs: withTail('spanMs'),
+      heldMs: withTail('heldMs'),
+      codeMs: withTail('codeMs'),
+      cpuWaitMs: withTail('cpuWaitMs'),
+      // A probe that waited for native code proves that this code ran from the time when the probe was posted.
       leadMs: isLate || api ? own.heldMs - (at - postedAt) : own.heldMs,
-      frames: sample.isOfNextMicrotask ? fromResumedFunction(frames) : frames,
       isLate,
       api,
       apiPackage,
-      moment: { situation, owners: ownersAt(sample, owners) },
     };
   });
-  const last = samples.at(-1);
-  const rest = times[samples.length];
-  if (!last || !rest) return samples;
-  last.at += rest.spanMs;
-  for (const key of ['spanMs', 'heldMs', 'weightMs', 'waitMs'] as const) last[key] += rest[key];
-  return samples;
+}
+
+/** Requests that one promise resumes run with no return to the event loop, but each counts as a callback of its own. */
+function groupByRequest(context: Context, probes: readonly ReadProbe[]): [Requester, ReadProbe[]][] {
+  const groups = new Map<unknown, { requester?: Requester | undefined; probes: ReadProbe[] }>();
+  const startedAt = probes[0] ? probes[0].endedAt - probes[0].heldMs : 0;
+  let current: ReturnType<typeof groups.get>;
+  for (const probe of probes) {
+    const { snapshot, frames } = probe;
+    // Between two steps of an `await` loop, Node's own code runs outside every request.
+    if (!current || probe.isLate || frames.some(isRunningUserCode)) {
+      const asyncContext = asyncContextIn(context, snapshot);
+      const key = asyncContext?.identity?.request ?? asyncContext !== undefined;
+      current = groups.get(key) ?? { probes: [] };
+      groups.set(key, current);
+      // The first probe in a request stands for it, since a later one can fall while its response is finishing.
+      if (!current.requester?.isInRequest)
+        current.requester = requesterOf(context, snapshot, frames, startedAt);
+    }
+    current.probes.push(probe);
+  }
+  return [...groups.values()].flatMap((group) => (group.requester ? [[group.requester, group.probes]] : []));
+}
+
+/** A collection is brought on by the whole heap, not by the function that happened to be allocating. */
+function pausedMsIn({ api, isLate, frames, endedAt, spanMs }: ReadProbe, gc?: GarbageCollections): number {
+  // What `JSON.parse` allocates is its own doing.
+  if (api !== undefined) return 0;
+  const from = endedAt - spanMs;
+  const isMarkingStep = isLate && frames.length === 0 && overlapMs(gc?.markings, from, endedAt) > 0;
+  return isMarkingStep ? Infinity : overlapMs(gc?.pauses, from, endedAt);
+}
+
+/** Charges the probe to the line that asked for the module, with the loader's own calls, which were not reported. */
+function asLongLoad(probe: ReadProbe, loadIndex: number): ReadProbe {
+  return {
+    ...probe,
+    frames: framesOfRequester(probe.frames, loadIndex),
+    codeMs: probe.heldMs,
+    isLate: false,
+    api: probe.frames[loadIndex]?.isEsModule ? 'import' : 'require',
+    apiPackage: undefined,
+  };
+}
+
+function samplesOfRequest(
+  { settings, entryScript, isStrict }: Context,
+  [requester, probes]: [Requester, ReadProbe[]],
+  gc: GarbageCollections | undefined,
+): Sample[] {
+  const mayReportLoads = settings.allow.moduleLoading && requester.isInRequest && !isStrict;
+  const loadIndexes = probes.map(({ frames }) => (mayReportLoads ? findModuleLoad(frames, entryScript) : -1));
+  const loading = probes.filter((_, index) => loadIndexes[index] !== -1);
+  const hasLongLoad = sum(loading, ({ heldMs, cpuWaitMs }) => heldMs - cpuWaitMs) >= LONG_LOAD_MS;
+  return probes.map((read, index) => {
+    const loadIndex = hasLongLoad ? (loadIndexes[index] as number) : -1;
+    const probe = loadIndex === -1 ? read : asLongLoad(read, loadIndex);
+    const { frames, endedAt, isLate, api, apiPackage } = probe;
+    const time = splitTime(probe, pausedMsIn(probe, gc));
+    return {
+      ...time,
+      frames,
+      requester,
+      startedAt: endedAt - time.heldMs,
+      endedAt,
+      isSuppressed: probe.snapshot.activity.suppressedBy !== undefined,
+      api,
+      apiPackage,
+      isLate,
+      leadMs: Math.min(time.ownMs, probe.leadMs),
+      isLongLoad: loadIndex !== -1,
+    };
+  });
+}
+
+/** One list for each request that ran in the callback. The package's own work is left out. */
+export function probeSamplesOf(context: Context, callback: Probed, gc?: GarbageCollections): Sample[][] {
+  const probes = readProbes(callback).filter(({ snapshot }) => snapshot.activity.suppressedBy !== 'self');
+  return groupByRequest(context, probes).map((group) => samplesOfRequest(context, group, gc));
 }

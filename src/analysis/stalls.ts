@@ -1,146 +1,169 @@
-// The one rule for stalls: a function's time in a turn, in one callback or in many.
-import { type Block, newBlock, type OUTSIDE_CAUSES } from '../policy/block';
-import { shortestStallMs } from '../settings';
+// The stall table: how much time a function may take in one turn, in one callback or in many.
+import { SHORTEST_CALLBACK_MS } from '../harm';
+import type { Turn } from '../recording/turn';
+import { type Settings, shortestStallMs } from '../settings';
 import { greatest, groupBy, sum } from '../util/lists';
 import type { Task } from '../util/task';
-import type { Lens } from '../monitor/lens';
-import { withRoute } from './requester';
-import { bySharedFunction } from '../monitor/shared-function';
-import { type Stretch, stretchesOf } from '../monitor/stretches';
-import type { Callback, LoopSample } from '../recording/turn';
+import { slicesByFunction } from './bursts';
+import type { Context } from './context';
+import { type Candidate, newCandidate, type Sample } from './finding';
+import { measuredMsOf, type Slice, slicesOf, timeIn } from './slices';
+import { heldMsOfCallback } from './time-split';
 
 interface Row {
-  /** Which stretches are added up. */
+  /** Which of the turn's slices are added up: each alone, those of one request or job, or those of one function. */
   of: 'callback' | 'job' | 'function';
-  totalMs: number;
-  averageMs: number;
+  /** The least time of the slices together, and of the average one. */
+  minTotalMs: number;
+  minAverageMs: number;
+  /** The stall is reported only from its fifth time in a minute. */
   mustRepeat: boolean;
 }
 
-/** Shorter callbacks have no line to change: the server is only busy. */
-export const SHORTEST_CALLBACK_MS = 5;
 // A callback and the immediate that it yields to run in one turn, and yielding is the cure.
 const FEWEST_IN_BURST = 3;
 // Code with this much of the threshold as its own time has brought on the collections in its callback.
 const OWN_SHARE_FOR_GC = 0.4;
 
-/** A stretch goes to the first row that it fits. */
-function rowsFor(thresholdMs: number, shortestMs: number): Row[] {
+/** A slice goes to the first row that it fits. */
+function stallTable(settings: Settings): Row[] {
+  const thresholdMs = settings.stallThresholdMs || Infinity;
   return [
-    { of: 'callback', totalMs: thresholdMs, averageMs: 0, mustRepeat: false },
-    { of: 'job', totalMs: thresholdMs, averageMs: 0, mustRepeat: false },
-    { of: 'function', totalMs: 5 * thresholdMs, averageMs: SHORTEST_CALLBACK_MS, mustRepeat: false },
-    { of: 'callback', totalMs: shortestMs, averageMs: SHORTEST_CALLBACK_MS, mustRepeat: true },
-    { of: 'function', totalMs: thresholdMs, averageMs: 20, mustRepeat: true },
+    // One long callback.
+    { of: 'callback', minTotalMs: thresholdMs, minAverageMs: 0, mustRepeat: false },
+    // One request that fans out into many callbacks.
+    { of: 'job', minTotalMs: thresholdMs, minAverageMs: 0, mustRepeat: false },
+    // A large burst of one function, for any number of requests.
+    { of: 'function', minTotalMs: 5 * thresholdMs, minAverageMs: SHORTEST_CALLBACK_MS, mustRepeat: false },
+    // A callback past `repeatedStallMs`.
+    {
+      of: 'callback',
+      minTotalMs: shortestStallMs(settings),
+      minAverageMs: SHORTEST_CALLBACK_MS,
+      mustRepeat: true,
+    },
+    // A small burst of long callbacks.
+    { of: 'function', minTotalMs: thresholdMs, minAverageMs: 20, mustRepeat: true },
   ];
 }
 
-/** Callbacks that no probe saw are taken to be like those on both sides of them. */
-function measure(
-  group: readonly Stretch[],
-  before: Map<Stretch, unknown>,
-): { ownMs: number; averageMs: number } {
-  const ownMs = sum(group, (each) => each.ownMs);
-  const unseenMs = group.reduce(
-    (total, each, index) =>
-      total + (index > 0 && before.get(each) === group[index - 1] ? each.unseenBeforeMs : 0),
-    0,
-  );
+/** The group's time and its number of callbacks, if it fits the row. `previous` gives the slice before each. */
+function fit(
+  row: Row,
+  group: readonly Slice[],
+  previous: ReadonlyMap<Slice, Slice | undefined>,
+): Pick<Candidate, 'durationMs' | 'callbacks'> | undefined {
+  const [first] = group;
+  if (!first || (row.of !== 'callback' && group.length < FEWEST_IN_BURST)) return undefined;
+  const seenMs = timeIn(group, 'ownMs');
+  // Callbacks that no probe saw are taken to be like those on both sides of them.
+  const afterGaps = group.filter((slice, index) => {
+    const before = group[index - 1];
+    return before && before === previous.get(slice) && before.callback !== slice.callback;
+  });
+  const durationMs = seenMs + sum(afterGaps, ({ callback }) => callback.unseenBeforeMs);
   // A probe meets a callback halfway through, on average, unless it was sampled from its start.
-  const averageMs = Math.min(ownMs, 2 * sum(group, (each) => each.measuredMs)) / group.length;
-  return { ownMs: ownMs + unseenMs, averageMs };
+  const averageMs = Math.min(seenMs, 2 * measuredMsOf(group)) / group.length;
+  // One probe alone in a request, among other requests of the same callback, may carry those others' time. So it
+  // has to have measured a few milliseconds of its own, as the callbacks of a burst do.
+  const isSeenOnce = row.of === 'callback' && first.samples.length === 1 && first.callback.probes.length > 1;
+  if (averageMs < (isSeenOnce ? SHORTEST_CALLBACK_MS : row.minAverageMs)) return undefined;
+  const countsGc = !row.mustRepeat && durationMs >= row.minTotalMs * OWN_SHARE_FOR_GC;
+  if (durationMs + (countsGc ? timeIn(group, 'gcMs') : 0) < row.minTotalMs) return undefined;
+  const estimated = Math.round(durationMs / Math.max(1, averageMs));
+  return { durationMs, callbacks: group.length > 1 ? Math.max(group.length, estimated) : 1 };
 }
 
 function stallOf(
-  lens: Lens,
-  group: readonly Stretch[],
-  facts: Pick<Block, 'durationMs'> & Partial<Block>,
-): Block {
-  const samples = group.flatMap((each) => each.samples);
-  const [first, last] = [samples[0], samples.at(-1)] as [LoopSample, LoopSample];
-  const longest = greatest(group, (each) => each.ownMs) as Stretch;
-  const { callback, heldMs } = longest;
-  const requester = withRoute(lens, longest.requester, longest.moment);
-  const sent =
-    heldMs >= (lens.policy.context.settings.hangThresholdMs || 0) && callback.earlySends?.get(lens.id);
-  return newBlock({
-    evidence: { cause: 'stall', samples },
-    // Several requests' burst is shown with the one that took longest.
-    requester: group.every((each) => each.requester.job === requester.job)
-      ? requester
-      : { ...requester, job: undefined },
-    startedAt: first.at - first.heldMs,
-    endedAt: last.at,
-    heldMs: callback.heldMs,
-    callbackIds: group.map((each) => each.callback.id),
+  context: Context,
+  group: readonly Slice[],
+  facts: Pick<Candidate, 'durationMs'> & Partial<Candidate>,
+): Candidate {
+  const samples = group.flatMap((slice) => slice.samples);
+  // Several requests' burst is shown with the request that took longest.
+  const longest = greatest(group, (slice) => timeIn([slice], 'ownMs')) as Slice;
+  const { callback, requester } = longest;
+  const isOneJob = group.every((slice) => slice.requester.job === requester.job);
+  const mayBeHang = timeIn([longest], 'heldMs') >= (context.settings.hangThresholdMs || 0);
+  return newCandidate({
+    cause: 'stall',
+    samples,
+    requester: isOneJob ? requester : { ...requester, job: undefined },
+    route: context.routeOf?.(requester.asyncContext),
+    startedAt: (samples[0] as Sample).startedAt,
+    endedAt: (samples.at(-1) as Sample).endedAt,
+    heldMs: heldMsOfCallback(callback),
+    callbackIds: group.map((slice) => slice.callback.id),
     queued: group[0]?.callback.queued,
-    wasSentEarly: !!sent && sent() !== false,
+    wasSentEarly: mayBeHang && callback.sentEarlyFor.includes(context.subscriberId),
     ...facts,
   });
 }
 
-/** Garbage collection or waiting for a CPU, where that is more of a stretch than the code's own time. */
-function outsideCausesOf(lens: Lens, stretch: Stretch, isBlamed: boolean): Block[] {
-  const { settings } = lens.policy.context;
-  const causes: [keyof typeof OUTSIDE_CAUSES, number, number][] = [
-    ['garbageCollection', isBlamed ? 0 : stretch.gcMs, shortestStallMs(settings)],
-    ['cpuWait', stretch.waitMs, settings.stallThresholdMs || Infinity],
-  ];
+/** Garbage collection or waiting for a CPU, where that is more of a slice than the code's own time. */
+function outsideCausesOf(context: Context, slice: Slice, isStall: boolean): Candidate[] {
+  const { settings } = context;
+  const causes = [
+    {
+      outsideCause: 'garbageCollection',
+      durationMs: isStall ? 0 : timeIn([slice], 'gcMs'),
+      fromMs: shortestStallMs(settings),
+    },
+    {
+      outsideCause: 'cpuWait',
+      durationMs: timeIn([slice], 'cpuWaitMs'),
+      fromMs: settings.stallThresholdMs || Infinity,
+    },
+  ] as const;
+  const withoutCode = { samples: [], callbackIds: [], mustRepeat: true, wasSentEarly: false };
   return causes
-    .filter(([, durationMs, fromMs]) => durationMs >= Math.max(fromMs, stretch.ownMs))
-    .map(([outsideCause, durationMs]) => {
-      const evidence = { cause: 'stall', samples: [], outsideCause } as const;
-      return stallOf(lens, [stretch], {
-        evidence,
-        durationMs,
-        mustRepeat: true,
-        wasSentEarly: false,
-        callbackIds: [],
-      });
-    });
+    .filter(({ durationMs, fromMs }) => durationMs >= Math.max(fromMs, timeIn([slice], 'ownMs')))
+    .map(({ outsideCause, durationMs }) =>
+      stallOf(context, [slice], { ...withoutCode, outsideCause, durationMs }),
+    );
 }
 
-export function* stallsOf(lens: Lens, callbacks: readonly Callback[]): Task<Block[]> {
-  const { settings, isStrict } = lens.policy.context;
-  const thresholdMs = settings.stallThresholdMs || Infinity;
-  const all: Stretch[] = [];
+/** Looking for bursts reads source files, since a bundle's source map tells the app's functions from a library's. */
+export function* findStalls(
+  context: Context,
+  { callbacks, gc }: Turn,
+  looksForBursts = true,
+): Task<Candidate[]> {
+  const { settings, isStrict } = context;
+  if (callbacks.every(({ probes }) => probes.length === 0)) return [];
+  const slices: Slice[] = [];
+  let turnMs = 0;
   for (const callback of callbacks) {
-    all.push(...stretchesOf(lens, callback));
+    slices.push(...slicesOf(context, callback, gc));
+    turnMs += heldMsOfCallback(callback) + (callback === callbacks[0] ? 0 : callback.unseenBeforeMs);
     yield;
   }
-  const before = new Map(all.map((each, index) => [each, all[index - 1]]));
-  const turnMs = sum(callbacks, (each) => each.heldMs + (each === callbacks[0] ? 0 : each.unseenBeforeMs));
-  const mayBeBurst = all.filter(({ measuredMs }) => 2 * measuredMs >= SHORTEST_CALLBACK_MS).length > 1;
-  const groups: Record<Row['of'], Stretch[][]> = {
-    callback: all.map((each) => [each]),
-    job: [...groupBy(all, ({ requester }) => requester.job).values()],
-    function: mayBeBurst && turnMs >= thresholdMs ? yield* bySharedFunction(all) : [],
+  const previous = new Map(slices.map((slice, index) => [slice, slices[index - 1]]));
+  const notQuick = slices.filter((slice) => 2 * measuredMsOf([slice]) >= SHORTEST_CALLBACK_MS);
+  const mayBeBurst =
+    looksForBursts && notQuick.length > 1 && turnMs >= (settings.stallThresholdMs || Infinity);
+  const groups: Record<Row['of'], Slice[][]> = {
+    callback: slices.map((slice) => [slice]),
+    job: [...groupBy(slices, ({ requester }) => requester.job).values()],
+    function: mayBeBurst ? yield* slicesByFunction(context, slices) : [],
   };
 
-  const stalls: Block[] = [];
-  const taken = new Map<Stretch, Row>();
-  for (const row of rowsFor(thresholdMs, shortestStallMs(settings))) {
+  const stalls: Candidate[] = [];
+  const taken = new Map<Slice, Row>();
+  for (const row of stallTable(settings)) {
     for (const whole of groups[row.of]) {
-      const group = whole.filter((each) => !taken.has(each));
-      if (group.length < (row.of === 'callback' ? 1 : FEWEST_IN_BURST)) continue;
-      const { ownMs, averageMs } = measure(group, before);
-      // Requests that share a callback are told apart only where a sample falls, so a long one has to show twice.
-      const isPart =
-        row.of === 'callback' && group[0]?.samples.length === 1 && group[0].callback.samples.length > 1;
-      if (isPart && averageMs < SHORTEST_CALLBACK_MS) continue;
-      const countsGc = !row.mustRepeat && ownMs >= row.totalMs * OWN_SHARE_FOR_GC;
-      const gcMs = countsGc ? sum(group, (each) => each.gcMs) : 0;
-      if (ownMs + gcMs < row.totalMs || averageMs < row.averageMs) continue;
-      group.forEach((each) => taken.set(each, row));
-      const count = Math.max(group.length, Math.round(ownMs / Math.max(1, averageMs)));
-      const burst = group.length > 1 && { callbacks: count, heldMs: turnMs };
-      stalls.push(stallOf(lens, group, { durationMs: ownMs, mustRepeat: row.mustRepeat, ...burst }));
+      const group = whole.filter((slice) => !taken.has(slice));
+      const size = fit(row, group, previous);
+      if (!size) continue;
+      for (const slice of group) taken.set(slice, row);
+      const ofBurst = group.length > 1 && { heldMs: turnMs };
+      stalls.push(stallOf(context, group, { ...size, ...ofBurst, mustRepeat: row.mustRepeat }));
     }
     yield;
   }
   if (isStrict) return stalls;
-  return [
-    ...stalls,
-    ...all.flatMap((each) => outsideCausesOf(lens, each, taken.get(each)?.mustRepeat === false)),
-  ];
+  const outside = slices.flatMap((slice) =>
+    outsideCausesOf(context, slice, taken.get(slice)?.mustRepeat === false),
+  );
+  return [...stalls, ...outside];
 }

@@ -1,89 +1,80 @@
-import { BoundedMap } from '../util/bounded-map';
+// Decides which findings become events: each site has a cooldown, and all of them share the hour's limit.
+import { addTallies, harmOf, HARMS, isCheap, type Tally } from '../harm';
 import { sum } from '../util/lists';
-import type { Block } from '../policy/block';
-import { addTallies, harmOf, HARMS, isCheap, MAX_SITES, type Tally } from '../harm';
-import type { Settings } from '../settings';
+import type { Context } from './context';
+import type { Finding } from './finding';
+import type { SiteRecord } from './site-records';
 
-interface SiteRecord {
-  /** Undefined until the site's first event. */
-  lastEventAt?: number;
-  waitMs: number;
-  /** The longest block among the site's events, and the highest index into `HARMS`. */
-  worstMs: number;
-  worstRank: number;
-  unreported?: Tally;
-}
-
-type Subject = Pick<Block, 'evidence' | 'startedAt' | 'ownMs' | 'tally'>;
+type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 
 const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
+// A site whose calls are too short to matter reports once a day, however short `cooldownMs` is.
 const INFO_WAIT_MS = 24 * HOUR_MS;
 const MUCH_WORSE = 10;
 const KEPT_FOR_NEW_SITES = 0.2;
 // The hour's limit is divided by these: for `info`, and for `info` and `warning` together.
 const SHARE_DIVISORS = [5, 2];
 
-const endOfHourAfter = (minute: number): number => (minute + 1) * MINUTE_MS + HOUR_MS;
+const rankOf = ({ cause, ownMs }: Blocking): number => HARMS.indexOf(harmOf(cause, ownMs));
 
-/** Decides which detections become events. Times come from the caller. */
-export class Throttle {
-  /** Until when the hour's limit is used up. */
-  readonly budget = { spentUntil: -Infinity };
-  readonly #sites: BoundedMap<string, SiteRecord>;
-  /** For each minute of the last hour: how many events there were of each harm. */
-  readonly #eventsByMinute = new Map<number, number[]>();
+/** Blocking that is worse than any of the site's events does not wait for the cooldown. */
+export function isInCooldown({ settings }: Context, { cooldown }: SiteRecord, blocking: Blocking): boolean {
+  if (!cooldown || settings.cooldownMs === 0) return false;
+  const { startedAt, ownMs } = blocking;
+  const rank = rankOf(blocking);
+  const isWorse = rank > cooldown.worstRank || (!isCheap(ownMs) && ownMs >= cooldown.worstMs * MUCH_WORSE);
+  const waitMs = rank === 0 ? Math.max(cooldown.waitMs, INFO_WAIT_MS) : cooldown.waitMs;
+  return !isWorse && startedAt < cooldown.lastEventAt + waitMs;
+}
 
-  constructor(
-    private readonly limits: Pick<Settings, 'cooldownMs' | 'maxEventsPerHour'>,
-    onFull?: () => void,
-  ) {
-    this.#sites = new BoundedMap(MAX_SITES, onFull);
-    if (limits.maxEventsPerHour === 0) this.budget.spentUntil = Infinity;
-  }
+/** The events in the hour before `at`, of the harms up to that rank. */
+function countRecentEvents({ history: { eventsByMinute } }: Context, at: number, upToRank: number): number {
+  for (const minute of eventsByMinute.keys())
+    if ((minute + 1) * MINUTE_MS + HOUR_MS <= at) eventsByMinute.delete(minute);
+  return sum([...eventsByMinute.values()], (events) => sum(events.slice(0, upToRank + 1), Number));
+}
 
-  /** The site's tally since its last event if this is to be one, or else why it is not. */
-  admit(
-    issue: string,
-    { evidence, startedAt: at, ownMs, tally }: Subject,
-  ): Tally | 'cooldown' | 'hourly limit' {
-    const { cooldownMs } = this.limits;
-    const site = this.#sites.get(issue) ?? { waitMs: cooldownMs, worstMs: 0, worstRank: 0 };
-    this.#sites.set(issue, site);
-    const unreported = (site.unreported = addTallies(site.unreported, tally));
-    const rank = HARMS.indexOf(harmOf(evidence.cause, ownMs));
-    const { lastEventAt } = site;
-    const isWorse = rank > site.worstRank || (!isCheap(ownMs) && ownMs >= site.worstMs * MUCH_WORSE);
-    const waitMs = rank === 0 ? Math.max(site.waitMs, INFO_WAIT_MS) : site.waitMs;
-    if (cooldownMs > 0 && lastEventAt !== undefined && !isWorse && at < lastEventAt + waitMs)
-      return 'cooldown';
-    if (!this.#hasRoom(at, rank, lastEventAt === undefined || rank > site.worstRank)) return 'hourly limit';
+function fitsInHour(context: Context, finding: Finding): boolean {
+  const { cooldownMs, maxEventsPerHour: most } = context.settings;
+  const rank = rankOf(finding);
+  const isNews = rank > (finding.record.cooldown?.worstRank ?? -1);
+  // With a limit of one, nothing can be kept back, or a site would never have a second event.
+  const limit = isNews || most === 1 ? most : Math.floor(most * (1 - KEPT_FOR_NEW_SITES));
+  const recent = (upToRank: number): number => countRecentEvents(context, finding.startedAt, upToRank);
+  const fitsShare = (divisor: number, upToRank: number): boolean =>
+    cooldownMs === 0 || rank > upToRank || recent(upToRank) < Math.ceil(most / divisor);
+  return recent(HARMS.length) < limit && SHARE_DIVISORS.every(fitsShare);
+}
 
-    const minute = Math.floor(at / MINUTE_MS);
-    const events = this.#eventsByMinute.get(minute) ?? HARMS.map(() => 0);
-    this.#eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
-    if (this.#recentEvents(at, HARMS.length) >= this.limits.maxEventsPerHour)
-      this.budget.spentUntil = endOfHourAfter(Math.min(...this.#eventsByMinute.keys()));
-    if (lastEventAt !== undefined) site.waitMs = Math.min(site.waitMs * 2, Math.max(HOUR_MS, cooldownMs));
-    site.lastEventAt = at;
-    site.worstMs = Math.max(site.worstMs, ownMs);
-    site.worstRank = Math.max(site.worstRank, rank);
-    site.unreported = undefined;
-    return unreported;
-  }
+/** Why the finding is not to be an event, if it is not. */
+export function reasonToHold(context: Context, finding: Finding): 'cooldown' | 'hourly limit' | undefined {
+  if (isInCooldown(context, finding.record, finding)) return 'cooldown';
+  return fitsInHour(context, finding) ? undefined : 'hourly limit';
+}
 
-  #hasRoom(at: number, rank: number, isNews: boolean): boolean {
-    const { cooldownMs, maxEventsPerHour: most } = this.limits;
-    const limit = isNews ? most : Math.floor(most * (1 - KEPT_FOR_NEW_SITES));
-    const fitsShare = (divisor: number, upTo: number): boolean =>
-      cooldownMs === 0 || rank > upTo || this.#recentEvents(at, upTo) < Math.ceil(most / divisor);
-    return this.#recentEvents(at, HARMS.length) < limit && SHARE_DIVISORS.every(fitsShare);
-  }
+/** Keeps what a site has done for its next event. */
+export function addUnreported(record: SiteRecord, tally: Tally): void {
+  record.unreported = addTallies(record.unreported, tally);
+}
 
-  /** The last hour's events, of the harms up to that rank. */
-  #recentEvents(at: number, upTo: number): number {
-    for (const minute of this.#eventsByMinute.keys())
-      if (endOfHourAfter(minute) <= at) this.#eventsByMinute.delete(minute);
-    return sum([...this.#eventsByMinute.values()], (events) => sum(events.slice(0, upTo + 1), Number));
-  }
+/** Starts the site's cooldown. Gives the finding with all that the site has done since its last event. */
+export function countEvent({ history, settings }: Context, finding: Finding): Finding {
+  const { record, startedAt, endedAt, ownMs } = finding;
+  const { cooldown: last, unreported } = record;
+  const rank = rankOf(finding);
+  record.unreported = undefined;
+  record.cooldown = {
+    lastEventAt: startedAt,
+    waitMs: last ? Math.min(last.waitMs * 2, Math.max(HOUR_MS, settings.cooldownMs)) : settings.cooldownMs,
+    worstMs: Math.max(last?.worstMs ?? 0, ownMs),
+    worstRank: Math.max(last?.worstRank ?? 0, rank),
+  };
+
+  const minute = Math.floor(startedAt / MINUTE_MS);
+  const events = history.eventsByMinute.get(minute) ?? HARMS.map(() => 0);
+  history.eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
+  if (HARMS[record.cooldown.worstRank] === 'error') history.errorCooldowns.set(record.issue, record.cooldown);
+  history.updatedAt = Math.max(history.updatedAt, endedAt);
+  return { ...finding, tally: addTallies(unreported, finding.tally) };
 }

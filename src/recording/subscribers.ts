@@ -1,50 +1,67 @@
-import { quietStdioMs } from '../analysis/rules';
-import type { Host } from '../monitor/host';
-import type { Monitor } from '../monitor/monitor';
-import type { Turn } from './turn';
+import { quietStdioMs, type Settings } from '../settings';
+import type { SubscriberState, ThreadState } from './probe/thread-state';
+import type { Callback, Turn } from './turn';
 
-/** The running monitors, with the early exits that the hot path may take because all of them would agree. */
-export class Monitors {
-  running: readonly Monitor[] = [];
+/** Whoever gets the recorded turns: a Sentry client, log mode, a test helper or `startBlockingMonitor`. */
+export interface Subscriber extends SubscriberState {
+  readonly settings: Settings;
+  /** Its debug log. */
+  readonly log: {
+    readonly isOn: boolean;
+    say(message: string): void;
+    failed(what: string, error: unknown): void;
+    print(): void;
+  };
+  readonly reporter: { currentJob?(): object | undefined; onOutOfWork?(): boolean };
+  /** The subscriber has no turn to work on. */
+  readonly isIdle: boolean;
+  onTurn(turn: Turn): void;
+  /** Gets a long callback as soon as it ends, ahead of its turn. */
+  onLongCallback(callback: Callback): void;
+  /** Makes the subscriber analyse the turns that it has put aside as possibly part of boot. */
+  stopWaitingForBoot(): void;
+}
+
+/** The thread's subscribers, with the early exits that a wrapper may take because all of them would agree. */
+export class Subscribers {
+  running: readonly Subscriber[] = [];
   minDurationMs = 0;
   quietStdioMs = 0;
   isModuleLoadingQuiet = true;
-  /** One of them wants every call, and each on its own. */
-  isExhaustive = false;
   /** A debug log wants to hear even of calls that an early exit would turn away. */
   isExplaining = false;
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly state: ThreadState) {}
 
-  set(running: readonly Monitor[]): void {
+  set(running: readonly Subscriber[]): void {
     const all = running.map(({ settings }) => settings);
     this.running = running;
-    this.host.thread.watchers = running;
+    this.state.subscribers = running;
     this.minDurationMs = Math.min(...all.map(({ minDurationMs }) => minDurationMs));
     this.quietStdioMs = Math.min(
       ...all.map((settings) => (settings.allow.stdio ? quietStdioMs(settings) : 0)),
     );
     this.isModuleLoadingQuiet = all.every(({ allow }) => allow.moduleLoading);
-    this.isExhaustive = all.some(({ cooldownMs }) => cooldownMs === 0);
-    this.isExplaining = running.some(({ reporter }) => reporter.explain);
+    this.isExplaining = running.some(({ log }) => log.isOn);
   }
 
+  /** The running request's own scope, if a subscriber knows of such scopes. */
   currentJob(): object | undefined {
     for (const { reporter } of this.running) if (reporter.currentJob) return reporter.currentJob();
     return undefined;
   }
 
   submit(turn: Turn): void {
-    this.forEach(({ pipeline }) => pipeline.submit(turn));
+    this.forEach((subscriber) => subscriber.onTurn(turn));
   }
 
-  /** A failure stays with its monitor and never reaches the app. */
-  forEach(visit: (monitor: Monitor) => void): void {
-    for (const monitor of this.running) {
+  /** A failure stays with its subscriber and never reaches the app. */
+  forEach(visit: (subscriber: Subscriber) => void): void {
+    for (const subscriber of this.running) {
       try {
-        visit(monitor);
+        visit(subscriber);
       } catch (error) {
-        monitor.log.failed('The blocking monitor', error);
+        subscriber.log.failed('The blocking monitor', error);
       }
     }
   }

@@ -1,22 +1,68 @@
-// What the detectors record as it happens, in wrappers and probes. No source has been read and no rule applied.
-import type { BlockingApi, QueuedRequests } from '../policy/block';
-import type { Tally } from '../harm';
-import type { Moment } from './probe/snapshot';
-import type { StackSample } from '../stack/blame/sample';
-import type { Frame } from '../stack/frame';
+// What recording hands to the analysis. No source has been read and no rule applied. A turn is JSON but for the
+// handles to its requests, so a test can store one and replay it. Times are in milliseconds, on the clock of `now()`.
+import { isCheap, type Tally } from '../harm';
+import type { RawStack } from '../stack/capture/capture';
+import { sum } from '../util/lists';
+import type { ProbeSample } from './probe/callback-samples';
+import type { AsyncContext, Snapshot } from './probe/snapshot';
+import type { Interval } from './probe/stopwatch';
 
-export type { Moment };
+/** One pass of the event loop. A callback that is not long is handed over at once, as a turn by itself. */
+export interface Turn {
+  readonly startedAt: number;
+  readonly callbacks: readonly Callback[];
+  readonly gc?: GarbageCollections;
+  readonly pool?: FullPool;
+}
 
-/** By monitor id: whether the watchdog's early event got through. Undefined while it is on its way. */
-export type EarlySends = ReadonlyMap<number, () => boolean | undefined>;
+/** One entry from the event loop, with its microtasks and ticks. */
+export interface Callback extends Probed {
+  readonly id: number;
+  readonly startedAt: number;
+  readonly endedAt: number;
+  readonly calls: readonly Call[];
+  /** The ids of the subscribers for which the watchdog has sent this callback as a hang. */
+  readonly sentEarlyFor: readonly number[];
+  /** The requests that queued up behind it. They are counted only after a long callback. */
+  readonly queued: QueuedRequests | undefined;
+}
+
+/** A callback is long if a probe landed in it, or if all its calls together took 10 ms. */
+export function isLong({ probes, calls }: Pick<Callback, 'probes' | 'calls'>): boolean {
+  return probes.length > 0 || !isCheap(sum(calls, ({ durationMs }) => durationMs));
+}
+
+/** What the probes copied of one callback. */
+export interface Probed {
+  readonly probes: readonly ProbeSample[];
+  /** The probes refer to these by index. */
+  readonly asyncContexts: readonly (AsyncContext | undefined)[];
+  /** The time from the last probe to the callback's end. */
+  readonly tail: Interval | undefined;
+  /** The time in callbacks that no probe saw, since the last callback that a probe did see. */
+  readonly unseenBeforeMs: number;
+}
+
+export interface BlockingApi {
+  /** Such as `fs.readFileSync`. */
+  name: string;
+  suggestion: string;
+  /** It prepares or finishes another call's work, as `open` and `close` do for `read`. */
+  isAuxiliary?: boolean;
+  /** The app gave it to `markAsBlocking`. */
+  isMarked?: boolean;
+}
 
 /** The calls of one callback that had the same stack. */
 export interface Call {
   readonly api: BlockingApi;
-  readonly frames: readonly Frame[];
-  readonly moment: Moment;
+  readonly stack: RawStack;
+  /** Equal for calls of one API from one stack, in any callback. */
+  readonly stackId: number;
+  readonly snapshot: Snapshot;
   readonly isStdio: boolean;
-  readonly earlySends: EarlySends | undefined;
+  /** The ids of the subscribers for which the watchdog has sent one of these calls as a hang. */
+  readonly sentEarlyFor: readonly number[];
   readonly startedAt: number;
   readonly endedAt: number;
   readonly calls: number;
@@ -24,54 +70,62 @@ export interface Call {
   readonly longestMs: number;
   /** The part of `durationMs` that went on waiting for a CPU. */
   readonly waitMs: number;
-  /** It covers the callbacks that sampling passed over, too. */
+  /** The count and time for the site's totals, which include the callbacks that sampling passed over. */
   readonly tally: Tally;
+  /** Hashes of the first few paths that the calls were given. */
   readonly paths: readonly number[];
 }
 
-export interface LoopSample extends StackSample {
-  readonly moment: Moment;
-  at: number;
-  /** The time since the sample before, whatever it went on. */
-  spanMs: number;
-  /** `weightMs` and the time in calls. */
-  heldMs: number;
-  /** The part of `heldMs` that went on waiting for a CPU. */
-  waitMs: number;
-  /** The part of `heldMs` from before the probe was asked for. Other callbacks may have run in it. */
-  readonly leadMs: number;
+/** The requests that were waiting on their sockets during a callback. They are counted as the loop reads them. */
+export interface QueuedRequests {
+  /** The callbacks of one turn share this. `readUntil` is set once the last request has been read. */
+  readonly counter: { readonly count: number; readonly readUntil: number | undefined };
+  /** How many the counter had already when this callback ended. */
+  readonly countedBefore: number;
 }
 
-/** What probes saw of one callback. */
-export interface Sampled {
-  readonly samples: readonly LoopSample[];
-  /** The time in callbacks that no probe saw, since the last that one did. */
-  readonly unseenBeforeMs: number;
-}
-
-export interface Callback extends Sampled {
-  readonly id: number;
+export interface Period {
   readonly startedAt: number;
-  readonly heldMs: number;
-  readonly calls: readonly Call[];
-  readonly earlySends: EarlySends | undefined;
-  /** Only counted after a callback that is not cheap. */
-  readonly queued: QueuedRequests | undefined;
+  /** Missing while the period lasts. */
+  readonly endedAt?: number;
 }
 
-/** A full thread pool. `frames` and `moment` are those of the jobs that held its threads, where they were seen. */
-export interface Starvation {
+export interface GarbageCollections {
+  /** The collections that paused the thread for 5 ms or more. */
+  readonly pauses: readonly Period[];
+  /** V8 marks a large heap in steps, between callbacks. Node tells only when the marking began and ended. */
+  readonly markings: readonly Period[];
+}
+
+/** A thread pool that other work has had to wait for. */
+export interface FullPool {
   readonly waitsMs: readonly number[];
-  readonly api: string | undefined;
-  readonly frames: readonly Frame[];
-  readonly kindsOfJob: readonly string[];
-  readonly moment: Moment;
-  readonly at: number;
+  readonly tasks: readonly PoolTasks[];
+  /** Such as `PBKDF2`. These are known even for tasks that were submitted before anyone looked. */
+  readonly kindsOfTask: readonly string[];
+  /** Taken outside any request, for when no line is to blame. */
+  readonly snapshot: Snapshot;
 }
 
-/** All that was seen of one pass of the event loop. */
-export interface Turn {
-  readonly startedAt: number;
-  readonly callbacks: readonly Callback[];
-  readonly starvation?: Starvation;
+/** The pool tasks that were submitted from the same stack, and have ended. */
+export interface PoolTasks {
+  /** The stack that submitted them. If that ran in another task's callback, that task's stack follows, and so on. */
+  readonly stacks: readonly RawStack[];
+  readonly isAddons: boolean;
+  readonly count: number;
+  /** How long they had a thread. */
+  readonly runMs: number;
+  readonly longestMs: number;
+  /** The longest task's snapshot. It is kept only for a slow task, since it holds the scopes of a request. */
+  readonly snapshot: Snapshot | undefined;
+}
+
+/** What has happened to the process so far. No turn holds this, since only later events show that a turn was boot. */
+export interface Milestones {
+  /** When its first ten servers began to listen. */
+  readonly listenedAt: readonly number[];
+  /** When it first listened or took a request. */
+  readonly servingSince: number | undefined;
+  /** From when it got SIGTERM or SIGINT, began to exit or closed its last server, until it has outlived that. */
+  readonly stopping: { readonly since: number; readonly until: number } | undefined;
 }

@@ -8,9 +8,6 @@ export type PackageFix = readonly [packages: string, api: RegExp, text: string, 
  */
 export type Position = 'innermost' | 'outermost';
 
-/** Loggers and destinations that can write each line to a file synchronously. */
-export const LOGGER_PACKAGES: ReadonlySet<string> = new Set(['pino', 'sonic-boom', 'log4js', 'electron-log']);
-
 export const OWN_STALL = 'Move this work to a worker thread, or split it up with await setImmediate().';
 export const UNSEEN_STALL =
   'No sample showed the code. Look for native work on a large input, such as response.json(), and limit that input or move it to a worker thread.';

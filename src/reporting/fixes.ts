@@ -1,7 +1,7 @@
 // Chooses the advice for a detection: the most specific that is known.
-import type { Site } from '../analysis/blame/blame-call';
+import type { Finding } from '../analysis/finding';
+import type { Site } from '../stack/site';
 import { plainText } from '../util/text';
-import type { Charge } from '../policy/block';
 import * as texts from './fix-texts';
 
 // The text is also sent as a tag, whose value Sentry limits to 200 characters.
@@ -10,11 +10,11 @@ const BUILDS_FORMATTER = /\bIntl\.[A-Z]\w*\s*\(|\.toLocale\w*String\s*\(/;
 const LOADS_MODULE = /\b(require|import)\s*\(/;
 const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
 
-export function fixFor({ block: { evidence, callbacks }, site }: Charge): string {
+export function fixFor({ cause, api, callbacks, site }: Finding): string {
   const isOwn = site.packages.length === 0;
-  if (evidence.cause === 'pool') return texts.FULL_POOL;
-  if (evidence.cause === 'call') {
-    const { suggestion, isMarked } = evidence.api;
+  if (cause === 'pool') return texts.FULL_POOL;
+  if (api) {
+    const { suggestion, isMarked } = api;
     if (isOwn || isMarked) return suggestion;
     return packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call');
   }

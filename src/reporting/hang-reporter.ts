@@ -1,38 +1,43 @@
+// Runs in the watchdog. Reports the calls and stalls that one thread has handed over and not come back from.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import type { HangSender, HangTools } from './reporter';
-import { findSite, issueOf, newBlock } from '../policy/block';
-import { toDetection } from '../detection';
-import { isIgnored } from '../analysis/ignore';
-import { Throttle } from '../analysis/throttle';
+import { findSites } from '../analysis/analyse';
+import { createContext, type Setup } from '../analysis/context';
+import { newCandidate } from '../analysis/finding';
+import { findHang, type Hang } from '../analysis/hangs';
+import { quietBy } from '../analysis/rules';
+import { countEvent, reasonToHold } from '../analysis/throttle';
+import type { HangNotice } from '../recording/probe/hang-handover';
+import { TIME, timeOf } from '../recording/probe/shared-state';
 import { CLAIM, type HangClaim } from '../recording/probe/thread-state';
+import type { HangListener, Port, WatchedThread } from '../recording/watchdog/protocol';
 import { TextsFromDisk } from '../stack/capture/texts-from-disk';
-import { CallSites } from '../stack/sites/call-site';
 import { BoundedMap } from '../util/bounded-map';
-import { now } from '../util/runtime';
+import { clockWithOffset } from '../util/runtime';
 import { ReadFailure, runInSlices } from '../util/task';
-import type { Port, WatchedThread } from '../recording/watchdog/protocol';
-import { TIME, timeOf } from '../recording/watchdog/shared-state';
-import { clockOf } from '../recording/watchdog/thread-watch';
-import { findHang, type Hang, type Notice } from '../analysis/hangs';
+import { toDetection } from './describe';
+import type { HangPlan, HangSender, HangTools } from './reporter';
 
-interface Watched {
-  notice: Notice;
-  hang: Hang;
-  frozenAtPostMs: number;
+type Notice = HangNotice<HangPlan>;
+
+interface Waiting {
+  readonly notice: Notice;
+  readonly hang: Hang;
+  /** The thread's total of frozen time when the notice came. */
+  readonly frozenAtPostMs: number;
 }
 
-const MAX_MONITORS = 64;
+const MAX_SUBSCRIBERS = 64;
 const READ_RETRY_MS = 1000;
 
 /** False if the watched thread has changed the claim first. */
 const move = (claim: HangClaim, from: number, to: number): boolean =>
   Atomics.compareExchange(claim, 0, from, to) === from;
 
-/** Runs in the watchdog. Reports the calls and stalls that one thread told of and has not come back from. */
-export class HangTimers {
-  readonly #clock: () => number;
-  readonly #throttles = new BoundedMap<number, Throttle>(MAX_MONITORS);
-  #watched: Watched[] = [];
+export class HangReporter implements HangListener {
+  /** The watched thread's clock. */
+  readonly #now: () => number;
+  readonly #histories = new BoundedMap<number, Setup['history']>(MAX_SUBSCRIBERS);
+  #waiting: Waiting[] = [];
   #sending = 0;
 
   constructor(
@@ -41,7 +46,7 @@ export class HangTimers {
     private readonly senders: Record<string, HangSender>,
     private readonly whileBusy: HangTools['whileBusy'],
   ) {
-    this.#clock = clockOf(thread);
+    this.#now = clockWithOffset(thread.clockOffsetMs);
     // A broadcast channel does not keep its messages once the event loop turns.
     if (port instanceof BroadcastChannel)
       port.onmessage = (event): void => this.#take((event as { data: Notice }).data);
@@ -51,70 +56,92 @@ export class HangTimers {
     return this.#sending > 0;
   }
 
-  /** Takes the thread's messages, and sends the hangs that are due. */
-  attend(): void {
-    const { shared } = this.thread;
-    for (let mail; (mail = receiveMessageOnPort(this.port as MessagePort));)
-      this.#take(mail.message as Notice);
-    if (this.#watched.length === 0) return;
-    this.#watched = this.#watched.filter(({ notice, hang, frozenAtPostMs }) => {
-      const frozenSinceMs = timeOf(shared, TIME.frozenTotal) - frozenAtPostMs;
-      const waitedMs = this.#clock() - notice.postedAt - frozenSinceMs;
-      if (Atomics.load(notice.claim, 0) !== CLAIM.accepted) return false;
-      if (waitedMs < hang.remainingMs) return true;
-      this.#sending++;
-      void this.#send(notice, hang, hang.elapsedMs + waitedMs)
-        .catch((error: unknown) => {
-          const later = { ...hang, remainingMs: waitedMs + READ_RETRY_MS };
-          if (error instanceof ReadFailure) this.#watched.push({ notice, hang: later, frozenAtPostMs });
-          else move(notice.claim, CLAIM.sending, CLAIM.released);
-        })
-        .then(() => this.#sending--);
-      return false;
-    });
+  poll(): void {
+    for (;;) {
+      const received = receiveMessageOnPort(this.port as MessagePort);
+      if (!received) break;
+      this.#take(received.message as Notice);
+    }
+    if (this.#waiting.length === 0) return;
+    const all = this.#waiting.filter(({ notice }) => Atomics.load(notice.claim, 0) === CLAIM.accepted);
+    this.#waiting = [];
+    for (const waiting of all) {
+      const frozenMs = timeOf(this.thread.shared, TIME.frozenTotal) - waiting.frozenAtPostMs;
+      const waitedMs = this.#now() - waiting.notice.postedAt - frozenMs;
+      if (waitedMs < waiting.hang.remainingMs) this.#waiting.push(waiting);
+      else void this.#tryToSend(waiting, waitedMs);
+    }
   }
 
   #take(notice: Notice): void {
-    const { claim, plan, postedAt } = notice;
-    if (Atomics.load(claim, 0) !== CLAIM.offered || postedAt < plan.budget.spentUntil) return;
-    const hang = findHang(notice);
+    const { claim, plan } = notice;
+    if (Atomics.load(claim, 0) !== CLAIM.offered) return;
+    const hang = findHang(createContext(plan.setup, { now: this.#now, isHang: true }), notice);
     if (hang && move(claim, CLAIM.offered, CLAIM.accepted))
-      this.#watched.push({ notice, hang, frozenAtPostMs: timeOf(this.thread.shared, TIME.frozenTotal) });
+      this.#waiting.push({ notice, hang, frozenAtPostMs: timeOf(this.thread.shared, TIME.frozenTotal) });
   }
 
-  async #send(notice: Notice, { evidence, requester, context }: Hang, durationMs: number): Promise<void> {
-    const { monitorId, claim } = notice;
-    const { settings, appRoot, milestones, delivery } = notice.plan;
-    const block = newBlock({
-      evidence,
+  async #tryToSend(waiting: Waiting, waitedMs: number): Promise<void> {
+    const { notice, hang } = waiting;
+    const durationMs = hang.elapsedMs + waitedMs;
+    const tryAgainIn = (delayMs: number): void =>
+      void this.#waiting.push({ ...waiting, hang: { ...hang, remainingMs: waitedMs + delayMs } });
+    this.#sending++;
+    try {
+      // A hang that goes on becomes so much worse than its site's last event that it ends the cooldown.
+      if ((await this.#send(notice, hang, durationMs)) === 'cooldown') tryAgainIn(durationMs / 2);
+    } catch (error) {
+      if (error instanceof ReadFailure) tryAgainIn(READ_RETRY_MS);
+      else move(notice.claim, CLAIM.sending, CLAIM.released);
+    }
+    this.#sending--;
+  }
+
+  /** A stuck thread cannot count the hangs that were sent from here, so the last copy is kept until it has. */
+  #newestHistory({ subscriberId, history }: Setup): Setup['history'] {
+    const kept = this.#histories.get(subscriberId);
+    const newest = kept && kept.updatedAt > history.updatedAt ? kept : history;
+    this.#histories.set(subscriberId, newest);
+    return newest;
+  }
+
+  /** Gives the reason if the throttle holds the hang back. */
+  async #send(notice: Notice, hang: Hang, durationMs: number): Promise<ReturnType<typeof reasonToHold>> {
+    const { claim, plan } = notice;
+    const history = this.#newestHistory(plan.setup);
+    const frameTexts = new TextsFromDisk(notice.formatter);
+    const context = createContext({ ...plan.setup, history }, { now: this.#now, isHang: true, frameTexts });
+    const candidate = newCandidate({
+      ...hang,
       // The requests that it delays are still on their sockets, so they cannot be counted.
-      requester: { ...requester, othersWaiting: 0 },
-      startedAt: now() - durationMs,
+      requester: { ...hang.requester, othersWaiting: 0 },
+      startedAt: this.#now() - durationMs,
       durationMs,
       wasSentEarly: true,
     });
-    const texts = new TextsFromDisk(notice.formatter);
-    const sites = new CallSites(appRoot, () => undefined, texts);
-    const site = await runInSlices(findSite(sites, block, settings.allow.sameCause));
-    if (typeof site === 'string' || isIgnored(settings.ignore, site, appRoot)) return;
-    const isPlaceKnown = texts.areSure;
-    const stackLines = await runInSlices(sites.keptLines(site.frames));
-    const throttle = this.#throttles.get(monitorId) ?? new Throttle(settings);
-    this.#throttles.set(monitorId, throttle);
-    if (typeof throttle.admit(issueOf({ block, site }), block) === 'string') return;
+    const [finding] = await runInSlices(findSites(context, [candidate]));
+    if (!finding || quietBy(context, 'site', finding)) return undefined;
+    const isPlaceKnown = frameTexts.areSure;
+    const stackLines = await runInSlices(context.callSites.keptLines(finding.site.frames));
+    finding.record.cooldown = history.errorCooldowns.get(finding.record.issue);
+    const reason = reasonToHold(context, finding);
+    if (reason) return reason;
 
     const thread = this.thread.threadId || undefined;
-    const detection = { ...toDetection({ block, site }, stackLines, settings.level), thread };
-    const send = this.senders[delivery.sender]?.(detection, delivery as never, {
-      context,
+    const detection = { ...toDetection(context, finding, stackLines), thread };
+    const { asyncContext, isInRequest, isLeftOver } = finding.requester;
+    const send = this.senders[plan.delivery.sender]?.(detection, plan.delivery as never, {
+      context: asyncContext.handle,
       reporter: notice.reporter,
-      isInRequest: requester.isInRequest,
-      isLeftOver: requester.isLeftOver,
-      isUnattended: milestones.servingSince !== undefined || thread !== undefined,
+      isInRequest,
+      isLeftOver,
+      isUnattended: context.milestones.servingSince !== undefined || thread !== undefined,
       isPlaceKnown,
       whileBusy: this.whileBusy,
     });
-    if (!send || !move(claim, CLAIM.accepted, CLAIM.sending)) return;
+    if (!send || !move(claim, CLAIM.accepted, CLAIM.sending)) return undefined;
+    countEvent(context, finding);
     Atomics.store(claim, 0, (await send()) ? CLAIM.sent : CLAIM.released);
+    return undefined;
   }
 }

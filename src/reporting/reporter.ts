@@ -1,31 +1,39 @@
-import type { Charge } from '../policy/block';
+import type { Setup } from '../analysis/context';
+import type { Finding } from '../analysis/finding';
 import type { Detection } from '../detection';
 import type { ContextReader } from '../recording/probe/readers';
 
-/** Where a monitor's detections go. `Context` is what the reporter needs to know of the code that blocked. */
-export interface Reporter<Context = unknown> {
-  reader: ContextReader<Context>;
+/** Where a subscription's detections go. `Handle` is what its reader takes from the code that blocked. */
+export interface Reporter<Handle = unknown> {
+  reader: ContextReader<Handle>;
   /** The running code's `Identity.job`. It is asked at the end of every request. */
   currentJob?(): object | undefined;
   /** The request's route pattern, never its raw URL. `patternOf` knows those of some requests. */
   routeOf?(
-    context: Context,
+    handle: Handle,
     patternOf: (request: string) => string | undefined,
     job: object | undefined,
   ): string | undefined;
-  /** `context` is undefined for a block that has no request to be shown with. */
-  report(detection: Detection, context: Context | undefined): void;
+  /** `handle` is undefined for a detection that has no request to be shown with. */
+  report(detection: Detection, handle: Handle | undefined): void;
   /** Sees every detection, throttled or not, without its stack. */
   observe?(detection: Detection): void;
-  /** Sees each block that held the loop for long. One at a known site comes early too, before it is judged. */
-  observeBlock?(charge: Charge, isJudged: boolean): void;
+  /**
+   * Sees the findings that held the loop for long in these callbacks. Those at known sites come early too, before
+   * they are final. Each list takes the place of any earlier one for the same callbacks.
+   */
+  observeLong?(
+    findings: readonly Finding[],
+    callbackIds: readonly number[],
+    state: { isFinal: boolean },
+  ): void;
   /** How the watchdog is to send a hang. Left out where it cannot. */
   hangDelivery?: HangDelivery | undefined;
   /** The process has nothing left to do. Returns whether that has given it work again. */
   onOutOfWork?(): boolean;
   /** The debug log. */
   explain?: ((message: string) => void) | undefined;
-  /** For tests: it wants each call on its own, none sampled and none merged. */
+  /** Set by the test helpers, which want each call on its own, with none sampled and none merged. */
   exhaustive?: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
   expectsSdkPause?: boolean;
@@ -34,6 +42,12 @@ export interface Reporter<Context = unknown> {
 /** Plain data that is cloned to the watchdog thread, where `sender` picks the `HangSender` that gets it. */
 export interface HangDelivery {
   sender: string;
+}
+
+/** What a probe hands to the watchdog with a hang, unread. It is plain data. */
+export interface HangPlan {
+  setup: Setup;
+  delivery: HangDelivery;
 }
 
 export interface HangTools {
@@ -46,7 +60,7 @@ export interface HangTools {
   isUnattended: boolean;
   /** False when the detection may have another line and fingerprint than it will get once it ends. */
   isPlaceKnown: boolean;
-  /** For work that keeps the watchdog from waking, which would look like a frozen process. */
+  /** Runs work that keeps the watchdog from waking, so that its lateness is not taken for a frozen process. */
   whileBusy<Result>(work: () => Result): Result;
 }
 

@@ -47,7 +47,8 @@ export function rangeOf(bytes: Bytes, from: number, to: number): Bytes {
 
 export function* fromBase64(encoded: Bytes): Task<Bytes> {
   function* read(start: number, end: number): Task<Buffer> {
-    const [firstGroup, endGroup] = [Math.floor(start / 3), Math.ceil(end / 3)];
+    const firstGroup = Math.floor(start / 3);
+    const endGroup = Math.ceil(end / 3);
     const text = (yield* encoded.read(firstGroup * 4, endGroup * 4)).toString('latin1');
     return Buffer.from(text, 'base64').subarray(start % 3, end - firstGroup * 3);
   }
@@ -69,7 +70,8 @@ export function* fromPercents(encoded: Bytes): Task<Bytes> {
   let length = 0;
   for (let from = 0; from < encoded.length;) {
     const { bytes, next } = yield* pieceAt(from);
-    pieces.push({ from, start: length, end: (length += bytes.length) });
+    pieces.push({ from, start: length, end: length + bytes.length });
+    length += bytes.length;
     from = next;
   }
   function* read(start: number, end: number): Task<Buffer> {

@@ -60,7 +60,8 @@ class Segment {
         else if (fields === 3) this.column += delta;
         else if (fields === 4) this.name += delta;
         fields++;
-        value = shift = 0;
+        value = 0;
+        shift = 0;
       }
     }
     this.fields = fields;
@@ -118,7 +119,9 @@ function decode(
 ): Block & { stepsToHighest: number } {
   const end = start.copy();
   const endByte = start.next + Math.min(chunk.length, BLOCK_BYTES);
-  let [lowest, highest, stepsToHighest] = [Infinity, -Infinity, 0];
+  let lowest = Infinity;
+  let highest = -Infinity;
+  let stepsToHighest = 0;
   for (let step = 1; step <= maxSteps && end.next < endByte; step++) {
     end.advance(chunk, start.next);
     const { place } = end;

@@ -1,8 +1,7 @@
 import { BoundedMap } from '../util/bounded-map';
-import { clearTimeout, epochMs, now, setTimeout } from '../util/runtime';
-import type { Task } from '../util/task';
-import type { Position } from './position';
 import { decodePercents, folderOf, isAbsolute, resolvePath, toPath } from '../util/paths';
+import { epochMs, now, setTimeout } from '../util/runtime';
+import type { Task } from '../util/task';
 import {
   type Bytes,
   CHUNK_BYTES,
@@ -12,6 +11,7 @@ import {
   openFile,
   rangeOf,
 } from './bytes';
+import type { Position } from './position';
 import { type MappedPosition, parseSourceMap, type SourceMap } from './source-map';
 import { decodeText, positionAt, type SourceText } from './source-text';
 
@@ -78,7 +78,8 @@ export class SourceFiles {
   *text(path: string): Task<SourceText | undefined> {
     const file = yield* this.#file(path);
     try {
-      return file.bytes && (file.text ??= yield* decodeText(file.bytes));
+      if (file.bytes) file.text ??= yield* decodeText(file.bytes);
+      return file.text;
     } catch {
       return undefined;
     }
@@ -166,7 +167,7 @@ export class SourceFiles {
   }
 
   close(): void {
-    clearTimeout(this.#closeTimer);
+    this.#closeTimer?.close();
     this.#open.clear();
   }
 
@@ -181,7 +182,7 @@ export class SourceFiles {
     // The cache drops its oldest entry. Re-inserting keeps a bundle that is in constant use from being that.
     this.#open.delete(path);
     if (file.bytes) this.#open.set(path, file);
-    clearTimeout(this.#closeTimer);
+    this.#closeTimer?.close();
     this.#closeTimer = setTimeout(() => this.close(), KEEP_OPEN_MS).unref();
     return file;
   }

@@ -1,8 +1,8 @@
 import type { Task } from '../util/task';
-import type { Position } from './position';
 import { type Bytes, rangeOf } from './bytes';
 import { elementsOf, type JsonValue, membersOf, smallValue, textOfString } from './json-spans';
 import { Mappings } from './mappings';
+import type { Position } from './position';
 import type { SourceText } from './source-text';
 
 export interface MappedPosition extends Position {

@@ -26,7 +26,9 @@ export function* positionAt(
   offset: number,
 ): Task<{ line: number; column: number } | undefined> {
   const decoder = new StringDecoder('utf8');
-  let [line, lineStart, decoded] = [1, 0, 0];
+  let line = 1;
+  let lineStart = 0;
+  let decoded = 0;
   let followsReturn = false;
   for (let start = 0; start < bytes.length; start += CHUNK_BYTES) {
     const text = decoder.write(yield* bytes.read(start, start + CHUNK_BYTES));
@@ -37,7 +39,8 @@ export function* positionAt(
       lineStart = decoded + index + lineBreak.length;
     }
     followsReturn = text.endsWith('\r');
-    if ((decoded += text.length) > offset) return { line, column: offset - lineStart + 1 };
+    decoded += text.length;
+    if (decoded > offset) return { line, column: offset - lineStart + 1 };
   }
   return undefined;
 }

@@ -11,7 +11,7 @@ export interface Frame extends Position {
   readonly isAsync: boolean;
   readonly isEval: boolean;
   readonly isEsModule: boolean;
-  /** The frame as an `Error` would show it. Costly: it runs the host's formatter and source maps. */
+  /** The frame as an `Error` would show it. Costly: it runs the app's formatter and source maps. */
   readonly text: string;
   /** The same, for the start of the frame's function. */
   readonly functionText: string;

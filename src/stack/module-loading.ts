@@ -1,5 +1,5 @@
+import { isRuntimeFile } from './code-owner';
 import { type Frame, isTopLevel } from './frame';
-import { isRuntimeFile } from './frame-filter';
 
 const LOADER = 'node:internal/modules/';
 const LOADING_FILES = new Set([`${LOADER}helpers`, `${LOADER}customization_hooks`]);

@@ -24,17 +24,19 @@ export class Slot {
   install(): boolean {
     const current = this.current();
     if (typeof current !== 'function') return false;
-    if (this.isActive || current === this.#wrapper) return (this.isActive = true);
+    if (current === this.#wrapper) this.isActive = true;
+    if (this.isActive) return true;
     // Whatever took our place may not call us, so it is wrapped in turn. Nested calls count once anyway.
     if (current !== this.#original || !this.#wrapper) {
       this.#original = current as AnyFunction;
       this.#wrapper = this.wrap(this.#original, this);
     }
     disguise(this.#wrapper, this.#original);
-    const own = (this.#descriptor = Reflect.getOwnPropertyDescriptor(this.target, this.key));
-    const { enumerable = false, configurable = true, writable = true } = own ?? {};
+    this.#descriptor = Reflect.getOwnPropertyDescriptor(this.target, this.key);
+    const { enumerable = false, configurable = true, writable = true } = this.#descriptor ?? {};
     const replacement = { value: this.#wrapper, enumerable, configurable, writable };
-    return (this.isActive = Reflect.defineProperty(this.target, this.key, replacement));
+    this.isActive = Reflect.defineProperty(this.target, this.key, replacement);
+    return this.isActive;
   }
 
   remove(): void {

@@ -44,7 +44,6 @@ const realQueueMicrotask = unfaked(globalThis.queueMicrotask, 'queueMicrotask');
 
 export const setTimeout: StartTimer = (callback, delayMs) => once(guard(callback), delayMs);
 export const setInterval: StartTimer = (callback, delayMs) => repeat(guard(callback), delayMs);
-export const clearTimeout = (timer: NodeJS.Timeout | undefined): void => void timer?.close();
 export const setImmediate = (callback: () => void): void => void soon(guard(callback));
 export const nextTick = (callback: () => void): void => realNextTick(guard(callback));
 export const queueMicrotask = (callback: () => void): void => realQueueMicrotask(guard(callback));
@@ -53,6 +52,12 @@ export const epochMs: () => number = unfaked(Date, 'Date').now;
 /** What to add to `now()` to get a time that every thread of the process agrees on. */
 export function clockOffsetMs(): number {
   return process.uptime() * 1000 - now();
+}
+
+/** Another thread's clock, given that thread's `clockOffsetMs()`. */
+export function clockWithOffset(otherOffsetMs: number): () => number {
+  const offsetMs = clockOffsetMs() - otherOffsetMs;
+  return () => now() + offsetMs;
 }
 
 /** Timers and promises made in `run` do not keep the current request's scope alive. */

@@ -2,14 +2,14 @@
 // and at once where no event loop will turn again.
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import { nextTurn, now, pause } from './runtime';
+import { nextTurn, now } from './runtime';
 import { runUntraced } from './untraced';
 
 export interface ReadRequest {
   path: string;
   start: number;
   length: number;
-  /** For a file that has been read before: the read fails if it has changed since. */
+  /** Set if the file has been read before. The read then fails if the file has changed since. */
   modifiedAt?: number;
 }
 
@@ -23,8 +23,8 @@ export interface ReadResult {
   isSpecial: boolean;
 }
 
-/** Yields a request to have part of a file read, 'wait' for a short pause, or nothing to offer the loop a turn. */
-export type Task<Result> = Generator<ReadRequest | 'wait' | undefined, Result, ReadResult | undefined>;
+/** Yields a request to have part of a file read, or nothing to offer the loop a turn. */
+export type Task<Result> = Generator<ReadRequest | undefined, Result, ReadResult | undefined>;
 
 /**
  * A read has failed for a reason that may pass, such as a lack of file descriptors. The task is abandoned without
@@ -36,7 +36,7 @@ const PASSING_ERRORS = new Set(
   'EMFILE ENFILE ENOMEM ENOBUFS EAGAIN EBUSY EINTR EIO ESTALE ETIMEDOUT'.split(' '),
 );
 const SLICE_MS = 1;
-// For a file that becomes a pipe between the check and the open, which would otherwise wait for a writer.
+// A file can become a pipe between the check and the open, and a blocking open would then wait for a writer.
 const FLAGS = fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0);
 
 const { closeSync, openSync, readSync, statSync } = fs;
@@ -105,7 +105,7 @@ export async function runInSlices<Result>(
     if (!step.value && now() - sliceStart <= SLICE_MS) continue;
     const request = step.value;
     if (typeof request === 'object') result = await runUntraced(() => read(request));
-    else await (step.value === 'wait' ? pause() : nextTurn());
+    else await nextTurn();
     sliceStart = now();
   }
 }

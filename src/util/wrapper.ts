@@ -12,15 +12,15 @@ export interface Token {
 }
 
 /** They run on the app's stack, so they use no regular expression and none of the SDK's or the app's code. */
-export interface Hooks<Point> {
+export interface Hooks<WrappedApi> {
   /** `SKIP` returns false without calling the original. What it throws is dropped. */
-  before?: (point: Point, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
+  before?: (wrapped: WrappedApi, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
   /** What it throws is dropped. */
-  after?: (point: Point, token: Token | undefined, first: unknown) => void;
+  after?: (wrapped: WrappedApi, token: Token | undefined, first: unknown) => void;
 }
 
-/** `point` is handed to the hooks. */
-export type Wrap<Point> = (original: AnyFunction, point: Point) => AnyFunction;
+/** `wrapped` is handed to the hooks. */
+export type Wrap<WrappedApi> = (original: AnyFunction, wrapped: WrappedApi) => AnyFunction;
 
 /** With this prefix, tools that hide Node's frames hide the wrapper's as well. */
 export const WRAPPER_FILE = 'node:sentry-blocking-detection';
@@ -29,7 +29,7 @@ export const SKIP: Token = { isOpen: false };
 const BODY = `(first, second) {
   'use strict';
   let token;
-  try { token = before?.(point, first, second, new.target !== undefined); } catch {}
+  try { token = before?.(wrapped, first, second, new.target !== undefined); } catch {}
   if (token === SKIP) return false;
   const limit = Error.stackTraceLimit;
   const outerLimit = written.limit;
@@ -39,13 +39,13 @@ const BODY = `(first, second) {
     return construct(original, arguments, new.target === wrapper ? original : new.target);
   } finally {
     returning.wrapper = wrapper;
-    returning.point = point;
+    returning.wrapped = wrapped;
     try {
       if (limit > 0 && Error.stackTraceLimit === written.limit) setLimit(limit);
       written.limit = outerLimit;
-      after?.(point, token, first);
+      after?.(wrapped, token, first);
     } catch {}
-    returning.wrapper = returning.point = undefined;
+    returning.wrapper = returning.wrapped = undefined;
     if (token !== undefined) token.isOpen = false;
   }
 }`;
@@ -55,7 +55,7 @@ const BODY = `(first, second) {
 const SOURCE = `({ before, after }, SKIP, written, returning) => {
   const { apply, construct } = Reflect;
   function setLimit(limit) { Error.stackTraceLimit = written.limit = limit; }
-  return (original, point) => {
+  return (original, wrapped) => {
     const wrapper = 'prototype' in original ? function ${BODY} : { wrapper${BODY} }.wrapper;
     return wrapper;
   };
@@ -64,9 +64,9 @@ const SOURCE = `({ before, after }, SKIP, written, returning) => {
 const written = { limit: 0 };
 
 /** Each set of hooks gets code of its own, so that V8 can inline them. */
-export function compileWrapper<Point extends Named>(hooks: Hooks<Point>): Wrap<Point> {
+export function compileWrapper<WrappedApi extends Named>(hooks: Hooks<WrappedApi>): Wrap<WrappedApi> {
   const factory = vm.runInThisContext(SOURCE, { filename: WRAPPER_FILE }) as (...args: unknown[]) => unknown;
-  return factory(hooks, SKIP, written, returning) as Wrap<Point>;
+  return factory(hooks, SKIP, written, returning) as Wrap<WrappedApi>;
 }
 
 /** The stack as it would read with no wrapper on it. */

@@ -1,131 +1,103 @@
 import http from 'node:http';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { loadRecording, sitesOf } from '../replay/replay.js';
+import { repeat } from '../support/requests.js';
 import { createApp } from '../support/app.js';
-import { PRELUDE, sitesOf, start } from '../support/servers.js';
+import * as servers from '../support/servers.js';
 
-const PAGES = Array.from({ length: 20 }, (_, index) => `${index}.ejs`);
-const app = createApp({
-  ...Object.fromEntries(PAGES.map((page) => [page, '<p><%= 1 %></p>'])),
-  'node_modules/dep/index.js': `const fs = require('fs');
-    const pool = Buffer.alloc(128);
-    exports.read = (file) => fs.readFileSync(file).length;
-    exports.readTwice = async (file) => (exports.read(file), await null, await new Promise(process.nextTick), exports.read(file));
-    exports.readSlowly = (file, ms) => fs.readFileSync(file, { get encoding() { require('harness').spin(ms); ms = 0; } }).length;
-    exports.wait = (pause) => Atomics.wait(...pause);
-    exports.id = () => require('crypto').randomFillSync(pool)[0];
-    exports.query = () => 1;`,
-  'app.js': `${PRELUDE}
-    const [ejs, dep, crypto] = [require('ejs'), require('dep'), require('crypto')];
-    require('sentry-blocking-detection').markAsBlocking(dep, 'query');
-    const query = (request) => request.url.split('?')[1];
-    serve({
-      cached: (request) => ejs.renderFile(query(request), {}, { cache: true }), // @cached
-      uncached: (request) => ejs.renderFile(query(request)), // @uncached
-      keptAlive: ({ socket }) => (dep.read(__filename), socket.remotePort), // @keptAlive
-      twice: () => dep.readTwice(__filename), // @twice
-      slow: () => dep.wait(pause(100)), // @slow
-      addsUp: (request) => dep.readSlowly(query(request), 7), // @addsUp
-      marked: () => [0].map(dep.query), // @marked
-      own: () => fs.existsSync('.'), // @own
-      id: () => dep.id(), // @id
-      ownId: () => crypto.randomFillSync(Buffer.alloc(8)).length, // @ownId
-      slowId: () => crypto.randomFillSync(Buffer.allocUnsafe(2e8)).length, // @slowId
-    }, { hasWatchdog });
-    jobs({
-      read: (file) => fs.readFileSync(file), // @background
-      slow: () => Atomics.wait(...pause(100)), // @slowBackground
-      marked: () => dep.query(), // @markedBackground
-    });`,
-});
-
-const serve = (allow) => start(app, { startupWindowMs: 0, stallThresholdMs: false, allow });
-let server;
-beforeAll(async () => {
-  server = await serve();
-  // The window of 0 ms leaves boot to the other rules.
-  expect(await server.take()).toEqual([]);
-});
+const calls = loadRecording('calls');
+const run = (steps, allow) => sitesOf(calls.start({ allow }).run(...steps));
 
 describe("a dependency's cheap calls", () => {
-  test('are quiet while they fill a cache', async () => {
-    const routes = PAGES.map((page) => `cached?${page}`);
-    expect(await server.eventsOf(...routes, ...routes)).toEqual([]);
+  test('are quiet while they fill a cache, and reported when a later request reads the same file', () => {
+    expect(run(['templateA', 'templateB'])).toEqual([]);
+    expect(run(['templateA', 'templateB', 'templateA'])).toEqual([calls.at('template')]);
   });
 
-  test('are reported when a later request reads the same file', async () => {
-    expect(await server.eventsOf('uncached?0.ejs', 'uncached?1.ejs')).toEqual([]);
-    expect(sitesOf(await server.eventsOf('uncached?0.ejs'))).toEqual([app.at('uncached')]);
+  test('do not recur across the microtasks and ticks of one callback', () => {
+    expect(run(['templateTwice'])).toEqual([]);
   });
 
-  test('recur in the requests of one keep-alive connection', async () => {
-    const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
-    const get = () =>
-      new Promise((resolve) => http.get(`${server.url}/keptAlive`, { agent }, resolve)).then(
-        async (response) => (await response.toArray()).join(''),
-      );
-    const clientPorts = await Promise.all([get(), get(), get()]);
-    agent.destroy();
-    expect(new Set(clientPorts).size).toBe(1);
-    expect(sitesOf(await server.take())).toEqual([app.at('keptAlive')]);
+  test.each([
+    ['once they have added up to 100 ms, though no path came twice', 9, 0, 11],
+    ['never for their waits for a CPU', 90, 88, -1],
+  ])('are reported %s', (_, durationMs, waitMs, firstReported) => {
+    const replay = calls.start();
+    const rounds = Array.from({ length: 20 }, (_, round) => {
+      const [turn] = replay.turnsOf('templateA');
+      const [call] = turn.callbacks[0].calls;
+      const tally = { ...call.tally, totalMs: durationMs, maxMs: durationMs };
+      Object.assign(call, { paths: [round + 1], durationMs, waitMs, tally });
+      return replay.analyse([turn]);
+    });
+    expect(rounds.findIndex((detections) => detections.length > 0)).toBe(firstReported);
   });
 
-  test('do not recur across the microtasks and ticks of one callback', async () => {
-    expect(await server.eventsOf('twice')).toEqual([]);
-    expect(await server.eventsOf('twice')).not.toEqual([]);
-  });
-
-  test('are reported once they have added up to 100 ms, though no path came twice', async () => {
-    const routes = PAGES.map((page) => `addsUp?${page}`);
-    expect(new Set(sitesOf(await server.eventsOf(...routes)))).toEqual(new Set([app.at('addsUp')]));
-  });
-
-  test('are reported at once with allow.dependencyOneOffs off', async () => {
-    const loud = await serve({ dependencyOneOffs: false });
-    expect(sitesOf(await loud.eventsOf('cached?0.ejs'))).toEqual([app.at('cached')]);
+  test('are reported at once with allow.dependencyOneOffs off', () => {
+    expect(run(['templateA'], { dependencyOneOffs: false })).toEqual([calls.at('template')]);
   });
 });
 
 test.each([
-  ["a dependency's slow call", 'slow'],
+  ["a dependency's slow call", 'slowDependency'],
   ['an API given to markAsBlocking', 'marked'],
-  ["the app's own call, however cheap,", 'own'],
-])('%s counts from the first request', async (_, route) => {
-  expect(sitesOf(await server.eventsOf(route))).toEqual([app.at(route)]);
+  ["the app's own call, however cheap,", 'cheap'],
+])('%s counts from the first request', (_, step) => {
+  expect(run([step])).toEqual([calls.at(step)]);
 });
 
 describe("the app's calls outside a request", () => {
-  test('are quiet until the same file comes again', async () => {
-    for (const page of PAGES.slice(0, 3)) await server.job(`read ${page}`);
-    expect(await server.take()).toEqual([]);
-    await server.job('read 0.ejs');
-    expect(sitesOf(await server.take())).toEqual([app.at('background')]);
+  test('are quiet until the same file comes again', () => {
+    expect(run(['backgroundA', 'backgroundB'])).toEqual([]);
+    expect(run(['backgroundA', 'backgroundB', 'backgroundA'])).toEqual([calls.at('save')]);
   });
 
-  test.each(['slow', 'marked'])('are reported at once when %s', async (name) => {
-    await server.job(name);
-    expect(sitesOf(await server.take())).toEqual([app.at(`${name}Background`)]);
+  test.each([
+    ['slow', 'backgroundSlow', 'wait'],
+    ['marked', 'backgroundMarked', 'backgroundMarked'],
+    ['in a job with an isolation scope of its own', 'job', 'save'],
+  ])('are reported at once when %s', (_, step, marker) => {
+    expect(run([step])).toEqual([calls.at(marker)]);
   });
 
-  test('are reported at once with allow.backgroundOneOffs off', async () => {
-    const loud = await serve({ backgroundOneOffs: false });
-    await loud.job('read 0.ejs');
-    expect(sitesOf(await loud.take())).toEqual([app.at('background')]);
+  test('are reported at once with allow.backgroundOneOffs off', () => {
+    expect(run(['backgroundA'], { backgroundOneOffs: false })).toEqual([calls.at('save')]);
   });
 });
 
 describe('crypto.randomFillSync', () => {
-  const ROUTES = ['id', 'id', 'id', 'ownId'];
+  const steps = [...repeat(3, 'id'), 'ownId'];
 
-  test('is quiet while it is cheap, however often it comes', async () => {
-    expect(await server.eventsOf(...ROUTES)).toEqual([]);
+  test('is quiet while it is cheap, however often it comes, and reported when it is slow', () => {
+    expect(run([...steps, 'slowId'])).toEqual([calls.at('slowId')]);
   });
 
-  test('is reported when it is slow', async () => {
-    expect(sitesOf(await server.eventsOf('slowId'))).toEqual([app.at('slowId')]);
+  test('is reported with allow.randomIds off', () => {
+    expect(run(steps, { randomIds: false })).toEqual([calls.at('id'), calls.at('ownId')]);
   });
+});
 
-  test('is reported with allow.randomIds off', async () => {
-    const loud = await serve({ randomIds: false });
-    expect(sitesOf(await loud.eventsOf(...ROUTES)).sort()).toEqual([app.at('id'), app.at('ownId')].sort());
+test("a real template engine's reads are quiet with its cache, and recur on one keep-alive connection without", async () => {
+  const pages = Array.from({ length: 20 }, (_, index) => `${index}.ejs`);
+  const app = createApp({
+    ...Object.fromEntries(pages.map((page) => [page, '<p><%= 1 %></p>'])),
+    'app.js': `${servers.PRELUDE}
+      const ejs = require('ejs');
+      serve({
+        cached: ({ url }) => ejs.renderFile(url.split('?')[1], {}, { cache: true }),
+        uncached: ({ socket }) => ejs.renderFile('0.ejs').then(() => socket.remotePort), // @uncached
+      }, { hasWatchdog });`,
   });
+  const server = await servers.start(app, { stallThresholdMs: false });
+  expect(await server.eventsOf(...repeat(2, ...pages.map((page) => `cached?${page}`)))).toEqual([]);
+
+  const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+  const get = async () => {
+    const response = await new Promise((resolve) => http.get(`${server.url}/uncached`, { agent }, resolve));
+    return (await response.toArray()).join('');
+  };
+  const clientPorts = await Promise.all([get(), get(), get()]);
+  agent.destroy();
+  expect(new Set(clientPorts).size).toBe(1);
+  expect(servers.sitesOf(await server.take())).toEqual([app.at('uncached')]);
 });

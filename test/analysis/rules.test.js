@@ -3,18 +3,21 @@ import { expect, test } from 'vitest';
 import { RULES } from '../../src/analysis/rules.ts';
 import { createApp, siteOf } from '../support/app.js';
 import { PAGES } from '../support/docs.js';
-import { PRELUDE, rulesIn, start } from '../support/servers.js';
+import { CLOCK, PRELUDE, rulesIn, start } from '../support/servers.js';
 
 const app = createApp({
+  'clock.js': CLOCK,
   'lazy.js': `require('fs').readdirSync('.');`,
   'node_modules/dep/index.js': `module.exports = () => require('fs').readFileSync(__filename).length;`,
-  'app.js': `${PRELUDE}
+  'app.js': `require('./clock.js');
+    ${PRELUDE}
     const dep = require('dep');
     const { startBlockingMonitor, withoutBlockingDetection } = require('sentry-blocking-detection');
     const onDetection = (detection) => console.error(JSON.stringify({ record: 'detection', ...detection }));
     const monitor = process.env.MONITOR && startBlockingMonitor({ ...options, onDetection });
     const server = serve({
-      cheap: () => fs.readdirSync('.'), // @cheap
+      cheap: () => instantly(() => fs.readdirSync('.')), // @cheap
+      medium: () => instantly(() => fs.statSync('.', { get bigint() { skip(2); } })), // @medium
       slow: () => Atomics.wait(...pause(100)), // @slow
       lazy: () => void require('./lazy.js'),
       log: () => fs.writeSync(1, '\\n'),
@@ -22,10 +25,10 @@ const app = createApp({
       id: () => require('crypto').randomFillSync(Buffer.alloc(8)), // @id
       excused: () => withoutBlockingDetection(() => fs.statSync('.')),
       ignored: () => fs.lstatSync('.'),
-      check() {
+      check: () => instantly(() => {
         fs.existsSync(__filename); // @exists
         fs.readFileSync(__filename); // @read
-      },
+      }),
       render() { spin(130); },
     }, { hasWatchdog });
     jobs({
@@ -38,13 +41,13 @@ const app = createApp({
     });`,
 });
 
-const ROUTES = ['cheap', 'slow', 'lazy', 'log', 'dep', 'id', 'excused', 'ignored', 'check'];
+const ROUTES = ['cheap', 'medium', 'slow', 'lazy', 'log', 'dep', 'id', 'excused', 'ignored', 'check'];
 const OPTIONS = { startupWindowMs: 0, stallThresholdMs: false, ignore: [{ api: 'lstatSync' }] };
 const at = (levels) =>
   Object.entries(levels)
     .map(([marker, level]) => `${app.at(marker)} ${level}`)
     .sort();
-const REPORTED = at({ cheap: 'cheap', slow: 'error', read: 'cheap' });
+const REPORTED = at({ cheap: 'info', medium: 'warning', slow: 'error', read: 'info' });
 const NAMED = [
   ...'moduleLoading stdio dependencyOneOffs randomIds sameCause backgroundOneOffs shutdown'
     .split(' ')
@@ -52,9 +55,7 @@ const NAMED = [
   'withoutBlockingDetection',
   'ignore',
 ];
-// On a busy machine, a call of microseconds can take a millisecond.
-const harmOf = (level) => level.replace(/info|warning/, 'cheap');
-const outline = (events) => events.map((event) => `${siteOf(event)} ${harmOf(event.level)}`).sort();
+const outline = (events) => events.map((event) => `${siteOf(event)} ${event.level}`).sort();
 
 async function drive(server, routes = ROUTES) {
   for (const route of routes) await server.get(route);
@@ -71,7 +72,7 @@ async function recordsOf(server) {
   return {
     reported: records
       .filter(({ record }) => record === 'detection')
-      .map(({ callSite, level }) => `${callSite.file}:${callSite.line} ${harmOf(level)}`)
+      .map(({ callSite, level }) => `${callSite.file}:${callSite.line} ${level}`)
       .sort(),
     log: records.flatMap(({ record, message }) => (record === 'debug' ? message : [])).join('\n'),
   };
@@ -93,7 +94,7 @@ test('log mode follows the same rules, gives the same levels and names the same 
     BLOCKING_DETECTION_STALL_THRESHOLD_MS: 'false',
     BLOCKING_DETECTION_IGNORE: JSON.stringify(OPTIONS.ignore),
   };
-  const args = ['--require', 'sentry-blocking-detection/register', 'app.js'];
+  const args = ['--require', './clock.js', '--require', 'sentry-blocking-detection/register', 'app.js'];
   const { reported, log } = await recordsOf(await drive(await start(app, OPTIONS, { env, args })));
   expect(reported).toEqual(REPORTED);
   expect(rulesIn(log)).toEqual(expect.arrayContaining(NAMED));
@@ -114,7 +115,7 @@ test('options bring back the reporting of 0.1: every call an error of its own, a
     ignore: [...OPTIONS.ignore, { api: 'cpuWait' }, { api: 'garbageCollection' }],
   });
   await drive(server, [...ROUTES, ...Array(8).fill('render')]);
-  const markers = ['cheap', 'slow', 'id', 'exists', 'read', 'background', 'shutdown'];
+  const markers = ['cheap', 'medium', 'slow', 'id', 'exists', 'read', 'background', 'shutdown'];
   expect(outline(await server.take())).toEqual(
     at(Object.fromEntries(markers.map((each) => [each, 'error']))),
   );

@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { isShutdown } from '../../src/analysis/boot.ts';
+import { Lifecycle } from '../../src/recording/thread/lifecycle.ts';
 import { createApp } from '../support/app.js';
 import { CLOCK, envFor, PRELUDE, rulesIn, sitesOf, start } from '../support/servers.js';
 
@@ -115,6 +117,14 @@ test.each([
     });`);
   const { events } = await app.run('app.js', { env: envFor(LONG_WINDOW) });
   expect(sitesOf(events).sort()).toEqual([app.at('first'), app.at('second')].sort());
+});
+
+test('a shutdown lasts from its first sign until 30 s after its last', () => {
+  const milestones = new Lifecycle();
+  milestones.servingSince = 0;
+  for (const seconds of [100, 110]) milestones.noteStopping(seconds * 1000);
+  const isQuietAt = (seconds) => isShutdown({ milestones }, seconds * 1000);
+  expect([99, 105, 139, 141].map(isQuietAt)).toEqual([false, true, true, false]);
 });
 
 describe('shutdown', () => {

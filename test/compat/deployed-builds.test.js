@@ -2,9 +2,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { App, exceptionOf, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
+import { App, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, installNode, pack } from '../support/install.js';
+import { titleOf } from '../support/servers.js';
 import { appIn, fingerprintsIn, ROUTES, SDK, startHost, WORK } from './host.js';
 
 const ENV = {
@@ -54,7 +55,6 @@ async function blockIn(deployed, args, node) {
   };
 }
 
-const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
 const mappedTo = (app, file) => ({
   sites: [app.at('call', file), app.at('stall', file)],
   fingerprints: fingerprintsIn(file),

@@ -2,9 +2,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'vitest';
+import { freePort } from '../../scripts/free-port.js';
 import { App, blocking, functionOf, siteOf, writeFiles } from '../support/app.js';
 import { install, pack } from '../support/install.js';
-import { freePort } from '../../scripts/free-port.js';
 
 export const SDK = { 9: '9.47.2', 10: '10.78.1', 11: '11.27.0' };
 export const EXPRESS = 'express@5.3.0';

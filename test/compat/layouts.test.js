@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { App, ROOT, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
+import { App, installHarness, ROOT, siteOf, temporaryFolder, writeFiles } from '../support/app.js';
 import { exec, install, pack } from '../support/install.js';
+import { checkTraces, TRACED_APP } from '../support/traces.js';
 import {
   appIn,
   checkHost,
@@ -48,6 +49,9 @@ describe.each([
   [SDK[9], SDK[11]],
   [SDK[11], SDK[10]],
 ])('@sentry/node %s with a second @sentry/core, %s', (sdk, core) => {
+  const losesSpans = sdk === SDK[11];
+  const warningOf = (lost) =>
+    `[BlockingDetection] No ${lost} will be sent: the SDK is ${sdk}, but this package sees @sentry/core ${core}. Install @sentry/core@${sdk}.\n`;
   let installed;
   beforeAll(async () => {
     installed = await install([await pack(), `@sentry/node@${sdk}`, `@sentry/core@${core}`]);
@@ -56,7 +60,23 @@ describe.each([
   test('events keep their request', async () => {
     expect(fs.existsSync(`${installed}/node_modules/@sentry/node/node_modules/@sentry/core`)).toBe(true);
     const app = appIn(installed, 'app', { 'server.cjs': CJS_SERVER, 'work.cjs': WORK_CJS });
-    expect((await checkHost(app, 'server.cjs', { workFile: 'work.cjs' })).stderr).toBe('');
+    const { stderr } = await checkHost(app, 'server.cjs', { workFile: 'work.cjs' });
+    expect(stderr).toBe(losesSpans ? warningOf('block spans') : '');
+  });
+
+  test('block spans are sent, or one warning says that they and the metrics are not', async () => {
+    const app = appIn(installed, 'traced', { 'app.js': TRACED_APP, 'package.json': '{}' });
+    installHarness(app.folder);
+    const serve = (sdkOptions, options) =>
+      app.serve('app.js', { env: { SDK: JSON.stringify(sdkOptions), OPTIONS: JSON.stringify(options) } });
+    const whole = await serve({ traceLifecycle: 'static' }, {});
+    if (!losesSpans) await checkTraces(app, whole);
+    await expect.poll(() => whole.stderr).toBe(losesSpans ? warningOf('block spans') : '');
+
+    const withMetrics = await serve({}, { metrics: true });
+    await expect
+      .poll(() => withMetrics.stderr)
+      .toBe(warningOf(losesSpans ? 'block spans or metrics' : 'metrics'));
   });
 
   test('where its scopes cannot be found, one warning names the fix and events still go out', async () => {

@@ -4,13 +4,13 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { freePort } from '../../scripts/free-port.js';
-import { blocking, exceptionOf } from '../support/app.js';
+import { blocking } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
+import { titleOf } from '../support/servers.js';
 import { appIn, INSTRUMENT, SDK, startHost, installNext } from './host.js';
 
 const range = (length) => Array.from({ length }, (_, index) => index);
-const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
 
 test('a healthy Next.js build raises nothing, though each route reads its files on its first request', async () => {
   const installed = await installNext();

@@ -29,7 +29,7 @@ const APP = `
     flush: () => Sentry.flush(),
   }));`;
 
-describe.each(Object.entries(RELEASES))('beside release %s', (_, commit) => {
+describe.each(Object.entries(RELEASES))('beside release %s', (version, commit) => {
   const folders = { now: ROOT };
   beforeAll(async () => {
     folders.earlier = await buildCommit(commit);
@@ -55,8 +55,12 @@ describe.each(Object.entries(RELEASES))('beside release %s', (_, commit) => {
     },
   );
 
-  test("an earlier copy's markAsBlocking reaches a monitor that is running", async () => {
-    const detectedIn = await start(['now', 'earlier'], 'app');
-    expect(await detectedIn('marked')).toEqual(['load']);
-  });
+  // Later releases have a monitor of their own, and share only their suppression.
+  test.runIf(version === '0.3.0')(
+    "an earlier copy's markAsBlocking reaches a monitor that is running",
+    async () => {
+      const detectedIn = await start(['now', 'earlier'], 'app');
+      expect(await detectedIn('marked')).toEqual(['load']);
+    },
+  );
 });

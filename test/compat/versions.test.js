@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { SUBJECT_FILES } from '../differential/compare.js';
 import { App, blocking, createApp, functionOf, installHarness, ROOT, siteOf } from '../support/app.js';
 import { install, installNode, NODE_VERSIONS, pack } from '../support/install.js';
 import { bundledApp, checkMappedFrames } from '../support/large-bundle.js';
 import { compareSpans, JOBS_APP } from '../support/spans.js';
-import { SUBJECT_FILES } from '../differential/compare.js';
 import { checkTraces, TRACED_APP } from '../support/traces.js';
 import {
   appIn,

@@ -12,7 +12,7 @@ test('what a program can tell, without and with the integration', async () => {
         import { note, ready, start } from 'subject';
         const [{ parse }, original, { emit }] = [JSON, fs.existsSync, EventEmitter.prototype];
         fs.existsSync = () => 'mocked';
-        start({}, { defaultIntegrations: false, enableRuntimeChannelInjection: false });
+        start({}, { defaultIntegrations: false });
         fs.existsSync = original;
         const facts = { mockInEsModules: existsSync('.') === 'mocked' };
         await ready();
@@ -45,7 +45,7 @@ test('what a program can tell, without and with the integration', async () => {
     isOwnConstructor: [true, false],
     laterEmitSeesProcess: [true, false],
     exitListeners: [without.exitListeners, without.exitListeners + 1],
-    firstThreadId: [1, 2],
+    firstThreadId: [without.firstThreadId, without.firstThreadId + 1],
   });
 });
 

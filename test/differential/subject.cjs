@@ -17,7 +17,7 @@ exports.start = (options, sentryOptions) => {
         }),
       ]
     : [];
-  Sentry.init({ release: '1', integrations, enableRuntimeChannelInjection: false, ...sentryOptions });
+  Sentry.init({ release: '1', integrations, ...sentryOptions });
   return Sentry;
 };
 

@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { LOGGER_PACKAGES } from '../../src/analysis/blame/blame.ts';
 import * as texts from '../../src/reporting/fix-texts.ts';
-import { fixFor as fixOfCharge } from '../../src/reporting/fixes.ts';
+import { fixFor as fixOfFinding } from '../../src/reporting/fixes.ts';
 
-const { API_FIXES, LOGGER_PACKAGES, PACKAGE_FIXES } = texts;
+const { API_FIXES, PACKAGE_FIXES } = texts;
 const CATALOGUE_TEXT = 'Use the catalogue text.';
 const READ = 'fs.readFileSync';
 const base = { apiSuggestion: undefined, isMarked: false, hasCallSite: true, sourceLine: undefined };
@@ -22,8 +23,13 @@ function fixFor({
   callbacks = 1,
   ...site
 }) {
-  const block = { evidence: { cause, api: { suggestion, isMarked } }, callbacks };
-  return fixOfCharge({ block, site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined } });
+  const api = cause === 'call' ? { suggestion, isMarked } : undefined;
+  return fixOfFinding({
+    cause,
+    api,
+    callbacks,
+    site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined },
+  });
 }
 
 // Each row: part of a text, a blocker that gets it, and a similar one that does not.

@@ -1,12 +1,13 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, framesOf, issuesOf, newReceiver, siteOf } from '../support/app.js';
+import { CLOCK } from '../support/servers.js';
 
 describe('an Express app with default options', () => {
   let app, server;
   beforeAll(async () => {
     app = createApp({
       'page.ejs': '<p><%= 1 %></p>',
-      'app.js': `
+      'app.js': `${CLOCK}
         const { init, announce } = require('harness');
         const Sentry = init({}, { release: '1' });
         const fs = require('fs');
@@ -18,7 +19,7 @@ describe('an Express app with default options', () => {
         const waiting = new Promise((resolve) => (suppressedIsWaiting = resolve));
         app.get('/read', (req, res) => {
           Sentry.setUser({ id: req.query.user });
-          res.send(fs.readFileSync('page.ejs')); // @read
+          res.send(instantly(() => fs.readFileSync('page.ejs'))); // @read
         });
         route('hash', () => forge.pbkdf2('a', 'b', 20000, 8, 'sha512')); // @hash
         route('zip', () => { const zip = new Zip(); zip.addLocalFile('page.ejs'); return zip; }); // @zip
@@ -44,7 +45,7 @@ describe('an Express app with default options', () => {
     const [event, ...others] = await server.eventsOf('read?user=7');
     expect(others).toEqual([]);
     expect(event).toMatchObject({
-      level: expect.stringMatching(/info|warning/),
+      level: 'info',
       user: { id: '7' },
       request: { url: `${server.url}/read?user=7` },
     });
@@ -55,8 +56,7 @@ describe('an Express app with default options', () => {
     );
     for (let batch = 0; batch < 100; batch++)
       await Promise.all(Array.from({ length: 10 }, () => server.get('read')));
-    // A read that the machine itself holds up for 1 ms is a level worse than the first, and skips the cooldown.
-    expect((await server.take()).filter(({ contexts }) => contexts.blocking.duration_ms < 1)).toEqual([]);
+    expect(await server.take()).toEqual([]);
   });
 
   test('release health counts those requests as healthy, and a real error as not', async () => {

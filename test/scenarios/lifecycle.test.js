@@ -7,7 +7,7 @@ test('a hundred init and close cycles leave no wrapper, thread, listener or clie
     const { sleep, workers } = require('harness');
     const Sentry = require('sentry-blocking-detection/node');
     const originals = [fs.statSync, JSON.parse];
-    const init = () => Sentry.init({ defaultIntegrations: false, enableRuntimeChannelInjection: false, integrations: [Sentry.blockingDetectionIntegration()] });
+    const init = () => Sentry.init({ defaultIntegrations: false, integrations: [Sentry.blockingDetectionIntegration()] });
     (async () => {
       const [clients, wrappers] = [[], new Set()];
       for (let cycle = 0; cycle < 100; cycle++) {

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { CallSites } from '../../src/stack/sites/call-site.ts';
-import { ownerOf } from '../../src/stack/frame-filter.ts';
 import { parseFrame, parseStack } from '../../src/stack/capture/parse.ts';
+import { ownerOf } from '../../src/stack/code-owner.ts';
+import { CallSites } from '../../src/stack/sites/call-site.ts';
 import { toPath } from '../../src/util/paths.ts';
 import { runAtOnce } from '../../src/util/task.ts';
 import { blameFor } from '../support/sites.js';

@@ -28,10 +28,10 @@ export async function newReceiver() {
   return receiver;
 }
 
-// Nothing of the machine's or the runner's may steer an app, least of all to another host.
+// Nothing of the machine's or the runner's may steer an app, least of all to another host, or slow its start.
 export const CLEAN_ENV = Object.fromEntries(
   Object.entries(process.env).filter(
-    ([name]) => !/^(SENTRY|VITEST|NODE_OPTIONS|NODE_ENV|NODE_PATH|npm_|BLOCKING)|_proxy$|_COLOR$/i.test(name),
+    ([name]) => !/^(SENTRY|VITEST|NODE_|npm_|BLOCKING)|_proxy$|_COLOR$/i.test(name),
   ),
 );
 

@@ -13,8 +13,7 @@ const online = new Promise((resolve) =>
 exports.init = (options, sentryOptions) => {
   Sentry = require('sentry-blocking-detection/node');
   const integrations = [Sentry.blockingDetectionIntegration(options)];
-  // The SDK's loader thread is a third of an app's start. The apps in test/compat have it.
-  Sentry.init({ integrations, enableRuntimeChannelInjection: false, ...sentryOptions });
+  Sentry.init({ integrations, ...sentryOptions });
   return Sentry;
 };
 

@@ -19,10 +19,12 @@ export async function exec(command, args, cwd, env) {
   }
 }
 
-// An installer may need the machine's proxy, which no test app gets.
+// An installer may need the machine's proxy and certificates, which no test app gets.
 const INSTALL_ENV = {
   ...CLEAN_ENV,
-  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => /_proxy$/i.test(name))),
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => /_proxy$|^NODE_EXTRA_CA_CERTS$/i.test(name)),
+  ),
 };
 
 let packed;

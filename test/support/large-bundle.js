@@ -12,12 +12,12 @@ const WORK = `
   }
   async function load() { await null; return new Store().error; }
   export async function handle() { return await load(); }
-  export function crunch() { for (const end = process.cpuUsage().user + 6e5; process.cpuUsage().user < end; ); } // @stall`;
+  export function crunch(spin) { spin(300); } // @stall`;
 
 const APP = `
   Error.stackTraceLimit = 50;
   const { handle, crunch } = require('./dist/bundle.js');
-  const { init, watchdog } = require('harness');
+  const { init, spin, watchdog } = require('harness');
   const Sentry = init({ allow: { startup: false } });
   const { prototype } = require('module').SourceMap;
   const { findEntry } = prototype;
@@ -29,7 +29,7 @@ const APP = `
   };
   watchdog().then(async () => {
     const error = await handle();
-    crunch();
+    crunch(spin);
     await Sentry.flush();
     console.log(hasNodeMapped);
     Sentry.withoutBlockingDetection(() => Sentry.captureException(error));

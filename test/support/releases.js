@@ -4,7 +4,7 @@ import path from 'node:path';
 import { ROOT, temporaryFolder } from './app.js';
 import { exec } from './install.js';
 
-export const RELEASES = { '0.3.0': '1950b4e' };
+export const RELEASES = { '0.3.0': '1950b4e', '0.3.1': '1c7a590' };
 
 /** Gives the folder of the built package. It uses this checkout's dependencies. */
 export async function buildCommit(commit) {

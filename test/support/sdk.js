@@ -44,7 +44,6 @@ export function useSdk() {
     init: (options, sentryOptions) =>
       Sentry.init({
         dsn: DSN,
-        enableRuntimeChannelInjection: false,
         integrations: [
           Sentry.blockingDetectionIntegration({
             appRoot: ROOT,

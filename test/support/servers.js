@@ -17,12 +17,21 @@ export const PRELUDE = `const { announce, init, serve, sleep, spin, watchdog } =
     console.log('job done');
   });`;
 
-/** Goes before the prelude. `skip(ms)` moves the clock that the package takes from Node when it loads. */
-export const CLOCK = `const realNow = performance.now.bind(performance);
-  let skippedMs = 0;
-  performance.now = () => realNow() + skippedMs;
+/**
+ * Goes before the prelude, and changes the clock that the package takes from Node when it loads. `skip(ms)` moves it,
+ * and it stands still during `instantly(run)`, so that a cheap call is cheap however busy the machine is.
+ */
+export const CLOCK = `{
+  const realNow = performance.now.bind(performance);
+  let skippedMs = 0, stoppedAt;
+  performance.now = () => (stoppedAt ?? realNow()) + skippedMs;
   Object.defineProperty(performance.nodeTiming, 'duration', { get: performance.now });
-  const skip = (ms) => void (skippedMs += ms);`;
+  globalThis.skip = (ms) => void (skippedMs += ms);
+  globalThis.instantly = (run) => {
+    stoppedAt = realNow();
+    try { return run(); } finally { stoppedAt = undefined; }
+  };
+}`;
 
 export const envFor = (options, sdkOptions) => ({
   // On a busy machine, waiting for a CPU is a true issue that no test asked for, and can make a hang of a stall.
@@ -42,12 +51,17 @@ export async function start(app, options, { sdkOptions, env, args = 'app.js' } =
   return server;
 }
 
-/** Without the callback's whole time, which waiting for a CPU can add to any title. */
-export const titleOf = (event) =>
-  exceptionOf(event)
-    .value.split('\n')[0]
-    .replace(/, with the loop held for [\d.]+ m?s/, '');
+export const titleOf = (event) => exceptionOf(event).value.split('\n')[0];
 export const sitesOf = (events) => events.map(siteOf);
 
 /** The rules that the debug log has named. */
 export const rulesIn = (log) => [...log.matchAll(/[Nn]ot reported.*: ([\w.]+)\.$/gm)].map(([, rule]) => rule);
+
+/** Repeats the route until it gives events. */
+export async function repeatUntilReported(server, route, most = 40) {
+  for (let requests = 1; requests <= most; requests++) {
+    const events = await server.eventsOf(route);
+    if (events.length > 0) return { events, requests };
+  }
+  throw new Error(`No event after ${most} requests to ${route}`);
+}

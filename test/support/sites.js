@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import path from 'node:path';
 import { blameCall } from '../../src/analysis/blame/blame-call.ts';
-import { CallSites } from '../../src/stack/sites/call-site.ts';
 import { captureStack, toFrames } from '../../src/stack/capture/capture.ts';
+import { CallSites } from '../../src/stack/sites/call-site.ts';
 import { runInSlices } from '../../src/util/task.ts';
 import { temporaryFolder, writeFiles } from './app.js';
 

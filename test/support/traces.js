@@ -18,13 +18,14 @@ export const TRACED_APP = `
   serve({
     wait: () => new Promise((resolve) => waiting.push(resolve)),
     waiting: () => waiting.length,
+    processors: () => Sentry.getClient().getEventProcessors().map(({ id }) => id),
     call: blocking(hold),
     stall: blocking(crunch),
     cheap: blocking(() => require('fs').existsSync('.')),
     ignored: blocking(ignored),
     suppressed: blocking(() => Sentry.withoutBlockingDetection(hold)),
     async many() { for (let times = 0; times < 30; times++) await new Promise((resolve) => setImmediate(() => resolve(Atomics.wait(cell, 0, 0, 60)))); },
-  });`;
+  }, { hasWatchdog: options.stallThresholdMs !== false });`;
 
 /** Blocks while `count` other requests wait. */
 export async function blockWhileWaiting(server, route, count) {

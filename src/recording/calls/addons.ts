@@ -3,11 +3,11 @@
 import Module from 'node:module';
 import { posix } from 'node:path';
 import { types } from 'node:util';
-import { ownerOf } from '../../stack/frame-filter';
+import { ownerOf } from '../../stack/code-owner';
 import type { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { compileWrapper, type Token } from '../../util/wrapper';
-import type { WaitingProbe } from '../../detectors/waiting-probe';
+import type { ProbeGate } from '../watchdog/probe-gate';
 
 // Prebuilt binaries come in one package for each platform, such as `@node-rs/argon2-linux-x64-gnu`.
 const PLATFORMS = ['linux', 'linuxmusl', 'darwin', 'win32', 'freebsd', 'android'];
@@ -25,14 +25,14 @@ const isCapital = (letter: string): boolean => letter >= 'A' && letter <= 'Z';
 const isNative = (value: unknown): value is { prototype?: object } =>
   typeof value === 'function' && Function.prototype.toString.call(value).includes('[native code]');
 
-/** Without running any getter. */
+/** Gives the target's own keys and values, without running any getter. */
 function valuesOf(target: unknown): [string, unknown][] {
   if (Object(target) !== target || types.isProxy(target)) return [];
   return Object.entries(Object.getOwnPropertyDescriptors(target)).map(([key, { value }]) => [key, value]);
 }
 
-export function wrapAddons(slots: SlotSet, waitingProbe: WaitingProbe): void {
-  const wrap = compileWrapper({ after: () => waitingProbe.letIn() });
+export function wrapAddons(slots: SlotSet, probeGate: ProbeGate): void {
+  const wrap = compileWrapper({ after: () => probeGate.runWaitingProbe() });
 
   function wrapExports(exports: unknown, file: string): void {
     const owner = ownerOf(toPath(file), '/');

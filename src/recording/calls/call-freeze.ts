@@ -16,7 +16,7 @@ export function frozenMsInCall(
   const until = lateMs > 0 ? endedAt : Math.min(endedAt, timeOf(shared, TIME.lastFreezeUntil));
   if (until - Math.max(startedAt, from) <= waitMs) return 0;
   // The freeze may have begun as soon as the watchdog fell asleep, and even a few milliseconds would be an issue.
-  const freezeMs = until - Math.max(startedAt, from - timeOf(shared, TIME.patience));
+  const freezeMs = until - Math.max(startedAt, from - timeOf(shared, TIME.probeDelay));
   // The analysis takes the wait for a CPU off the call as well, so the freeze must leave room for that wait.
   return Math.min(freezeMs, endedAt - startedAt - waitMs);
 }

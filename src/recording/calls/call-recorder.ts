@@ -1,154 +1,148 @@
-import type { Host } from '../../monitor/host';
-import type { Monitors } from '../subscribers';
-import type { Call, EarlySends } from '../turn';
 import { WARNING_MS } from '../../harm';
-import { keepMoment, type Owner, readOwner } from '../probe/snapshot';
-import { hashStack, type RawStack, toFrames } from '../../stack/capture/capture';
+import { hashStack } from '../../stack/capture/capture';
 import { mix } from '../../util/hash';
-import { type ApiUse, CallPicker, type Pick } from '../../detectors/calls/call-picker';
-import { callerStack, isCalledByLoader, isStdio, pathsOf, type Point } from './wrapped-api';
+import { sum } from '../../util/lists';
+import { type AsyncContext, readAsyncContext, takeSnapshot } from '../probe/snapshot';
+import type { Thread } from '../thread';
+import type { Call } from '../turn';
+import { type ApiUse, Sampler } from './sampler';
+import { callerStack, isCalledByLoader, isStdio, pathsOf, type WrappedApi } from './wrapped-api';
 
-/** A call that has ended, with those that it stands for. */
-export interface Ended extends Pick {
-  readonly startedAt: number;
-  readonly endedAt: number;
-  readonly waitMs: number;
-  readonly earlySends: EarlySends | undefined;
-}
+type Mutable<Fields> = { -readonly [Key in keyof Fields]: Fields[Key] };
+type OpenCall = Mutable<Omit<Call, 'tally'>> & { tally: Mutable<Call['tally']> };
 
-type Entry = { -readonly [Key in Exclude<keyof Call, 'tally' | 'frames'>]: Call[Key] } & {
-  stack: RawStack;
-  isEstimated: boolean;
-  /** What it stands for in the callbacks that were passed over. */
-  otherCalls: number;
-  otherMs: number;
-};
+/** What the wrapper measured of one call. */
+export type Timing = Pick<Call, 'startedAt' | 'endedAt' | 'waitMs' | 'sentEarlyFor'>;
 
-const MAX_ENTRIES = 10_000;
-const MAX_KNOWN_STACKS = 10_000;
+const MAX_CALLS = 10_000;
 const MAX_PATHS = 16;
-const SWEPT_AT_CALL = 16;
+const REQUESTS_CHECKED_FOR_CLOSE = 16;
+const NO_CALLS: readonly Call[] = [];
+
+function add(call: OpenCall, calls: number, totalMs: number): void {
+  call.calls += calls;
+  call.durationMs += totalMs;
+  call.tally.count = call.calls;
+  call.tally.totalMs = call.durationMs;
+  call.tally.maxMs = call.durationMs;
+}
 
 /** Takes the stacks of the running callback's calls, inside their wrappers, and adds up those that are equal. */
 export class CallRecorder {
-  readonly picker: CallPicker;
-  #entries: Entry[] = [];
-  readonly #byStack = new Map<number, Entry>();
-  readonly #lastByApi = new Map<ApiUse, Entry>();
-  readonly #knownStacks = new Set<number>();
-  #hasNewStack = false;
+  readonly sampler: Sampler;
+  #calls: OpenCall[] = [];
+  readonly #byStack = new Map<number, OpenCall>();
+  /** For each API, the calls that the sampler chose. They stand for those that it did not. */
+  readonly #sampled = new Map<ApiUse, Set<OpenCall>>();
 
-  constructor(
-    private readonly host: Host,
-    private readonly monitors: Monitors,
-  ) {
-    this.picker = new CallPicker(host.callbacks);
+  constructor(private readonly thread: Thread) {
+    this.sampler = new Sampler(() => thread.callbacks.watch());
   }
 
-  get since(): number {
-    return this.#entries[0]?.startedAt ?? Infinity;
+  /** The running callback's calls so far. */
+  get calls(): readonly Call[] {
+    return this.#calls;
   }
 
-  record(point: Point, first: unknown, ended: Ended): void {
-    if (this.monitors.isModuleLoadingQuiet && isCalledByLoader(point)) return this.picker.giveBack(point.use);
-    const { calls, totalMs, weight, startedAt, endedAt } = ended;
-    const entry = this.#entryFor(point, first, ended);
-    if (!entry) return;
-    entry.endedAt = endedAt;
-    entry.calls += calls;
-    entry.durationMs += totalMs;
-    entry.longestMs = Math.max(entry.longestMs, endedAt - startedAt);
-    entry.waitMs += ended.waitMs;
-    entry.earlySends ??= ended.earlySends;
-    entry.isEstimated ||= calls > 1;
-    entry.otherCalls += calls * (weight - 1);
-    entry.otherMs += totalMs * (weight - 1);
-    if (entry.paths.length < MAX_PATHS)
-      entry.paths = [...new Set([...entry.paths, ...pathsOf(point, first)])];
-    if (endedAt - startedAt < WARNING_MS) this.#lastByApi.set(point.use, entry);
+  record(wrapped: WrappedApi, firstArgument: unknown, timing: Timing): void {
+    const { startedAt, endedAt, waitMs, sentEarlyFor } = timing;
+    const { use } = wrapped;
+    const isSampled = endedAt - startedAt < WARNING_MS && !wrapped.mayHangUnseen;
+    const { calls, totalMs } = isSampled
+      ? this.sampler.takeCalls(use)
+      : { calls: 1, totalMs: endedAt - startedAt };
+    if (this.thread.subscribers.isModuleLoadingQuiet && isCalledByLoader(wrapped)) return;
+    const call = this.#callFor(wrapped, firstArgument, startedAt);
+    if (!call) return;
+    add(call, calls, totalMs);
+    call.tally.estimated ||= calls > 1;
+    call.endedAt = endedAt;
+    call.longestMs = Math.max(call.longestMs, endedAt - startedAt);
+    call.waitMs += waitMs;
+    if (sentEarlyFor.length > 0) call.sentEarlyFor = sentEarlyFor;
+    if (call.paths.length < MAX_PATHS)
+      call.paths = [...new Set([...call.paths, ...pathsOf(wrapped, firstArgument)])];
+    if (!isSampled) return;
+    this.sampler.noteStack(use, call.stackId);
+    this.#sampled.set(use, (this.#sampled.get(use) ?? new Set()).add(call));
   }
 
-  /** The calls so far, each for itself alone. */
-  peek(standsForOthers = false): Call[] {
-    return this.#entries.map((entry) => {
-      const [otherCalls, otherMs] = standsForOthers ? [entry.otherCalls, entry.otherMs] : [0, 0];
-      const [count, totalMs] = [entry.calls + otherCalls, entry.durationMs + otherMs];
-      const estimated = entry.isEstimated || otherCalls > 0;
-      const tally = { count, totalMs, maxMs: entry.durationMs, estimated };
-      return { ...entry, frames: toFrames(entry.stack), tally };
-    });
-  }
-
-  /** For the end of a callback. */
-  take(): Call[] {
-    const taken = this.picker.endCallback();
-    // A new stack may be a rare one, which is nothing like the callbacks that were passed over.
-    const mayBeRare = this.#hasNewStack || this.#entries.length === 0;
-    const isTypical = !taken?.isLoop && !mayBeRare;
-    if (!isTypical) taken?.sampler.addSkipped(taken.weight - 1);
-    if (mayBeRare) taken?.sampler.refund();
-    if (this.#entries.length === 0) return [];
-
-    for (const [use, entry] of this.#lastByApi) {
-      entry.calls += use.calls;
-      entry.durationMs += use.totalMs;
-      entry.isEstimated ||= use.calls > 0;
+  /** Gives the callback's calls. */
+  endCallback(): readonly Call[] {
+    let calls = NO_CALLS;
+    if (this.#calls.length > 0) {
+      for (const [use, sampled] of this.#sampled) this.#addUnsampled(use, [...sampled]);
+      calls = this.#calls;
+      this.#calls = [];
+      this.#byStack.clear();
+      this.#sampled.clear();
     }
-    const calls = this.peek(isTypical);
-    this.#entries = [];
-    this.#byStack.clear();
-    this.#lastByApi.clear();
-    this.#hasNewStack = false;
+    this.sampler.endCallback();
     return calls;
   }
 
-  #firstOwner(): Owner | undefined {
-    for (const monitor of this.monitors.running) {
-      const owner = readOwner(this.host.thread, monitor);
-      if (owner) return owner;
+  /** Shares out an API's calls that got no stack among those that did. */
+  #addUnsampled(use: ApiUse, sampled: readonly OpenCall[]): void {
+    const last = sampled.reduce((a, b) => (b.endedAt >= a.endedAt ? b : a));
+    const rest = this.sampler.takeCalls(use);
+    add(last, rest.calls, rest.totalMs);
+    last.tally.estimated ||= rest.calls > 0;
+
+    const passedOver = this.sampler.isTypical ? this.sampler.takePassedOver(use) : 0;
+    if (passedOver === 0) return;
+    const factor = 1 + passedOver / sum(sampled, ({ calls }) => calls);
+    for (const { tally } of sampled) {
+      tally.count = Math.round(tally.count * factor);
+      tally.totalMs *= factor;
+      tally.estimated = true;
+    }
+  }
+
+  #firstAsyncContext(): AsyncContext | undefined {
+    for (const subscriber of this.thread.subscribers.running) {
+      const asyncContext = readAsyncContext(this.thread.state, subscriber);
+      if (asyncContext) return asyncContext;
     }
     return undefined;
   }
 
-  #entryFor(point: Point, first: unknown, { startedAt }: Ended): Entry | undefined {
-    const { host, monitors } = this;
-    if (this.#entries.length === 0) host.requests.dropClosed(SWEPT_AT_CALL);
-    const owner = this.#firstOwner();
-    if (!owner) return undefined;
-    const stack = callerStack(point);
-    const isToStdio = isStdio(point, first);
-    const flags =
-      Number(isToStdio) + 2 * Number(!!host.suppression.current()) + 4 * Number(!!owner.identity?.job);
-    const key = mix(hashStack(stack, point.name), flags);
-    const same = monitors.isExhaustive ? undefined : this.#byStack.get(key);
-    if (same?.moment.owners[0]?.monitorId === owner.monitorId) return same;
-    if (this.#entries.length === MAX_ENTRIES) return this.#byStack.get(key);
+  /** Takes the stack. Undefined when the call is no subscriber's concern, or the callback has too many. */
+  #callFor(wrapped: WrappedApi, firstArgument: unknown, startedAt: number): OpenCall | undefined {
+    const { thread } = this;
+    if (this.#calls.length === 0) thread.requests.dropClosed(REQUESTS_CHECKED_FOR_CLOSE);
+    const asyncContext = this.#firstAsyncContext();
+    if (!asyncContext) return undefined;
+    const stack = callerStack(wrapped);
+    const isToStdio = isStdio(wrapped, firstArgument);
+    // The rules treat calls differently by these, so such calls are never added up.
+    const differences = [isToStdio, thread.suppression.current(), asyncContext.identity?.job];
+    const stackId = differences.reduce<number>(
+      (id, each) => mix(id, each ? 1 : 0),
+      hashStack(stack, wrapped.name),
+    );
+    const same = this.#byStack.get(stackId);
+    const isSameSubscriber = same?.snapshot.asyncContexts[0]?.subscriberId === asyncContext.subscriberId;
+    if ((isSameSubscriber && !this.sampler.isExhaustive) || this.#calls.length === MAX_CALLS) return same;
 
-    const known = this.#knownStacks;
-    if (known.size < MAX_KNOWN_STACKS && !known.has(key)) {
-      known.add(key);
-      this.#hasNewStack = true;
-    }
-    host.lifecycle.noteClosedServers(startedAt);
-    const entry: Entry = {
-      api: point.api,
+    thread.lifecycle.noteClosedServers(startedAt);
+    const call: OpenCall = {
+      api: wrapped.api,
       stack,
-      moment: keepMoment(host.thread),
+      stackId,
+      snapshot: takeSnapshot(thread.state),
       isStdio: isToStdio,
-      earlySends: undefined,
+      sentEarlyFor: [],
       startedAt,
       endedAt: startedAt,
       calls: 0,
       durationMs: 0,
       longestMs: 0,
       waitMs: 0,
+      tally: { count: 0, totalMs: 0, maxMs: 0, estimated: false },
       paths: [],
-      isEstimated: false,
-      otherCalls: 0,
-      otherMs: 0,
     };
-    this.#entries.push(entry);
-    this.#byStack.set(key, entry);
-    return entry;
+    this.#calls.push(call);
+    this.#byStack.set(stackId, call);
+    return call;
   }
 }

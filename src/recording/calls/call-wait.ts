@@ -17,7 +17,7 @@ export class CallWait {
   ) {}
 
   /**
-   * For just before a call. Gives the time at which it starts. A call that is expected to be cheap makes do
+   * Called before each call. Gives the time at which it starts. A call that is expected to be cheap makes do
    * with the heartbeat's last reading, and so may be given a wait from just before it.
    */
   begin(isExpectedCheap: boolean): number {
@@ -28,7 +28,7 @@ export class CallWait {
     return at;
   }
 
-  /** For the call that began last, if it was slow. */
+  /** Called after a slow call. Gives how long the call waited for a CPU. */
   end(startedAt: number, endedAt: number): number {
     const beforeMs = this.#totalMs;
     const sinceEndMs = this.#read(endedAt) - endedAt;
@@ -38,10 +38,12 @@ export class CallWait {
 
   /** A thread that loses its CPU during a read cannot tell whether the total has that wait, so it reads again. */
   #read(from: number): number {
-    for (let reads = 1, at = from; ; reads++, at = this.#readAt) {
+    let at = from;
+    for (let reads = 1; ; reads++) {
       this.#totalMs = this.total.read();
       this.#readAt = this.now();
       if (this.#readAt - at < FRESH_MS || reads === MAX_READS) return this.#readAt;
+      at = this.#readAt;
     }
   }
 }

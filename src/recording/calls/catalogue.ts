@@ -118,7 +118,7 @@ function sqliteGroup(className: string, methods: string): ApiGroup {
   };
 }
 
-/** Apart from the rest, since loading `node:sqlite` prints a warning on some versions. */
+/** These are kept apart from the rest, since loading `node:sqlite` prints a warning on some versions. */
 export const SQLITE_CATALOGUE: readonly ApiGroup[] = [
   sqliteGroup('DatabaseSync', 'open close exec prepare applyChangeset loadExtension serialize deserialize'),
   sqliteGroup('StatementSync', 'all get iterate run'),

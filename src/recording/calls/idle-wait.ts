@@ -1,10 +1,9 @@
 // A pool such as Piscina parks its idle workers in `Atomics.wait`, and takes the next task without letting the
 // event loop turn. Such a wait is no block, and the tasks on either side of it are separate turns.
 import { type RawStack, toFramesUnlessText } from '../../stack/capture/capture';
-import { isRunningUserCode } from '../../stack/frame-filter';
+import { isRunningUserCode } from '../../stack/code-owner';
 import type { Token } from '../../util/wrapper';
-import type { Parts } from '../../detectors/parts';
-import { FLAG } from '../watchdog/shared-state';
+import type { Thread } from '../thread';
 
 export const IDLE: Token = { isOpen: false };
 
@@ -15,15 +14,15 @@ export function isIdleWait(stack: RawStack): boolean {
   );
 }
 
-export function beginIdleWait({ host, shared, endTurn }: Parts): Token {
-  shared.flags[FLAG.holdProbes] = 1;
-  endTurn();
-  host.suppression.beginUncounted();
+export function beginIdleWait(thread: Thread): Token {
+  thread.probeGate.hold();
+  thread.endTurn();
+  thread.suppression.beginUncounted();
   return IDLE;
 }
 
-export function endIdleWait({ host, shared: { flags }, endTurn }: Parts): void {
-  host.suppression.endUncounted();
-  endTurn();
-  flags[FLAG.probePending] = flags[FLAG.holdProbes] = 0;
+export function endIdleWait(thread: Thread): void {
+  thread.suppression.endUncounted();
+  thread.endTurn();
+  thread.probeGate.release();
 }

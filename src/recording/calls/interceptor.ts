@@ -1,71 +1,71 @@
 // The hot path: this runs around every synchronous call in the process.
-import type { BlockingApi } from '../../policy/block';
 import { WARNING_MS } from '../../harm';
-import type { StackCopy } from '../probe/stack-copy';
 import type { Slot } from '../../util/patch';
 import { now } from '../../util/runtime';
 import { type AnyFunction, compileWrapper, type Token } from '../../util/wrapper';
-import { takeBack } from '../watchdog/hang-claims';
-import type { Parts } from '../../detectors/parts';
+import type { StackCopy } from '../probe/stack-copy';
+import type { Thread } from '../thread';
+import type { BlockingApi } from '../turn';
 import { frozenMsInCall } from './call-freeze';
-import { ApiUse } from '../../detectors/calls/call-picker';
+import type { CallRecorder } from './call-recorder';
 import { CallWait } from './call-wait';
 import { beginIdleWait, endIdleWait, IDLE, isIdleWait } from './idle-wait';
-import { callerStack, isStdio, type Point } from './wrapped-api';
-import type { CallRecorder } from './call-recorder';
+import { ApiUse } from './sampler';
+import { callerStack, isStdio, type WrappedApi } from './wrapped-api';
 
 export type Interception = { api: BlockingApi } & Partial<
-  Pick<Point, 'isWriter' | 'mayHangUnseen' | 'mayBeIdle'>
+  Pick<WrappedApi, 'isWriter' | 'mayHangUnseen' | 'mayBeIdle'>
 >;
 export type Intercept = (original: AnyFunction, slot: Slot, interception: Interception) => AnyFunction;
 
-export function createInterceptor(parts: Parts, recorder: CallRecorder): Intercept {
-  const { host, monitors, hangs, waitingProbe, callClock } = parts;
-  const { suppression, callbacks } = host;
-  const { picker } = recorder;
-  const wait = new CallWait(host.cpuWait, now);
+export function createInterceptor(thread: Thread, recorder: CallRecorder): Intercept {
+  const { callbacks, callClock, hangs, probeGate, subscribers, suppression } = thread;
+  const { sampler } = recorder;
+  const wait = new CallWait(thread.cpuWait, now);
 
-  function before(point: Point, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
-    if (isNew || callClock.isOpen || !point.slot.isActive || monitors.running.length === 0) return undefined;
-    if (point.mayBeIdle && isIdleWait(callerStack(point))) return beginIdleWait(parts);
+  function before(wrapped: WrappedApi, _first: unknown, _second: unknown, isNew: boolean): Token | undefined {
+    if (isNew || callClock.isOpen || !wrapped.slot.isActive || subscribers.running.length === 0)
+      return undefined;
+    if (wrapped.mayBeIdle && isIdleWait(callerStack(wrapped))) return beginIdleWait(thread);
     const suppressedBy = suppression.currentQuickly();
-    if (suppressedBy !== undefined && (suppressedBy === 'self' || !monitors.isExplaining)) return undefined;
+    if (suppressedBy !== undefined && (suppressedBy === 'self' || !subscribers.isExplaining))
+      return undefined;
     // Deno has no watchdog to link to, so the stack is never one of Deno's.
-    if (point.mayHangUnseen && !suppressedBy && hangs.link)
-      hangs.offerCall(point.api, callerStack(point) as StackCopy);
-    return callClock.open(point.api, point.wrapper, wait.begin(picker.isPassingOver));
+    if (wrapped.mayHangUnseen && !suppressedBy && hangs.link)
+      hangs.offerCall(wrapped.api, callerStack(wrapped) as StackCopy);
+    return callClock.open(wrapped.api, wrapped.wrapper, wait.begin(sampler.isPassingOver));
   }
 
-  function after(point: Point, token: Token | undefined, first: unknown): void {
-    if (token === IDLE) return endIdleWait(parts);
-    waitingProbe.letIn();
+  function after(wrapped: WrappedApi, token: Token | undefined, first: unknown): void {
+    if (token === IDLE) return endIdleWait(thread);
+    probeGate.runWaitingProbe();
     if (token === undefined) return;
     const endedAt = now();
-    const looksSlow = endedAt - callClock.startedAt >= WARNING_MS || point.mayHangUnseen;
+    const looksSlow = endedAt - callClock.startedAt >= WARNING_MS || wrapped.mayHangUnseen;
     const waitMs = looksSlow ? wait.end(callClock.startedAt, endedAt) : 0;
-    if (looksSlow) callClock.skip(frozenMsInCall(parts.shared, callClock.startedAt, endedAt, waitMs));
+    if (looksSlow) callClock.skip(frozenMsInCall(thread.shared, callClock.startedAt, endedAt, waitMs));
     const { startedAt } = callClock;
     const durationMs = endedAt - startedAt;
-    const isSlow = durationMs >= WARNING_MS || point.mayHangUnseen;
+    const isSlow = durationMs >= WARNING_MS || wrapped.mayHangUnseen;
     const isCounted =
-      durationMs >= monitors.minDurationMs && !(durationMs < monitors.quietStdioMs && isStdio(point, first));
-    callClock.lap(endedAt, isCounted);
-    const earlySends = looksSlow ? takeBack(monitors.running, 'call') : undefined;
-    if (!isCounted && !isSlow && !monitors.isExplaining) return;
-    const pick = isSlow
-      ? picker.pickSlow(point.use, startedAt, durationMs, monitors.isExhaustive)
-      : picker.pick(point.use, startedAt, durationMs, monitors.isExhaustive);
-    if (pick === undefined) return;
+      durationMs >= subscribers.minDurationMs &&
+      !(durationMs < subscribers.quietStdioMs && isStdio(wrapped, first));
+    callClock.countUpTo(endedAt, isCounted);
+    // A slow call may have been offered to the watchdog as a hang. Withdrawing the offer tells if it was sent.
+    const sentEarlyFor = looksSlow ? thread.hangClaims.withdraw(subscribers.running, 'call') : undefined;
+    if (!isCounted && !isSlow && !subscribers.isExplaining) return;
+    if (isSlow) sampler.noteCall(wrapped.use, startedAt, durationMs);
+    else if (!sampler.wantsStack(wrapped.use, startedAt, durationMs)) return;
 
     callbacks.watch();
-    recorder.record(point, first, { ...pick, startedAt, endedAt, waitMs, earlySends });
-    callClock.lap(now(), true);
-    picker.resume(callClock.startedAt);
+    recorder.record(wrapped, first, { startedAt, endedAt, waitMs, sentEarlyFor: sentEarlyFor ?? [] });
+    callClock.countUpTo(now(), true);
+    sampler.resume(callClock.startedAt);
   }
 
   const wrap = compileWrapper({ before, after });
   return (original, slot, { api, isWriter = false, mayHangUnseen = false, mayBeIdle = false }) => {
-    const point = {
+    const wrapped = {
       name: api.name,
       api,
       isWriter,
@@ -75,6 +75,7 @@ export function createInterceptor(parts: Parts, recorder: CallRecorder): Interce
       use: new ApiUse(),
       wrapper: original,
     };
-    return (point.wrapper = wrap(original, point));
+    wrapped.wrapper = wrap(original, wrapped);
+    return wrapped.wrapper;
   };
 }

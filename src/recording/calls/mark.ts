@@ -37,7 +37,7 @@ export function mark(
     const accepts = "a function that can be replaced (an ES module's export cannot; use its default export)";
     throw invalid(`target.${String(method)}`, accepts, slot.current());
   }
-  // Only where needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.
+  // Sync only where needed, since that also copies any mock of a built-in into ES modules, where nothing undoes it.
   const updateImports = isBuiltInModule(target) ? syncBuiltinESMExports : (): void => undefined;
   updateImports();
   return () => {

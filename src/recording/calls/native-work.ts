@@ -6,7 +6,7 @@ import v8 from 'node:v8';
 import { MessagePort } from 'node:worker_threads';
 import type { SlotSet } from '../../util/patch';
 import { compileWrapper } from '../../util/wrapper';
-import type { WaitingProbe } from '../../detectors/waiting-probe';
+import type { ProbeGate } from '../watchdog/probe-gate';
 
 type Row = [prefix: string, target: object | undefined, methods: string];
 
@@ -48,8 +48,8 @@ function rows(): Row[] {
   ];
 }
 
-export function wrapNativeWork(slots: SlotSet, waitingProbe: WaitingProbe): void {
-  const wrap = compileWrapper({ after: () => waitingProbe.letIn() });
+export function wrapNativeWork(slots: SlotSet, probeGate: ProbeGate): void {
+  const wrap = compileWrapper({ after: () => probeGate.runWaitingProbe() });
   for (const [prefix, target, methods] of rows()) {
     for (const method of target ? methods.split(' ') : []) {
       slots.install(target as object, method, (original) => wrap(original, { name: prefix + method }));

@@ -3,29 +3,25 @@
 import vm from 'node:vm';
 import type { SlotSet } from '../../util/patch';
 import { compileWrapper, type Token } from '../../util/wrapper';
-import type { WaitingProbe } from '../../detectors/waiting-probe';
-import { FLAG, waitUntilClear } from '../watchdog/shared-state';
+import type { ProbeGate } from '../watchdog/probe-gate';
 
 function canBeCutShort(options: unknown): boolean {
   const { timeout, breakOnSigint } = (options ?? {}) as vm.RunningScriptOptions;
   return timeout !== undefined || breakOnSigint === true;
 }
 
-export function guardVmTimeouts(slots: SlotSet, waitingProbe: WaitingProbe): void {
-  const { flags } = waitingProbe;
+export function guardVmTimeouts(slots: SlotSet, probeGate: ProbeGate): void {
   const wrap = compileWrapper<{ name: string; optionsIndex: number }>({
     before({ optionsIndex }, ...args): Token | undefined {
       // Inside another such script, the outer one lets the probes go again.
-      if (!canBeCutShort(args[optionsIndex]) || Atomics.exchange(flags, FLAG.holdProbes, 1)) return undefined;
-      waitUntilClear(flags, FLAG.posting);
-      return { isOpen: true };
+      return canBeCutShort(args[optionsIndex]) && probeGate.hold() ? { isOpen: true } : undefined;
     },
     after(_, token) {
       if (!token) return;
       try {
-        waitingProbe.letIn();
+        probeGate.runWaitingProbe();
       } finally {
-        flags[FLAG.holdProbes] = 0;
+        probeGate.release();
       }
     },
   });

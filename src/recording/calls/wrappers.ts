@@ -1,20 +1,20 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { SlotSet } from '../../util/patch';
+import type { ProbeGate } from '../watchdog/probe-gate';
+import { wrapAddons } from './addons';
 import { CallWrappers } from './install';
 import type { Intercept } from './interceptor';
-import { wrapAddons } from './addons';
 import { wrapNativeWork } from './native-work';
 import { guardVmTimeouts } from './vm-timeouts';
-import type { WaitingProbe } from '../../detectors/waiting-probe';
 
-/** Puts the detectors' wrappers on and takes them off. */
+/** Installs and removes all wrappers: those that record calls, and those that let a probe land after native work. */
 export class Wrappers {
   readonly calls: CallWrappers;
   readonly #forStalls = new SlotSet();
 
   constructor(
     intercept: Intercept,
-    private readonly waitingProbe: WaitingProbe,
+    private readonly probeGate: ProbeGate,
   ) {
     this.calls = new CallWrappers(intercept);
   }
@@ -24,10 +24,9 @@ export class Wrappers {
     const changesStalls = forStalls === this.#forStalls.isEmpty;
     if (changesCalls) this.calls[forCalls ? 'install' : 'remove']();
     if (changesStalls && forStalls) {
-      for (const wrap of [wrapNativeWork, wrapAddons, guardVmTimeouts])
-        wrap(this.#forStalls, this.waitingProbe);
+      for (const wrap of [wrapNativeWork, wrapAddons, guardVmTimeouts]) wrap(this.#forStalls, this.probeGate);
     } else if (changesStalls) this.#forStalls.removeAll();
-    // Only when needed: it also copies any mock of a built-in into ES modules, where nothing undoes it.
+    // This runs only when needed, since it also copies any mock of a built-in into ES modules, where nothing undoes it.
     if (changesCalls || changesStalls) syncBuiltinESMExports();
   }
 }

@@ -50,7 +50,7 @@ export function ownString(target: unknown, key: PropertyKey): string | undefined
   return typeof value === 'string' ? value : undefined;
 }
 
-/** A proxy has none. */
+/** Gives no keys for a proxy, since asking would run its trap. */
 export function keysOf(target: unknown): readonly PropertyKey[] {
   return isObject(target) && !isProxy(target) ? ownKeys(target) : [];
 }

@@ -6,7 +6,7 @@ const TIGHT_LOOP_GAP_MS = 0.005;
 /** The API that a wrapper stands for, where time spent in it should be known as such. */
 export interface Named {
   name?: string;
-  /** For an addon's function. */
+  /** The addon's package, where the API is an addon's function. */
   package?: string | undefined;
 }
 
@@ -14,11 +14,11 @@ export interface Named {
  * The wrapper whose original has just ended. A probe that had to wait for native code lands in the next
  * function that is entered, so each wrapper sets this before it calls any.
  */
-export const returning: { wrapper?: Callee; point?: Named } = { wrapper: undefined, point: undefined };
+export const returning: { wrapper?: Callee; wrapped?: Named } = { wrapper: undefined, wrapped: undefined };
 
 /** Times the outermost wrapped call. Probes read it, so that no time is reported as both a call and a stall. */
 export class CallClock {
-  /** The wrapper clears it. The other fields describe the running call while it is set. */
+  /** Set while a call runs, and cleared by its wrapper. The other fields describe that call. */
   isOpen = false;
   api: Named | undefined;
   wrapper: Callee | undefined;
@@ -44,8 +44,8 @@ export class CallClock {
     this.startedAt += frozenMs;
   }
 
-  /** Ends the stretch that began at `startedAt`. The call stays open, for the work of recording it. */
-  lap(at: number, isCounted: boolean): void {
+  /** Ends the timing that began at `startedAt`. The call stays open, for the work of recording it. */
+  countUpTo(at: number, isCounted: boolean): void {
     const { startedAt } = this;
     this.startedAt = at;
     if (!isCounted) return;
@@ -54,7 +54,7 @@ export class CallClock {
     this.#countedUntil = at;
   }
 
-  /** For between callbacks. A `vm` time-out ends code without running its `finally` blocks. */
+  /** Called between callbacks, because a `vm` time-out can end a call without running its wrapper's `finally`. */
   reset(): void {
     this.isOpen = false;
     // The wrapper of a marked method leads to the app's object.

@@ -1,7 +1,7 @@
-import type { Situation } from './snapshot';
-import { OwnerTable } from './context-table';
+import { ContextTable } from './context-table';
+import type { Activity } from './snapshot';
 import type { StackCopy } from './stack-copy';
-import type { Lap } from './stopwatch';
+import type { Interval } from './stopwatch';
 
 /** All that one probe copies. It is plain data. */
 export interface ProbeSample {
@@ -9,25 +9,25 @@ export interface ProbeSample {
   /** When the watchdog asked for it. */
   readonly postedAt: number;
   /** The time since the sample before. */
-  readonly lap: Lap;
+  readonly interval: Interval;
   stack: StackCopy;
   /** The probe saw no frames, and `stack` is that of the microtask which ran next. */
   isOfNextMicrotask: boolean;
   /** The wrapped API that it was taken in, and that API's package where it is an addon's. */
   readonly api: string | undefined;
   readonly apiPackage: string | undefined;
-  readonly situation: Situation;
-  /** Indexes into the recording's table of owners, each with whether its request was in flight at this sample. */
-  readonly owners: { index: number; isAnswering: boolean }[];
+  readonly activity: Activity;
+  /** Indexes into the callback's `ContextTable`, each with whether its request was in flight at this sample. */
+  readonly asyncContexts: { index: number; isAnswering: boolean }[];
 }
 
 const MAX_SAMPLES = 1024;
 const MAX_CLOSE_SAMPLES = 400;
 
 /** The samples of one callback. */
-export class Recording {
+export class CallbackSamples {
   readonly samples: ProbeSample[] = [];
-  readonly table = new OwnerTable();
+  readonly table = new ContextTable();
   /** Samples get sparser from this time on. Each request that the callback resumes starts afresh. */
   sameWorkSince: number;
   /** A debugger had paused the thread at the last probe. */
@@ -51,13 +51,13 @@ export class Recording {
     while (this.wasPaused && this.isAtLastPlace(sample)) this.samples.length--;
     if (this.wasPaused || followsPause) return false;
     if (this.samples.length < MAX_SAMPLES) return true;
-    if (sample.situation.suppressedBy) return false;
+    if (sample.activity.suppressedBy) return false;
     // Spread evenly, so that the shares stay as they are.
-    const { lap } = this.samples[this.#overflow++ % MAX_SAMPLES] as ProbeSample;
-    lap.busyMs += sample.lap.busyMs;
-    lap.frozenMs += sample.lap.frozenMs;
-    lap.callMs += sample.lap.callMs;
-    lap.waitedMs += sample.lap.waitedMs;
+    const { interval } = this.samples[this.#overflow++ % MAX_SAMPLES] as ProbeSample;
+    interval.busyMs += sample.interval.busyMs;
+    interval.frozenMs += sample.interval.frozenMs;
+    interval.callMs += sample.interval.callMs;
+    interval.waitedMs += sample.interval.waitedMs;
     return false;
   }
 
@@ -70,7 +70,7 @@ export class Recording {
   }
 
   #requestOf(sample: ProbeSample | undefined): unknown {
-    const index = sample?.owners[0]?.index;
-    return index === undefined ? undefined : this.table.owners[index]?.identity?.request;
+    const index = sample?.asyncContexts[0]?.index;
+    return index === undefined ? undefined : this.table.asyncContexts[index]?.identity?.request;
   }
 }

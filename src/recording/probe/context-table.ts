@@ -1,5 +1,5 @@
-import { keepOwner, type Owner } from './snapshot';
-import type { Watcher } from './thread-state';
+import { keepAsyncContext, type AsyncContext } from './snapshot';
+import type { SubscriberState } from './thread-state';
 
 interface Vote {
   marks: readonly unknown[];
@@ -17,16 +17,16 @@ function areSame(a: readonly unknown[], b: readonly unknown[]): boolean {
  * A loop over messages can open a scope or set a user for each. Keeping them all would keep their data alive, so
  * a running majority vote picks the one that has had most of the time.
  */
-export class OwnerTable {
-  readonly owners: Owner[] = [];
+export class ContextTable {
+  readonly asyncContexts: AsyncContext[] = [];
   readonly #votes: Vote[] = [];
 
-  /** Counts `sampledMs` towards the live context, and gives the index of its request in `owners`. */
-  add(watcher: Watcher, live: Owner, sampledMs: number): number {
+  /** Counts `sampledMs` towards the live context, and gives the index of its request in `asyncContexts`. */
+  add(subscriber: SubscriberState, live: AsyncContext, sampledMs: number): number {
     const index = this.#indexOf(live);
-    const kept = this.owners[index];
+    const kept = this.asyncContexts[index];
     const vote = this.#votes[index];
-    const marks = watcher.reader.marksOf?.(live.context) ?? [];
+    const marks = subscriber.reader.marksOf?.(live.handle) ?? [];
     let leadMs = sampledMs;
     if (kept && vote) {
       const keptJob = kept.identity?.job;
@@ -40,17 +40,18 @@ export class OwnerTable {
         return index;
       }
     }
-    this.owners[index] = keepOwner(watcher, live);
+    this.asyncContexts[index] = keepAsyncContext(subscriber, live);
     this.#votes[index] = { marks, leadMs };
     return index;
   }
 
   /** The table's length where the request is new. */
-  #indexOf({ monitorId, identity }: Owner): number {
-    for (let index = this.owners.length - 1; index >= 0; index--) {
-      const owner = this.owners[index] as Owner;
-      if (owner.monitorId === monitorId && owner.identity?.request === identity?.request) return index;
+  #indexOf({ subscriberId, identity }: AsyncContext): number {
+    for (let index = this.asyncContexts.length - 1; index >= 0; index--) {
+      const asyncContext = this.asyncContexts[index] as AsyncContext;
+      if (asyncContext.subscriberId === subscriberId && asyncContext.identity?.request === identity?.request)
+        return index;
     }
-    return this.owners.length;
+    return this.asyncContexts.length;
   }
 }

@@ -2,18 +2,24 @@
 import { BroadcastChannel, MessagePort } from 'node:worker_threads';
 import { apply, loadFlag, newSharedInteger, now } from './built-ins';
 import type { Named } from './call-clock';
-import { type Owner, readOwner, readSituation, type Situation } from './snapshot';
-import type { ProbeSample, Recording } from './callback-samples';
+import type { ProbeSample, CallbackSamples } from './callback-samples';
+import { type AsyncContext, readAsyncContext, readActivity, type Activity } from './snapshot';
 import type { StackCopy } from './stack-copy';
 import { readStackFormatter, type StackFormatter } from './stack-formatter';
-import { CLAIM, type HangClaim, type HangWatch, type ThreadState, type Watcher } from './thread-state';
+import {
+  CLAIM,
+  type HangClaim,
+  type HangWatch,
+  type ThreadState,
+  type SubscriberState,
+} from './thread-state';
 
 interface RunningCall {
   cause: 'call';
   api: Named;
   stack: StackCopy;
   startedAt: number;
-  situation: Situation;
+  activity: Activity;
 }
 
 interface RunningCallback {
@@ -22,14 +28,13 @@ interface RunningCallback {
 }
 
 export interface HangNotice<Plan = object> {
-  monitorId: number;
   plan: Plan;
   claim: HangClaim;
   /** On the watched thread's clock. */
   postedAt: number;
   running: RunningCall | RunningCallback;
-  /** Their contexts are what `describeContext` gave. Another monitor's owner leaves a gap. */
-  owners: (Owner | undefined)[];
+  /** Their handles are what `describeContext` gave. Another subscriber's entry is undefined. */
+  asyncContexts: (AsyncContext | undefined)[];
   /** What `describeReporter` gave. */
   reporter: object | undefined;
   formatter: StackFormatter;
@@ -44,12 +49,16 @@ const OFFERED_AGAIN_AT = 1.05;
 const isOffered = (claim: HangClaim | undefined): boolean => !claim || loadFlag(claim, 0) === CLAIM.offered;
 
 /** `key` stands in for the request, which cannot cross threads. */
-function describeOwner({ id, reader }: Watcher, owner: Owner, key: number): Owner | undefined {
-  const { monitorId, context, identity, requestEndedAt } = owner;
-  if (monitorId !== id) return undefined;
+function describeAsyncContext(
+  { id, reader }: SubscriberState,
+  asyncContext: AsyncContext,
+  key: number,
+): AsyncContext | undefined {
+  const { subscriberId, handle, identity, requestEndedAt } = asyncContext;
+  if (subscriberId !== id) return undefined;
   return {
-    monitorId,
-    context: reader.describeContext?.(context),
+    subscriberId,
+    handle: reader.describeContext?.(handle),
     identity: identity && {
       request: identity.request === undefined ? undefined : key,
       job: identity.job && {},
@@ -70,30 +79,30 @@ export class HangHandover {
   /** `elapsedMs` is left out for a call that is about to start, and in which no probe will be able to land. */
   offerCall(api: Named, stack: StackCopy, elapsedMs?: number): void {
     const { thread } = this;
-    for (let index = 0; this.link && index < thread.watchers.length; index++) {
-      const watcher = thread.watchers[index] as Watcher;
-      const { hangs } = watcher;
+    for (let index = 0; this.link && index < thread.subscribers.length; index++) {
+      const subscriber = thread.subscribers[index] as SubscriberState;
+      const { hangs } = subscriber;
       if (!hangs || hangs.claims.call || !isOffered(hangs.claims.stall)) continue;
       if (elapsedMs !== undefined && elapsedMs < hangs.thresholdMs / 2) continue;
-      const owner = readOwner(thread, watcher);
-      if (!owner) continue;
+      const asyncContext = readAsyncContext(thread, subscriber);
+      if (!asyncContext) continue;
       const startedAt = now() - (elapsedMs ?? 0);
-      const call: RunningCall = { cause: 'call', api, stack, startedAt, situation: readSituation(thread) };
-      this.#post(watcher, hangs, call, [owner]);
+      const call: RunningCall = { cause: 'call', api, stack, startedAt, activity: readActivity(thread) };
+      this.#post(subscriber, hangs, call, [asyncContext]);
     }
   }
 
-  /** For a callback that has lasted `ageMs`, the last `callMs` of them in a call. */
-  offerCallback({ samples, table }: Recording, ageMs: number, callMs: number): void {
+  /** Posts the running callback if it is old enough. It has lasted `ageMs`, the last `callMs` of them in a call. */
+  offerCallback({ samples, table }: CallbackSamples, ageMs: number, callMs: number): void {
     if (ageMs < this.#offeredAtAgeMs * OFFERED_AGAIN_AT) return;
-    const { watchers } = this.thread;
-    for (let index = 0; this.link && index < watchers.length; index++) {
-      const watcher = watchers[index] as Watcher;
-      const { hangs } = watcher;
+    const { subscribers } = this.thread;
+    for (let index = 0; this.link && index < subscribers.length; index++) {
+      const subscriber = subscribers[index] as SubscriberState;
+      const { hangs } = subscriber;
       if (!hangs || ageMs < hangs.thresholdMs || callMs >= hangs.thresholdMs / 2) continue;
       if (!isOffered(hangs.claims.stall)) continue;
       this.#offeredAtAgeMs = ageMs;
-      this.#post(watcher, hangs, { cause: 'stall', samples }, table.owners);
+      this.#post(subscriber, hangs, { cause: 'stall', samples }, table.asyncContexts);
     }
   }
 
@@ -102,24 +111,23 @@ export class HangHandover {
   }
 
   #post(
-    watcher: Watcher,
+    subscriber: SubscriberState,
     { plan, claims }: HangWatch,
     running: HangNotice['running'],
-    kept: readonly Owner[],
+    kept: readonly AsyncContext[],
   ): void {
     const claim = claims[running.cause] ?? newSharedInteger();
     claims[running.cause] = claim;
-    const owners: HangNotice['owners'] = [];
+    const asyncContexts: HangNotice['asyncContexts'] = [];
     for (let index = 0; index < kept.length; index++)
-      owners[index] = describeOwner(watcher, kept[index] as Owner, index);
+      asyncContexts[index] = describeAsyncContext(subscriber, kept[index] as AsyncContext, index);
     const notice: HangNotice = {
-      monitorId: watcher.id,
       plan,
       claim,
       postedAt: now(),
       running,
-      owners,
-      reporter: watcher.reader.describeReporter?.(),
+      asyncContexts,
+      reporter: subscriber.reader.describeReporter?.(),
       formatter: readStackFormatter(),
     };
     if (this.link) apply(this.link.post, this.link.port, [notice]);

@@ -4,14 +4,14 @@
 // where lint forbids regular expressions, the methods of built-ins, and imports from the rest of the package.
 import { loadFlag, max, now } from './built-ins';
 import { type CallClock, returning } from './call-clock';
+import { type ProbeSample, CallbackSamples } from './callback-samples';
 import type { HangHandover } from './hang-handover';
-import { readOwner, readSituation } from './snapshot';
 import { PromiseLoop } from './promise-loop';
-import { type ProbeSample, Recording } from './callback-samples';
-import { FLAG, type SharedState, TIME, timeOf } from './shared-state';
+import { answerProbe, FLAG, isProbePending, type SharedState, TIME, timeOf } from './shared-state';
+import { readAsyncContext, readActivity } from './snapshot';
 import { copyStack, MAX_FRAMES } from './stack-copy';
-import { type Lap, Stopwatch } from './stopwatch';
-import type { ThreadState, Watcher } from './thread-state';
+import { type Interval, Stopwatch } from './stopwatch';
+import type { ThreadState, SubscriberState } from './thread-state';
 
 /** A probe that can interrupt lands well within this. */
 export const LATE_MS = 8;
@@ -19,7 +19,7 @@ export const LATE_MS = 8;
 export class Probe {
   readonly stopwatch: Stopwatch;
   /** The running callback's samples, once it has any. */
-  recording: Recording | undefined;
+  sampled: CallbackSamples | undefined;
   readonly #promiseLoop = new PromiseLoop();
   /** A probe can interrupt this class as well. */
   #isBusy = false;
@@ -41,29 +41,30 @@ export class Probe {
     this.#isBusy = true;
     if (!wasBusy) flags[FLAG.inProbe] = 1;
     try {
-      if (!wasBusy && !this.#isStopped && loadFlag(flags, FLAG.probePending)) this.#sample();
+      if (!wasBusy && !this.#isStopped && isProbePending(flags)) this.#sample();
     } catch {
       // Too little stack is left. The next probe may do better.
     } finally {
       this.#isBusy = wasBusy;
-      flags[FLAG.probePending] = 0;
       if (!wasBusy) flags[FLAG.inProbe] = 0;
+      // This comes last, since a call can throw where too little stack is left.
+      answerProbe(flags);
     }
   };
 
   /** Gives the callback's samples, and the time since the last of them or since the callback before. */
-  endCallback(totalWaitMs: number): { recording: Recording | undefined; tail: Lap } {
+  endCallback(totalWaitMs: number): { sampled: CallbackSamples | undefined; tail: Interval } {
     this.#isBusy = true;
     try {
-      const { recording, shared } = this;
-      if (recording) {
-        this.recording = undefined;
+      const { sampled, shared } = this;
+      if (sampled) {
+        this.sampled = undefined;
         shared.times[TIME.sameWorkSince] = Infinity;
         shared.flags[FLAG.mayBePaused] = 0;
         this.#promiseLoop.end();
         this.hangs.endCallback();
       }
-      return { recording, tail: this.stopwatch.lap(now(), totalWaitMs) };
+      return { sampled, tail: this.stopwatch.interval(now(), totalWaitMs) };
     } finally {
       this.#isBusy = false;
     }
@@ -78,8 +79,9 @@ export class Probe {
     const { thread, shared, callClock } = this;
     const at = now();
     const postedAt = timeOf(shared, TIME.probePosted);
+    // `returning` is set while a wrapper ends, which is where a probe that had to wait for native code lands.
     const wrapper = callClock.isOpen ? callClock.wrapper : returning.wrapper;
-    const api = callClock.isOpen ? callClock.api : returning.point;
+    const api = callClock.isOpen ? callClock.api : returning.wrapped;
     const sample: ProbeSample = {
       at,
       postedAt,
@@ -88,40 +90,43 @@ export class Probe {
       isOfNextMicrotask: false,
       api: api?.name,
       apiPackage: api?.package,
-      lap: this.stopwatch.lap(at, timeOf(shared, TIME.cpuWaitTotal)),
-      situation: readSituation(thread),
-      owners: [],
+      interval: this.stopwatch.interval(at, timeOf(shared, TIME.cpuWaitTotal)),
+      activity: readActivity(thread),
+      asyncContexts: [],
     };
     thread.callbackEnd.send();
-    this.recording ??= new Recording(at - postedAt > LATE_MS ? postedAt : at);
-    const { recording } = this;
-    const ageMs = at - recording.startedAt + timeOf(shared, TIME.patience);
+    this.sampled ??= new CallbackSamples(at - postedAt > LATE_MS ? postedAt : at);
+    const { sampled } = this;
+    const ageMs = at - sampled.startedAt + timeOf(shared, TIME.probeDelay);
     const mayMatter = ageMs > timeOf(shared, TIME.stallThreshold) / 2;
-    const hasNotMoved = recording.isAtLastPlace(sample);
-    if (recording.admit(sample, loadFlag(shared.flags, FLAG.isPaused) === 1)) this.#add(sample, recording);
-    shared.flags[FLAG.mayBePaused] = recording.wasPaused || (mayMatter && hasNotMoved) ? 1 : 0;
-    shared.times[TIME.sameWorkSince] = recording.sameWorkSince;
+    const hasNotMoved = sampled.isAtLastPlace(sample);
+    if (sampled.admit(sample, loadFlag(shared.flags, FLAG.isPaused) === 1)) this.#add(sample, sampled);
+    shared.flags[FLAG.mayBePaused] = sampled.wasPaused || (mayMatter && hasNotMoved) ? 1 : 0;
+    shared.times[TIME.sameWorkSince] = sampled.sameWorkSince;
     this.#promiseLoop.see(sample, mayMatter);
 
-    if (sample.situation.suppressedBy || recording.wasPaused) return;
-    // A call that is returning can no longer hang, but the loop that it is in can.
+    if (sample.activity.suppressedBy || sampled.wasPaused) return;
+    // A call whose wrapper is ending is not offered as a hang. Its callback still is, as it may be a loop of calls.
     const isInCall = callClock.isOpen && returning.wrapper !== wrapper;
     const callMs = isInCall ? at - callClock.startedAt : 0;
     if (api && isInCall) this.hangs.offerCall(api, sample.stack, callMs);
-    this.hangs.offerCallback(recording, ageMs, callMs);
+    this.hangs.offerCallback(sampled, ageMs, callMs);
   }
 
-  #add(sample: ProbeSample, recording: Recording): void {
-    const { lap, situation, owners } = sample;
-    const ownMs = situation.suppressedBy ? 0 : max(0, lap.busyMs - lap.callMs);
-    const { watchers } = this.thread;
-    for (let index = 0; index < watchers.length; index++) {
-      const watcher = watchers[index] as Watcher;
-      const owner = readOwner(this.thread, watcher);
-      if (!owner) continue;
-      const isAnswering = owner.identity?.isAnswering ?? false;
-      owners[owners.length] = { index: recording.table.add(watcher, owner, ownMs), isAnswering };
+  #add(sample: ProbeSample, sampled: CallbackSamples): void {
+    const { interval, activity, asyncContexts } = sample;
+    const ownMs = activity.suppressedBy ? 0 : max(0, interval.busyMs - interval.callMs);
+    const { subscribers } = this.thread;
+    for (let index = 0; index < subscribers.length; index++) {
+      const subscriber = subscribers[index] as SubscriberState;
+      const asyncContext = readAsyncContext(this.thread, subscriber);
+      if (!asyncContext) continue;
+      const isAnswering = asyncContext.identity?.isAnswering ?? false;
+      asyncContexts[asyncContexts.length] = {
+        index: sampled.table.add(subscriber, asyncContext, ownMs),
+        isAnswering,
+      };
     }
-    recording.add(sample);
+    sampled.add(sample);
   }
 }

@@ -26,9 +26,9 @@ export class PromiseLoop {
   #isKnownLoop = false;
   #unhook: (() => void) | undefined;
 
-  /** It sets the hook only between two microtasks, where the probe has interrupted none of the app's code. */
+  /** Called for each sample. The hook is set only between two microtasks, where no code of the app's is running. */
   see(sample: ProbeSample, mayMatter: boolean): void {
-    if (sample.situation.suppressedBy || !isBetweenMicrotasks(sample.stack)) {
+    if (sample.activity.suppressedBy || !isBetweenMicrotasks(sample.stack)) {
       // With a hook set, the probe may have landed in the very step that the hook is waiting for.
       if (!this.#unhook) this.#blanks = [];
       return;
@@ -39,7 +39,7 @@ export class PromiseLoop {
       this.#unhook ??= createPromiseHook({ init: this.#fill, settled: this.#fill }) as () => void;
   }
 
-  /** For the end of a callback. */
+  /** Called at the end of a callback. Removes the promise hook, if it is still set. */
   end(): void {
     this.#isKnownLoop = false;
     this.#takeBlanks();

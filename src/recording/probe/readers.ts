@@ -12,24 +12,24 @@ export interface Identity {
   readonly isAnswering: boolean;
 }
 
-/** `Context` is what a reporter needs to know of the code that blocked. */
-export interface ContextReader<Context = unknown> {
+/** `Handle` is what a reporter needs to know of the code that blocked. */
+export interface ContextReader<Handle = unknown> {
   /** Undefined when the running code is not this reporter's concern. */
-  readContext(): Context | undefined;
+  readContext(): Handle | undefined;
   /** Undefined, or left out, where requests get no context of their own. */
-  identify?(context: Context): Identity | undefined;
+  identify?(handle: Handle): Identity | undefined;
   /** A copy that later changes by the app do not reach. */
-  keepContext?(context: Context): Context;
-  /** For the end of a callback: the copy, with what the rest of the callback has added to its job's own scope. */
-  updateContext?(kept: Context, job: object): Context;
+  keepContext?(handle: Handle): Handle;
+  /** Called at the end of a callback. Adds to the copy what the rest of the callback set on its job's own scope. */
+  updateContext?(kept: Handle, job: object): Handle;
   /** Values that change when the app turns to other work within one context, such as the user. */
-  marksOf?(context: Context): readonly unknown[];
+  marksOf?(handle: Handle): readonly unknown[];
   /** What the watchdog needs of a context, and of the reporter as it is now, to send a hang. Plain data. */
-  describeContext?(context: Context): object;
+  describeContext?(handle: Handle): object;
   describeReporter?(): object;
 }
 
-/** For a reporter that hears of all the thread's code. */
+/** The reader of a reporter that gets the detections of all the thread's code. */
 export class WholeThreadReader implements ContextReader<true> {
   isOn = true;
 
@@ -38,7 +38,7 @@ export class WholeThreadReader implements ContextReader<true> {
   }
 }
 
-/** For a reporter that hears of the code whose store lists `member`. */
+/** The reader of a test helper, which gets the detections of the code whose async store lists `member`. */
 export class MemberReader implements ContextReader<true> {
   constructor(
     private readonly storage: AsyncLocalStorage<readonly object[]>,

@@ -38,7 +38,9 @@ export function copyScope<Scope extends object>(scope: Scope): Scope {
   for (let index = 0; index < keys.length; index++) {
     const key = keys[index] as PropertyKey;
     const value = ownValue(scope, key);
-    if (isArray(value)) copy[key] = copyList(value);
+    // As with `clone`, the scope's listeners are not told of changes to the copy.
+    if (key === '_scopeListeners') copy[key] = [];
+    else if (isArray(value)) copy[key] = copyList(value);
     else copy[key] = CHANGED_IN_PLACE[key] ? copyFields(value, {}) : value;
   }
   return copy as Scope;

@@ -27,7 +27,7 @@ export interface SdkGetters {
   ofClient: Pick<Client, 'getOptions' | 'getIntegrationByName' | 'getEventProcessors'>;
 }
 
-/** A client that has a monitor. `boundTo` is the scope that `init` gave it to. */
+/** A client that has the integration. `boundTo` is the scope that `init` gave it to. */
 export interface Attached {
   client: Client;
   boundTo: Scope | undefined;
@@ -75,7 +75,7 @@ export class SentryReader implements ContextReader<ScopeContext> {
   constructor(
     private readonly client: Client,
     private readonly sdk: SdkGetters,
-    /** All the clients that have a monitor, oldest first. */
+    /** All the clients that have the integration, oldest first. */
     private readonly attached: readonly Attached[],
     private readonly requestsHaveScopes: boolean,
   ) {}

@@ -1,55 +1,80 @@
-// The memory that a watched thread shares with the watchdog thread.
-import { max } from './built-ins';
+// The memory that a watched thread shares with the watchdog thread. Each slot has one writer, named above its group.
+import { loadFlag, max } from './built-ins';
 
 /** Indexes of times, all on the watched thread's clock. */
 export const TIME = {
+  // The heartbeat writes these.
   lastBeat: 0,
-  probePosted: 1,
-  /** When the watchdog is next due to wake; Infinity while it is starting or busy. */
-  watchdogDue: 2,
-  /** All the time for which the whole process stood still. */
-  frozenTotal: 3,
-  stallThreshold: 4,
+  stallThreshold: 1,
   /** How long after a beat the watchdog starts to probe. */
-  patience: 5,
-  /** Since when the probes have met the same callback; Infinity between two. */
-  sameWorkSince: 6,
-  /** All the time for which the thread has waited for a CPU. The watchdog reads it, since a probe may read no file. */
-  cpuWaitTotal: 7,
+  probeDelay: 2,
+
+  // The probe writes this.
+  /** Since when the probes have met the same callback. Infinity between two callbacks. */
+  sameWorkSince: 3,
+
+  // The watchdog writes these.
+  probePosted: 4,
+  /** When the watchdog is next due to wake. Infinity while it is starting or busy. */
+  watchdogDue: 5,
+  /** All the time for which the whole process stood still. */
+  frozenTotal: 6,
   /** When the watchdog was due, and when it woke, the last time that it overslept. */
-  lastFreezeFrom: 8,
-  lastFreezeUntil: 9,
+  lastFreezeFrom: 7,
+  lastFreezeUntil: 8,
+  /** All the time for which the thread has waited for a CPU. The watchdog reads it, since a probe may read no file. */
+  cpuWaitTotal: 9,
 } as const;
 
+/** Indexes of flags, which are 0 or 1. */
 export const FLAG = {
-  probePending: 0,
-  /** The watchdog is in the middle of posting a probe. */
-  posting: 1,
-  /** No probe may be posted. */
-  holdProbes: 2,
-  /** The watchdog has an inspector session. */
-  hasSession: 3,
-  /** The watchdog is to close its session and open no other. */
-  closeSession: 4,
-  /** Before it does, it waits for the probes that are running in workers, for up to `PROBE_END_WAIT_MS`. */
-  awaitsProbes: 5,
-  /** A probe is running on this thread. */
-  inProbe: 6,
-  /** A probe was sent to this worker, and may still be on its way through the main thread. */
-  probeUnanswered: 7,
+  // The probe writes these.
+  /** A probe is pending while this differs from `probeAsked`. */
+  probeAnswered: 0,
+  inProbe: 1,
   /** The last two probes found the code at one place, so the watchdog is to ask V8 whether it is paused. */
-  mayBePaused: 8,
-  /** V8 has told the watchdog that a debugger has paused the thread. */
-  isPaused: 9,
+  mayBePaused: 2,
+
+  // The probe gate writes this.
+  /** No probe may be posted. */
+  holdProbes: 3,
+
+  // The thread's link with the watchdog writes these.
+  /** The watchdog is to close its inspector session and open no other. */
+  closeSession: 4,
   /** The thread tells the watchdog before it terminates a worker. */
-  announcesTerminations: 10,
-  /** The thread has an inspector port open, so what `console` was given is kept for a debugger. */
-  hasInspectorPort: 11,
+  announcesTerminations: 5,
+
+  // The stall recorder writes this.
+  /** The thread has an inspector port open, so the values that `console` was given are kept for a debugger. */
+  hasInspectorPort: 6,
+
+  // The watchdog writes these, and they come last so that they can be cleared together when it has ended.
+  /** The watchdog sets this to the opposite of `probeAnswered` to ask for a probe. */
+  probeAsked: 7,
+  /** The watchdog is in the middle of posting a probe. */
+  posting: 8,
+  hasSession: 9,
+  /** The watchdog is waiting for probes that are running in workers, before it closes its session. */
+  awaitsProbes: 10,
+  /** A probe was sent to this worker, and may still be on its way through the main thread. */
+  probeInTransit: 11,
+  /** V8 has told the watchdog that a debugger has paused the thread. */
+  isPaused: 12,
 } as const;
 
 export interface SharedState {
   times: Float64Array;
   flags: Int32Array;
+}
+
+export function isProbePending(flags: Int32Array): boolean {
+  return loadFlag(flags, FLAG.probeAsked) !== loadFlag(flags, FLAG.probeAnswered);
+}
+
+/** Called on the watched thread when a probe has run, or is no longer wanted. */
+export function answerProbe(flags: Int32Array): void {
+  flags[FLAG.probeAnswered] = flags[FLAG.probeAsked] as number;
 }
 
 // Scheduling alone can make a thread this late.

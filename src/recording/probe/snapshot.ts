@@ -1,66 +1,70 @@
 // Reads whose code is running, and which requests are open.
-import { lookUp } from './built-ins';
+import { lookUp, storeOf } from './built-ins';
 import type { Identity } from './readers';
-import type { SuppressedBy, ThreadState, Watcher } from './thread-state';
+import type { SuppressedBy, ThreadState, SubscriberState } from './thread-state';
 
-/** A monitor whose concern the running code is, with what its reader read. */
-export interface Owner {
-  readonly monitorId: number;
-  readonly context: unknown;
+/** What one subscriber's reader read of the running code. Code that is not its concern has no entry. */
+export interface AsyncContext {
+  readonly subscriberId: number;
+  readonly handle: unknown;
   readonly identity: Identity | undefined;
   /** When its request was answered, if it has been. */
   readonly requestEndedAt: number | undefined;
 }
 
-export interface Situation {
+export interface Activity {
   readonly suppressedBy: SuppressedBy | undefined;
   /** How many requests have no response yet, and how many are open. */
   readonly waiting: number;
   readonly inFlight: number;
-  readonly hasHttp2Streams: boolean;
+  /** The running code was started by an HTTP/2 request that is still open. */
+  readonly isInHttp2Request: boolean;
   /** While only one request is waiting, a number that stands for it. */
   readonly soleRequest: number | undefined;
 }
 
-export interface Moment {
-  readonly situation: Situation;
-  readonly owners: readonly Owner[];
+export interface Snapshot {
+  readonly activity: Activity;
+  readonly asyncContexts: readonly AsyncContext[];
 }
 
-export function readSituation({ requests, suppression }: ThreadState): Situation {
+export function readActivity({ requests, suppression }: ThreadState): Activity {
   const waiting = requests.waiting.length;
   return {
     suppressedBy: suppression.current(),
     waiting,
     inFlight: waiting + requests.answering.length,
-    hasHttp2Streams: requests.http2Streams > 0,
+    isInHttp2Request: storeOf(requests.http2Request)?.isOpen ?? false,
     soleRequest: waiting === 1 ? requests.started : undefined,
   };
 }
 
-/** Its context is the app's live one, and must not be kept without `keepOwner`. */
-export function readOwner({ requests }: ThreadState, { id, reader }: Watcher): Owner | undefined {
+/** The handle is the app's live object, so it must go through `keepAsyncContext` before it is kept. */
+export function readAsyncContext(
+  { requests }: ThreadState,
+  { id, reader }: SubscriberState,
+): AsyncContext | undefined {
   const context = reader.readContext();
   if (context === undefined) return undefined;
   const identity = reader.identify?.(context);
   const ended = identity?.job && !identity.isAnswering ? lookUp(requests.ended, identity.job) : undefined;
-  return { monitorId: id, context, identity, requestEndedAt: ended?.at };
+  return { subscriberId: id, handle: context, identity, requestEndedAt: ended?.at };
 }
 
-export function keepOwner(
-  { reader }: Watcher,
-  { monitorId, context, identity, requestEndedAt }: Owner,
-): Owner {
-  return { monitorId, context: reader.keepContext?.(context) ?? context, identity, requestEndedAt };
+export function keepAsyncContext(
+  { reader }: SubscriberState,
+  { subscriberId, handle, identity, requestEndedAt }: AsyncContext,
+): AsyncContext {
+  return { subscriberId, handle: reader.keepContext?.(handle) ?? handle, identity, requestEndedAt };
 }
 
-/** The owners' contexts are copies, which later changes by the app do not reach. */
-export function keepMoment(thread: ThreadState): Moment {
-  const owners: Owner[] = [];
-  for (let index = 0; index < thread.watchers.length; index++) {
-    const watcher = thread.watchers[index] as Watcher;
-    const owner = readOwner(thread, watcher);
-    if (owner) owners[owners.length] = keepOwner(watcher, owner);
+/** The handles in the snapshot are copies, which later changes by the app do not reach. */
+export function takeSnapshot(thread: ThreadState): Snapshot {
+  const asyncContexts: AsyncContext[] = [];
+  for (let index = 0; index < thread.subscribers.length; index++) {
+    const subscriber = thread.subscribers[index] as SubscriberState;
+    const asyncContext = readAsyncContext(thread, subscriber);
+    if (asyncContext) asyncContexts[asyncContexts.length] = keepAsyncContext(subscriber, asyncContext);
   }
-  return { situation: readSituation(thread), owners };
+  return { activity: readActivity(thread), asyncContexts };
 }

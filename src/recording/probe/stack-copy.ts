@@ -73,7 +73,7 @@ const CAPTURE_SOURCE = `{
   };
 }`;
 
-/** It stands in for a `Map`, whose methods the app can replace. */
+/** A plain object stands in for a `Map`, whose methods the app can replace. */
 const newTable = <Value>(): Table<Value> => ({ __proto__: null }) as unknown as Table<Value>;
 
 let capture: Capture | undefined;
@@ -81,7 +81,7 @@ let capture: Capture | undefined;
 let knownFrames = newTable<Table<CallSiteCopy>>();
 let knownFrameCount = 0;
 
-/** Making the realm takes milliseconds, so it is done when a monitor starts. */
+/** Making the realm takes milliseconds, so it is done when the monitor starts. */
 export function prepareStackCopies(): Capture {
   capture ??= runInContext(CAPTURE_SOURCE, createContext()) as Capture;
   return capture;

@@ -10,13 +10,13 @@ export const MainError = runInThisContext('Error') as ErrorConstructor;
 const thisProcess = process;
 const readSourceMapsEnabled = ownProperty(process, 'sourceMapsEnabled')?.get;
 
-function hasForeignFormatter(host: ErrorConstructor): boolean {
-  const property = ownProperty(host, 'prepareStackTrace');
+function hasForeignFormatter(errorClass: ErrorConstructor): boolean {
+  const property = ownProperty(errorClass, 'prepareStackTrace');
   if (property?.get) return true;
   return property?.value !== undefined && ownString(property.value, 'name') !== 'ErrorPrepareStackTrace';
 }
 
-/** It runs no formatter. */
+/** Tells which formatter is set, without running it. */
 export function readStackFormatter(): StackFormatter {
   if (hasForeignFormatter(OwnError) || hasForeignFormatter(MainError)) return 'foreign';
   return readSourceMapsEnabled && apply(readSourceMapsEnabled, thisProcess, [])

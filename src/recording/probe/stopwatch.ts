@@ -3,8 +3,8 @@ import type { CallClock } from './call-clock';
 import { frozenMs, type SharedState } from './shared-state';
 import type { SuppressionState } from './thread-state';
 
-/** A stretch of the thread's time, and what parts of it went on. */
-export interface Lap {
+/** The time between two probes, and how much of it went on what. */
+export interface Interval {
   spanMs: number;
   /** The span less the time in which the loop was idle or the work suppressed. */
   busyMs: number;
@@ -16,6 +16,13 @@ export interface Lap {
   waitedMs: number;
 }
 
+/** How long the event loop was held in the interval. */
+export function heldMsOf({ busyMs, frozenMs, waitedMs }: Interval): number {
+  // A watchdog that waits for a CPU oversleeps just as a frozen one does.
+  return max(0, busyMs - max(0, frozenMs - waitedMs));
+}
+
+/** Reads the thread's running totals of time, and gives how much each has grown since the last reading. */
 export class Stopwatch {
   /** A running call counts as one from this length on. */
   minCallMs = 0;
@@ -32,13 +39,13 @@ export class Stopwatch {
     private readonly callClock: CallClock,
   ) {}
 
-  /** Leaves the waits for a CPU up to this total out of the next lap. */
+  /** Leaves the waits for a CPU up to this total out of the next interval. */
   skipWaits(totalWaitMs: number): void {
     this.#waitedMs = totalWaitMs;
   }
 
-  /** The time since the last lap. `totalWaitMs` is the latest reading of the thread's wait for a CPU. */
-  lap(at: number, totalWaitMs: number): Lap {
+  /** The time since the last interval. `totalWaitMs` is the latest reading of the thread's wait for a CPU. */
+  interval(at: number, totalWaitMs: number): Interval {
     const { callClock } = this;
     const runningMs = callClock.isOpen ? at - callClock.startedAt : 0;
     const callMs = callClock.totalMs + (runningMs >= this.minCallMs ? runningMs : 0);
@@ -47,7 +54,7 @@ export class Stopwatch {
     const frozen = frozenMs(this.shared, at);
     const spanMs = at - this.#at;
     const notBusyMs = idleMs - this.#idleMs + uncountedMs - this.#uncountedMs;
-    const lap = {
+    const interval = {
       spanMs,
       busyMs: min(spanMs, max(0, spanMs - notBusyMs)),
       frozenMs: frozen - this.#frozenMs,
@@ -59,7 +66,7 @@ export class Stopwatch {
     this.#frozenMs = frozen;
     this.#uncountedMs = uncountedMs;
     this.#callMs = callMs;
-    this.#waitedMs += lap.waitedMs;
-    return lap;
+    this.#waitedMs += interval.waitedMs;
+    return interval;
   }
 }

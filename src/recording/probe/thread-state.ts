@@ -6,7 +6,7 @@ import type { ContextReader } from './readers';
 /** Why blocking does not count here: the app said so, or it is this package's or the SDK's own work. */
 export type SuppressedBy = 'app' | 'self';
 
-/** `monitor/suppression.ts` writes it. */
+/** Only `Suppression` writes this. */
 export class SuppressionState {
   readonly storage = new AsyncLocalStorage<SuppressedBy | undefined>();
   isStorageInUse = false;
@@ -17,11 +17,11 @@ export class SuppressionState {
   /** 0 while no such step runs. */
   uncountedSince = 0;
   /** Another release's suppression, whose `current` reads only its own fields and async store, as this one does. */
-  ofFirstEngine: { current(): SuppressedBy | undefined; dropInherited(): void } | undefined;
+  ofOtherRelease: { current(): SuppressedBy | undefined; dropInherited(): void } | undefined;
 
   current(): SuppressedBy | undefined {
     if (this.isInOwnStep || this.isOutOfWork) return 'self';
-    return (this.isStorageInUse ? storeOf(this.storage) : undefined) ?? this.ofFirstEngine?.current();
+    return (this.isStorageInUse ? storeOf(this.storage) : undefined) ?? this.ofOtherRelease?.current();
   }
 
   /** All the time up to `at` that went on suppressed steps and idle waits. */
@@ -30,7 +30,7 @@ export class SuppressionState {
   }
 }
 
-/** `monitor/requests.ts` writes it. */
+/** Only `Requests` writes this. */
 export interface RequestsState {
   /** The open requests whose response has not begun, and the rest. Only their number is read. */
   readonly waiting: readonly unknown[];
@@ -38,10 +38,11 @@ export interface RequestsState {
   /** By each request's own scope. */
   readonly ended: WeakMap<object, { at: number }>;
   started: number;
-  http2Streams: number;
+  /** Holds the HTTP/2 request that the running code belongs to, since most versions of the SDK give it no scope. */
+  readonly http2Request: AsyncLocalStorage<{ isOpen: boolean }>;
 }
 
-/** Tells `monitor/callbacks.ts` to watch for the end of the running callback. */
+/** Tells `Callbacks` to watch for the end of the running callback. */
 export class CallbackEndSignal {
   /** Resolves a promise that was made earlier, since a probe may not touch Node's queues. */
   resolve: (() => void) | undefined;
@@ -56,7 +57,7 @@ export class CallbackEndSignal {
 export type HangClaim = Int32Array;
 export const CLAIM = { offered: 0, accepted: 1, sending: 2, sent: 3, released: 4 } as const;
 
-/** One monitor's part in hangs. */
+/** What a probe needs in order to offer one subscriber's hangs to the watchdog. */
 export interface HangWatch {
   readonly thresholdMs: number;
   /** Plain data that was prepared between callbacks. It goes to the watchdog unread. */
@@ -65,11 +66,11 @@ export interface HangWatch {
   readonly claims: { call?: HangClaim; stall?: HangClaim };
 }
 
-/** The part of a monitor that probes and wrappers use. */
-export interface Watcher {
+/** The part of a subscriber that probes and wrappers use. */
+export interface SubscriberState {
   readonly id: number;
   readonly reader: ContextReader;
-  /** Undefined for a monitor that sends no hang early. */
+  /** Undefined for a subscriber that sends no hang early. */
   readonly hangs: HangWatch | undefined;
 }
 
@@ -77,6 +78,6 @@ export interface ThreadState {
   readonly suppression: SuppressionState;
   readonly requests: RequestsState;
   readonly callbackEnd: CallbackEndSignal;
-  /** `monitor/monitors.ts` writes it. */
-  watchers: readonly Watcher[];
+  /** Only `Subscribers` writes this. */
+  subscribers: readonly SubscriberState[];
 }

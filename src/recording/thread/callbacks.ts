@@ -1,9 +1,9 @@
 // The one notion of "this callback": an entry from the event loop, with its microtasks and ticks. Node has no
 // id for that. `executionAsyncId()` is the same for all requests of a connection, and changes at each `await`.
 import { AsyncResource } from 'node:async_hooks';
-import { CallbackEndSignal } from '../probe/thread-state';
 import { guard } from '../../util/guard';
 import { nextTick, queueMicrotask, runDetached, setTimeout } from '../../util/runtime';
+import { CallbackEndSignal } from '../probe/thread-state';
 
 const MAX_ROUNDS = 32;
 
@@ -24,7 +24,7 @@ export class Callbacks {
     this.#arm();
   }
 
-  /** It changes when a callback that was watched ends. Callbacks that no one watched can share it. */
+  /** The running callback's id. It changes when a watched callback ends, so unwatched callbacks can share an id. */
   get id(): number {
     return this.#id;
   }
@@ -34,7 +34,7 @@ export class Callbacks {
     this.signal.send();
   }
 
-  /** For a moment that is known to lie between two callbacks. */
+  /** Ends the running callback. Called only at a moment that is known to lie between two callbacks. */
   readonly end = (): void => {
     this.#fallback?.close();
     this.#fallback = undefined;
@@ -43,7 +43,9 @@ export class Callbacks {
 
   #arm(): void {
     runDetached(() => {
-      const signalled = new Promise<void>((resolve) => (this.signal.resolve = resolve));
+      const signalled = new Promise<void>((resolve) => {
+        this.signal.resolve = resolve;
+      });
       void signalled.then(guard(() => nextTick(() => this.#check(1))));
     });
   }

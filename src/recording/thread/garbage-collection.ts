@@ -1,29 +1,21 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import { guard } from '../../util/guard';
-import type { LoopSample } from '../turn';
-
-interface Span {
-  startedAt: number;
-  endedAt: number;
-}
+import type { GarbageCollections, Period } from '../turn';
 
 type GcEntry = Pick<PerformanceEntry, 'startTime' | 'duration'> & { detail?: unknown };
 
 const LONG_MS = 5;
 const REMEMBERED = 256;
 
-const withSpan = (spans: readonly Span[], span: Span): Span[] => [...spans.slice(1 - REMEMBERED), span];
+const withPeriod = (periods: readonly Period[], period: Period): Period[] => [
+  ...periods.slice(1 - REMEMBERED),
+  period,
+];
 
-function overlapMs(spans: readonly Span[], { at, spanMs }: Pick<LoopSample, 'at' | 'spanMs'>): number {
-  const overlaps = spans.map((span) => Math.min(span.endedAt, at) - Math.max(span.startedAt, at - spanMs));
-  return overlaps.reduce((total, ms) => total + Math.max(0, ms), 0);
-}
-
-/** A collection is brought on by the whole heap, not by the function that happened to be allocating. */
-export class LongCollections {
-  #pauses: Span[] = [];
-  /** V8 marks a large heap in steps, between callbacks. Node tells of the first and the last only. */
-  #markings: Span[] = [];
+/** Remembers when V8 collected garbage, so that the analysis does not blame that time on the running code. */
+export class GcObserver {
+  #pauses: readonly Period[] = [];
+  #markings: readonly Period[] = [];
   #observer: PerformanceObserver | undefined;
 
   start(): void {
@@ -31,19 +23,10 @@ export class LongCollections {
     this.#observer.observe({ entryTypes: ['gc'] });
   }
 
-  /** The part of the sample's weight that went on collections. Node tells of one a turn of the loop after it. */
-  msDuring(sample: LoopSample): number {
+  /** The latest collections. Node tells of each a turn of the event loop after it. */
+  read(): GarbageCollections {
     this.remember(this.#observer?.takeRecords() ?? []);
-    // What `JSON.parse` allocates is its own doing.
-    if (sample.api !== undefined) return 0;
-    const isMarkingStep =
-      sample.isLate && sample.frames.length === 0 && overlapMs(this.#markings, sample) > 0;
-    return Math.min(sample.weightMs, isMarkingStep ? Infinity : overlapMs(this.#pauses, sample));
-  }
-
-  msBetween(startedAt: number, endedAt: number): number {
-    this.remember(this.#observer?.takeRecords() ?? []);
-    return overlapMs(this.#pauses, { at: endedAt, spanMs: endedAt - startedAt });
+    return { pauses: this.#pauses, markings: this.#markings };
   }
 
   remember(entries: readonly GcEntry[]): void {
@@ -51,16 +34,18 @@ export class LongCollections {
       const endedAt = startedAt + duration;
       const kind = (detail as { kind?: number } | undefined)?.kind;
       const latest = this.#markings.at(-1);
-      if (latest?.endedAt === Infinity) {
-        if (kind === constants.NODE_PERFORMANCE_GC_MAJOR) latest.endedAt = endedAt;
+      if (latest && latest.endedAt === undefined) {
+        if (kind === constants.NODE_PERFORMANCE_GC_MAJOR)
+          this.#markings = this.#markings.with(-1, { ...latest, endedAt });
       } else if (kind === constants.NODE_PERFORMANCE_GC_INCREMENTAL) {
-        this.#markings = withSpan(this.#markings, { startedAt, endedAt: Infinity });
+        this.#markings = withPeriod(this.#markings, { startedAt });
       }
-      if (duration >= LONG_MS) this.#pauses = withSpan(this.#pauses, { startedAt, endedAt });
+      if (duration >= LONG_MS) this.#pauses = withPeriod(this.#pauses, { startedAt, endedAt });
     }
   }
 
   stop(): void {
-    this.#observer = void this.#observer?.disconnect();
+    this.#observer?.disconnect();
+    this.#observer = undefined;
   }
 }

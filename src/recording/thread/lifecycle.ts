@@ -1,6 +1,6 @@
 import type { Server } from 'node:net';
-import type { Milestones } from '../../analysis/boot';
 import { now } from '../../util/runtime';
+import type { Milestones } from '../turn';
 
 const LISTENS_THAT_ARE_BOOT = 10;
 // A process that lives on after this was not shutting down: it may only have looked for a free port.
@@ -22,7 +22,7 @@ export class Lifecycle implements Milestones {
     if (this.listenedAt.length < LISTENS_THAT_ARE_BOOT) this.listenedAt.push(now());
   }
 
-  /** For a listen or a request. Says whether it is the process's first. */
+  /** Called for each listen and each request. Says whether it is the first of either. */
   noteServing(server: Server): boolean {
     if (!this.#servers.has(server) && server.listening) {
       this.#servers.add(server);
@@ -33,7 +33,7 @@ export class Lifecycle implements Milestones {
     return true;
   }
 
-  /** A later sign must not move the start: blocks from before it may be still to be judged. */
+  /** A later sign must not move the start: turns from before that sign may still wait for the analysis. */
   noteStopping(at = now()): void {
     const since = this.stopping && at < this.stopping.until ? this.stopping.since : at;
     this.stopping = { since, until: at + LONGEST_SHUTDOWN_MS };
@@ -48,10 +48,11 @@ export class Lifecycle implements Milestones {
     }
   }
 
-  /** For when no monitor is left to keep this up to date. */
+  /** Called when the last subscriber has gone, since nothing keeps these times up to date after that. */
   clear(): void {
     this.listenedAt = [];
-    this.servingSince = this.stopping = undefined;
+    this.servingSince = undefined;
+    this.stopping = undefined;
     this.#servers.clear();
   }
 }

@@ -2,17 +2,14 @@
 import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Server } from 'node:net';
-import type { Host } from '../../monitor/host';
 import { captureStack } from '../../stack/capture/capture';
 import { guard, subscribe } from '../../util/guard';
 import { SlotSet } from '../../util/patch';
 import { compileWrapper, SKIP, type Token } from '../../util/wrapper';
+import type { Thread } from '../thread';
 
 export interface ProcessListener {
   onRequest(): void;
-  currentJob(): object | undefined;
-  /** The first listen or request. */
-  onServing(): void;
   /** The event loop is empty. Returns whether that has given it work again. */
   onOutOfWork(): boolean;
   onExit(): void;
@@ -28,7 +25,7 @@ export class ProcessEvents {
   #hasTakenRequest = false;
 
   constructor(
-    private readonly host: Host,
+    private readonly thread: Thread,
     private readonly listener: ProcessListener,
   ) {}
 
@@ -48,19 +45,20 @@ export class ProcessEvents {
     else this.#slots.removeAll();
   }
 
-  /** For when another package has replaced `process.emit` with one that does not call ours. */
+  /** A fallback, in case another package has replaced `process.emit` with a function that does not call ours. */
   readonly #onBeforeExit = guard(() => this.listener.onOutOfWork());
   readonly #onExit = guard(() => this.listener.onExit());
+  readonly #currentJob = guard(() => this.thread.subscribers.currentJob());
 
   readonly #beforeEmit = (_: unknown, event: unknown): Token | undefined => {
-    const { host } = this;
+    const { thread } = this;
     if (!this.#isOn) return undefined;
-    if (ENDINGS.has(event)) host.lifecycle.noteStopping();
+    if (ENDINGS.has(event)) thread.lifecycle.noteStopping();
     if (event !== 'beforeExit') return undefined;
     // Node emits it again when our work is done, and the app's listeners get that one.
     if (this.listener.onOutOfWork()) return SKIP;
-    host.suppression.setOutOfWork(true);
-    host.callbacks.watch();
+    thread.suppression.setOutOfWork(true);
+    thread.callbacks.watch();
     return undefined;
   };
 
@@ -75,7 +73,7 @@ export class ProcessEvents {
   readonly #channels = {
     'tracing:net.server.listen:asyncStart': this.#onWillListen,
     'tracing:net.server.listen:asyncEnd': ({ server }: { server: Server }): void => {
-      this.host.lifecycle.noteListen();
+      this.thread.lifecycle.noteListen();
       this.#onServing(server);
       // Before Node 22.17 there is no channel for HTTP/2 requests.
       if (!('updateSettings' in server) || this.#http2Servers.has(server)) return;
@@ -89,28 +87,30 @@ export class ProcessEvents {
       response: ServerResponse;
     }): void => {
       this.#onRequest();
-      this.host.requests.start(response);
+      this.thread.requests.start(response);
       this.#onServing(server);
     },
     'http.server.response.finish': ({ response }: { response: ServerResponse }): void =>
-      this.host.requests.finish(response, this.listener.currentJob()),
+      this.thread.requests.finish(response, this.#currentJob()),
   };
 
   readonly #onStream = guard((stream: ServerHttp2Stream): void => {
     if (!this.#isOn) return;
     this.#onRequest();
-    this.host.requests.startStream(stream);
+    // Before Node 24 the first async store slows every promise. Where there are scopes, the SDK has one already.
+    this.thread.requests.startStream(stream, this.#currentJob() !== undefined);
   });
 
   #onRequest(): void {
     this.#hasTakenRequest = true;
-    this.host.suppression.dropInherited();
+    this.thread.suppression.dropInherited();
     // One read from a socket can hold several requests, and each is a callback of its own.
-    this.host.callbacks.end();
+    this.thread.callbacks.end();
     this.listener.onRequest();
   }
 
   #onServing(server: Server): void {
-    if (this.host.lifecycle.noteServing(server)) this.listener.onServing();
+    if (this.thread.lifecycle.noteServing(server))
+      this.thread.subscribers.forEach((each) => each.stopWaitingForBoot());
   }
 }

@@ -1,5 +1,5 @@
-import type { QueuedRequests } from '../../policy/block';
 import { now, runDetached, setImmediate } from '../../util/runtime';
+import type { QueuedRequests } from '../turn';
 
 // A block in the poll phase is followed by one turn's end, and then by the turn that reads what was waiting.
 const TURNS_TO_READ = 2;
@@ -9,8 +9,7 @@ const MAX_TURNS = 200;
 
 /** Counts the requests that were waiting on their sockets while one turn held the loop. */
 export class QueueCount {
-  #count = 0;
-  #readUntil: number | undefined;
+  readonly #counter: { count: number; readUntil: number | undefined } = { count: 0, readUntil: undefined };
   #turn = 0;
   #lastTurn = TURNS_TO_CONNECT;
   /** Connections that were answered after the block. Their next request was sent later still. */
@@ -24,26 +23,14 @@ export class QueueCount {
     return this.#turn === 0;
   }
 
-  /** Those that are read from now on. */
+  /** Gives a count of the requests that are read from now on. */
   fromNow(): QueuedRequests {
-    const before = this.#count;
-    const [count, readUntil] = [
-      (): number => this.#count - before,
-      (): number | undefined => this.#readUntil,
-    ];
-    return {
-      get count(): number {
-        return count();
-      },
-      get readUntil(): number | undefined {
-        return readUntil();
-      },
-    };
+    return { counter: this.#counter, countedBefore: this.#counter.count };
   }
 
   noteRequest(isOnNewConnection: boolean, socket?: object): void {
     if (this.#answered.has(socket)) return;
-    if (isOnNewConnection || this.#turn < TURNS_TO_READ) this.#count++;
+    if (isOnNewConnection || this.#turn < TURNS_TO_READ) this.#counter.count++;
     if (isOnNewConnection) this.#lastTurn = this.#turn + TURNS_TO_CONNECT;
   }
 
@@ -54,7 +41,7 @@ export class QueueCount {
   readonly #onTurn = (): void => {
     if (++this.#turn < Math.min(this.#lastTurn, MAX_TURNS)) return void setImmediate(this.#onTurn);
     this.#answered.clear();
-    this.#readUntil = now();
+    this.#counter.readUntil = now();
     this.onDone();
   };
 }

@@ -1,11 +1,12 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
-import type { QueuedRequests } from '../../policy/block';
-import { ownValue } from '../probe/built-ins';
-import type { RequestsState } from '../probe/thread-state';
 import { guard } from '../../util/guard';
 import { now } from '../../util/runtime';
 import { SweptList } from '../../util/swept-list';
+import { ownValue } from '../probe/built-ins';
+import type { RequestsState } from '../probe/thread-state';
+import type { QueuedRequests } from '../turn';
 import { QueueCount } from './queued-requests';
 
 type Response = ServerResponse | ServerHttp2Stream;
@@ -45,7 +46,7 @@ function expressRouteOf(response: Response): ExpressRoute | undefined {
 
 /** The requests that this thread's servers are handling. Nothing here costs more because many are open. */
 export class Requests {
-  /** Those whose response had not begun when they were last looked at, and the rest, such as event streams. */
+  /** The requests whose response had not begun at the last sweep, and the rest, such as event streams. */
   readonly #waiting = new SweptList<Response>();
   readonly #answering = new SweptList<Response>();
   readonly #ended = new WeakMap<object, { at: number; route: ExpressRoute | undefined }>();
@@ -55,7 +56,7 @@ export class Requests {
     answering: this.#answering.items,
     ended: this.#ended,
     started: 0,
-    http2Streams: 0,
+    http2Request: new AsyncLocalStorage(),
   };
 
   get waiting(): number {
@@ -74,13 +75,15 @@ export class Requests {
     }
   }
 
-  startStream(stream: ServerHttp2Stream): void {
+  /** Called before the app's own listeners. `isTracked` marks the code that they start as the stream's. */
+  startStream(stream: ServerHttp2Stream, isTracked: boolean): void {
+    const request = { isOpen: true };
     this.#add(stream);
-    this.state.http2Streams++;
+    if (isTracked) this.state.http2Request.enterWith(request);
     stream.once(
       'close',
       guard(() => {
-        this.state.http2Streams--;
+        request.isOpen = false;
         this.#delete(stream);
       }),
     );
@@ -100,7 +103,7 @@ export class Requests {
     this.#answering.sweep(count, isOpen);
   }
 
-  /** The part of `sweep` that suits the middle of a callback, whose own response may have begun. */
+  /** Drops closed requests only. A full `sweep` in mid-callback could count the running request as answered. */
   dropClosed(count: number): void {
     this.#waiting.sweep(count, isOpen);
   }
@@ -121,13 +124,13 @@ export class Requests {
     return route && `${route.method as string} ${route.isMounted ? '…' : ''}${route.path}`;
   }
 
-  /** For the end of a long callback. */
+  /** Called at the end of a long callback. Starts to count the requests that were waiting on their sockets. */
   countQueued(): QueuedRequests {
     const latest = this.#queueCounts.at(-1);
     if (latest?.isInFirstTurn) return latest.fromNow();
-    const count: QueueCount = new QueueCount(
-      () => (this.#queueCounts = this.#queueCounts.filter((other) => other !== count)),
-    );
+    const count: QueueCount = new QueueCount(() => {
+      this.#queueCounts = this.#queueCounts.filter((other) => other !== count);
+    });
     this.#queueCounts = [...this.#queueCounts, count];
     return count.fromNow();
   }
@@ -135,6 +138,7 @@ export class Requests {
   clear(): void {
     this.#waiting.clear();
     this.#answering.clear();
+    this.state.http2Request.disable();
   }
 
   #add(response: Response): void {

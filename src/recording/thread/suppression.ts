@@ -1,14 +1,15 @@
 import { executionAsyncId } from 'node:async_hooks';
 import type { Server } from 'node:net';
-import { type SuppressedBy, SuppressionState } from '../probe/thread-state';
 import { guard, subscribe } from '../../util/guard';
 import { now, runDetached } from '../../util/runtime';
+import { type SuppressedBy, SuppressionState } from '../probe/thread-state';
 
 // Before Node 24, a storage that is in use costs every promise and callback of the app. So it is used only
 // where suppression has to follow an `await`, and put away when the package's own work is long done.
 const OWN_WORK_LASTS_MS = 30_000;
 const SERVER_WILL_LISTEN = 'tracing:net.server.listen:asyncStart';
 
+/** Keeps track of the code whose blocking does not count: `withoutBlockingDetection`, and the package's own work. */
 export class Suppression {
   readonly state = new SuppressionState();
   #lastUsedByAppAt = -Infinity;
@@ -23,7 +24,7 @@ export class Suppression {
     return this.#lastUsedByAppAt;
   }
 
-  /** False if the clock is running already. */
+  /** Starts to time a step that is no part of any stall. False if such a step is being timed already. */
   beginUncounted(): boolean {
     if (this.state.uncountedSince !== 0) return false;
     this.state.uncountedSince = now();
@@ -41,14 +42,19 @@ export class Suppression {
     this.state.isOutOfWork = isOutOfWork;
   }
 
+  /** Counts code that another release of this package has suppressed as suppressed here too. */
+  alsoFollow(other: SuppressionState['ofOtherRelease']): void {
+    this.state.ofOtherRelease = other;
+  }
+
   current(): SuppressedBy | undefined {
     return this.state.current();
   }
 
-  /** `current` for a loop of calls. */
+  /** Gives the same as `current`, but looks the store up only once for a loop of calls. */
   currentQuickly(): SuppressedBy | undefined {
-    const { isStorageInUse, isInOwnStep, isOutOfWork, ofFirstEngine } = this.state;
-    if (ofFirstEngine || !isStorageInUse || !this.#isStoredByResource || isInOwnStep || isOutOfWork)
+    const { isStorageInUse, isInOwnStep, isOutOfWork, ofOtherRelease } = this.state;
+    if (ofOtherRelease || !isStorageInUse || !this.#isStoredByResource || isInOwnStep || isOutOfWork)
       return this.current();
     const id = executionAsyncId();
     if (id === 0 || id !== this.#rememberedId) this.#remembered = this.current();
@@ -76,18 +82,19 @@ export class Suppression {
   /** Suppresses `run` and all that it starts, outside any request. */
   readonly runOwnWork = <Result>(run: () => Result): Result => runDetached(() => this.run('self', run));
 
-  /** For the start of a connection or a request, which inherits the context that its server was started in. */
+  /** Called as a connection or a request starts, so that it does not inherit suppression from its server's start. */
   readonly dropInherited = guard((): void => {
     if (this.#storage.getStore() !== undefined) this.#storage.enterWith(undefined);
-    this.state.ofFirstEngine?.dropInherited();
+    this.state.ofOtherRelease?.dropInherited();
     this.#rememberedId = 0;
   });
 
-  /** For between callbacks. */
-  rest(): void {
+  /** Called every second, between callbacks. Switches the storage off once nothing needs it. */
+  runMaintenance(): void {
     // A `vm` time-out or a stack overflow can end a step without its `finally`.
     this.state.isInOwnStep = false;
-    this.state.uncountedSince = this.#rememberedId = 0;
+    this.state.uncountedSince = 0;
+    this.#rememberedId = 0;
     if (this.#storageNeededUntil === 0 || now() < this.#storageNeededUntil) return;
     this.#storageNeededUntil = 0;
     this.state.isStorageInUse = false;

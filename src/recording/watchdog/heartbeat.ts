@@ -31,7 +31,7 @@ export class Heartbeat {
     if (wasRunning) this.onQuicker();
   }
 
-  /** The watchdog starts to probe when its patience, counted from `at`, has run out. */
+  /** The watchdog starts to probe if there is no other beat within the probe delay after `at`. */
   beat(at: number): void {
     this.shared.times[TIME.lastBeat] = at;
   }
@@ -45,7 +45,7 @@ export class Heartbeat {
     this.#workedMs += workedMs;
   }
 
-  /** For any sign of work. */
+  /** Goes back to the busy interval. Called at any sign of work. */
   quicken(): void {
     const wasIdle = this.#idleBeats >= IDLE_AFTER_BEATS;
     this.#idleBeats = 0;
@@ -68,7 +68,7 @@ export class Heartbeat {
   #restart(part: number): void {
     const wantedMs = timeOf(this.shared, TIME.stallThreshold) * part;
     const intervalMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
-    this.shared.times[TIME.patience] = intervalMs * SLACK;
+    this.shared.times[TIME.probeDelay] = intervalMs * SLACK;
     this.beat(now());
     this.stop();
     this.#timer = runDetached(() => setInterval(this.#tick, intervalMs).unref());

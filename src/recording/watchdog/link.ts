@@ -1,9 +1,9 @@
 import vm from 'node:vm';
 import { MessagePort, threadId } from 'node:worker_threads';
-import { findCpuCounters } from '../thread/cpu-wait';
-import { type HangHandover, postToChannel, postToPort } from '../probe/hang-handover';
 import { clockOffsetMs, now, runDetached } from '../../util/runtime';
-import { LIFE, type Port, tellWatchdog, type WatchedThread } from './protocol';
+import { type HangHandover, postToChannel, postToPort } from '../probe/hang-handover';
+import { findCpuCounters } from '../thread/cpu-wait';
+import { LIFE, newLife, type Port, tellWatchdog, type WatchedThread } from './protocol';
 import { FLAG, type SharedState, waitUntilClear } from './shared-state';
 import { beforeTermination } from './termination';
 
@@ -11,7 +11,7 @@ import { beforeTermination } from './termination';
 export abstract class Link {
   #port: Port | undefined;
   readonly #cpuCounters = findCpuCounters();
-  protected life = new Int32Array(new SharedArrayBuffer(4));
+  protected life = newLife();
   protected readonly probeName = `sentry-blocking-detection.probe.${threadId}.${now()}`;
   // The inspector evaluates in the thread's main realm, which under Jest is not ours.
   readonly #mainGlobal = vm.runInThisContext('globalThis') as object;
@@ -31,12 +31,12 @@ export abstract class Link {
   /** The watchdog is watching, or is not worth waiting for. */
   abstract readonly isSettled: boolean;
 
-  /** For the end of a turn, which is at `at`. */
-  keepInTouch?(at: number): void;
+  /** Called at the end of each turn. A worker uses it to find a watchdog that has started or restarted. */
+  askToBeWatched?(at: number): void;
 
   /** Has the watchdog look at the shared times again. */
-  rouse(): void {
-    Atomics.notify(this.life, 0);
+  wakeWatchdog(): void {
+    Atomics.notify(this.life, LIFE.isStopped);
   }
 
   /** Wraps `Worker#terminate`. The watchdog probes no worker until the main thread has. */
@@ -49,7 +49,7 @@ export abstract class Link {
   }
 
   stopProbing(): void {
-    Atomics.store(this.life, 0, LIFE.stopped);
+    Atomics.store(this.life, LIFE.isStopped, 1);
   }
 
   stop(): void {

@@ -1,4 +1,4 @@
-import { SHORTEST_CALLBACK_MS } from '../../analysis/stalls';
+import { SHORTEST_CALLBACK_MS } from '../../harm';
 
 const BURST = 400;
 const REFILL_MS = 50;
@@ -12,7 +12,7 @@ export class ProbeBudget {
   #credit = BURST;
   #spentAt = 0;
 
-  /** For the end of a sampled callback. Says whether close sampling can go on. */
+  /** Called at the end of a sampled callback. Says whether probes can go on at their full rate. */
   spend(at: number, samples: number, sampledMs: number, thresholdMs: number): boolean {
     const isQuick = 2 * sampledMs < SHORTEST_CALLBACK_MS;
     const cost = sampledMs >= thresholdMs / 2 ? 0 : isQuick ? QUICK_CALLBACK_COST : samples;

@@ -1,6 +1,6 @@
 import { Session } from 'node:inspector';
 import { parentPort } from 'node:worker_threads';
-import { type InspectorRequest, LIFE, type WatchedThread } from './protocol';
+import { hasEnded, type InspectorRequest, type WatchedThread } from './protocol';
 import { FLAG } from './shared-state';
 import { WorkerSessions } from './worker-sessions';
 
@@ -24,7 +24,8 @@ export class ProbeSession {
 
   /** A worker that has ended cannot be reached, nor one whose session has not come through yet. */
   post(thread: WatchedThread, requests: readonly InspectorRequest[]): 'posted' | 'refused' | 'unreachable' {
-    const [{ flags }, mainFlags] = [thread.shared, this.main.shared.flags];
+    const { flags } = thread.shared;
+    const mainFlags = this.main.shared.flags;
     for (const each of [flags, mainFlags]) Atomics.store(each, FLAG.posting, 1);
     try {
       // A termination that is announced later than this waits for `posting` to clear.
@@ -35,7 +36,7 @@ export class ProbeSession {
         isHeld ||
         (thread !== this.main && !Atomics.load(mainFlags, FLAG.announcesTerminations)) ||
         Atomics.load(mainFlags, FLAG.closeSession) ||
-        Atomics.load(thread.life, 0) === LIFE.stopped
+        hasEnded(thread.life)
       )
         return 'refused';
       const session = this.#connected();
@@ -57,14 +58,16 @@ export class ProbeSession {
     Atomics.store(flags, FLAG.awaitsProbes, 1);
     this.workers?.letProbesEnd();
     this.#session.disconnect();
-    this.#session = this.workers = undefined;
+    this.#session = undefined;
+    this.workers = undefined;
     for (const flag of [FLAG.hasSession, FLAG.awaitsProbes]) Atomics.store(flags, flag, 0);
   }
 
   #connected(): Session {
     if (!this.#session) {
       Atomics.store(this.main.shared.flags, FLAG.hasSession, 1);
-      (this.#session = new Session()).connectToMainThread();
+      this.#session = new Session();
+      this.#session.connectToMainThread();
     }
     return this.#session;
   }

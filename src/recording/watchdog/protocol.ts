@@ -2,16 +2,31 @@
 import { BroadcastChannel, type MessagePort } from 'node:worker_threads';
 import type { SharedState } from './shared-state';
 
-export const LIFE = { starting: 0, running: 1, stopped: 2 } as const;
+/** Indexes of the flags that say whether a thread is watched. Each start of the watchdog gets new ones. */
+export const LIFE = {
+  /** The thread writes this, when it wants no more probes. */
+  isStopped: 0,
+  /** The watchdog writes these two. */
+  isWatched: 1,
+  isTerminating: 2,
+} as const;
+
+export function newLife(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(4 * Object.keys(LIFE).length));
+}
+
+export function hasEnded(life: Int32Array): boolean {
+  return Atomics.load(life, LIFE.isStopped) === 1 || Atomics.load(life, LIFE.isTerminating) === 1;
+}
 
 /** The channel on which worker threads ask to be watched. Each then talks on one named by its `probeName`. */
-export const WORKERS_CHANNEL = 'sentry-blocking-detection.workers.2';
+export const WORKERS_CHANNEL = 'sentry-blocking-detection.workers.3';
 
 export interface WatchedThread {
   /** 0 for the main thread. */
   threadId: number;
   shared: SharedState;
-  /** One of `LIFE`: whether the watchdog is watching this thread. */
+  /** The flags of `LIFE`. */
   life: Int32Array;
   /** The global symbol under which the thread keeps its probe. */
   probeName: string;
@@ -45,3 +60,17 @@ export interface InspectorRequest {
   /** Gets the message of the answer's error, if it has one. */
   onAnswer?: (error: string | undefined) => void;
 }
+
+/** Runs in the watchdog, and takes the hangs that one thread hands over through its port. */
+export interface HangListener {
+  readonly isSending: boolean;
+  /** Reads the thread's messages, and sends the hangs that are due. */
+  poll(): void;
+}
+
+/** `whileBusy` runs slow work, so that the watchdog's lateness is not taken for a frozen process. */
+export type ListenForHangs = (
+  thread: WatchedThread,
+  port: Port,
+  whileBusy: <Result>(work: () => Result) => Result,
+) => HangListener;

@@ -1,28 +1,30 @@
 import type Inspector from 'node:inspector';
 import { isMainThread } from 'node:worker_threads';
-import type { Monitor } from '../../monitor/monitor';
-import { timesOf, toLoopSamples } from '../../analysis/samples';
-import type { Sampled } from '../turn';
-import type { Owner } from '../probe/snapshot';
-import { LATE_MS, Probe } from '../probe/probe';
-import type { Recording } from '../probe/callback-samples';
+import { shortestStallMs } from '../../settings';
 import { random } from '../../util/random';
 import { now } from '../../util/runtime';
-import type { Parts } from '../../detectors/parts';
+import type { CallbackSamples } from '../probe/callback-samples';
+import { LATE_MS, Probe } from '../probe/probe';
+import type { AsyncContext } from '../probe/snapshot';
+import { heldMsOf } from '../probe/stopwatch';
+import type { Subscriber } from '../subscribers';
+import type { Thread } from '../thread';
+import type { Probed } from '../turn';
+import { Heartbeat } from './heartbeat';
 import type { Link } from './link';
+import { LocalInspector } from './local-inspector';
+import { ProbeBudget } from './probe-budget';
 import { FLAG, TIME, timeOf } from './shared-state';
 import { Watchdog } from './watchdog';
 import { WorkerLink } from './worker-link';
-import { Heartbeat } from './heartbeat';
-import { LocalInspector } from './local-inspector';
-import { ProbeBudget } from './probe-budget';
 
-const CLOSE_LOOK_MS = 60_000;
-// With a threshold of up to this many times a short stall, the first such stall still gets a sample.
-const LOOSE_LOOK = 2.5;
+const SHORT_STALLS_WATCHED_MS = 60_000;
+// Until a short stall has been seen, the heartbeat is set for this many times `repeatedStallMs`. That saves CPU, and
+// is still quick enough for one probe to land in the first short stall.
+const SHORT_STALL_FACTOR = 2.5;
 
 /** The watched thread's half of stall detection: the heartbeat, and the probe that the watchdog posts. */
-export class StallDetector {
+export class StallRecorder {
   readonly #probe: Probe;
   readonly #heartbeat: Heartbeat;
   readonly #watchdog: Link;
@@ -30,28 +32,28 @@ export class StallDetector {
   readonly #budget = new ProbeBudget();
   /** The time in callbacks that were not sampled, since the last that was. */
   #unseenMs = 0;
-  #looksCloselyUntil = 0;
+  #watchesShortStallsUntil = 0;
 
   /** `onBeat` is called from the heartbeat's timer. */
   constructor(
-    private readonly parts: Parts,
+    private readonly thread: Thread,
     inspector: typeof Inspector,
     onBeat: () => void,
   ) {
-    const { host, monitors, hangs, shared, callClock } = parts;
+    const { subscribers, hangs, shared, callClock } = thread;
     this.#inspector = new LocalInspector(inspector);
-    this.#probe = new Probe(host.thread, shared, callClock, hangs);
+    this.#probe = new Probe(thread.state, shared, callClock, hangs);
     shared.flags[FLAG.hasInspectorPort] = Number(this.#inspector.hasPort);
     const beat = (): void => {
       onBeat();
       if (this.#heartbeat.hasWorked) this.#releaseLoggedValues();
     };
-    this.#heartbeat = new Heartbeat(shared, beat, () => this.#watchdog.rouse());
+    this.#heartbeat = new Heartbeat(shared, beat, () => this.#watchdog.wakeWatchdog());
     this.updateThreshold();
     this.#watchdog = isMainThread
-      ? new Watchdog(shared, this.#probe.run, hangs, monitors.explain)
+      ? new Watchdog(shared, this.#probe.run, hangs, subscribers.explain)
       : new WorkerLink(shared, this.#probe.run, hangs);
-    host.collections.start();
+    thread.gc.start();
     this.endCallback();
     this.endTurn();
   }
@@ -62,40 +64,42 @@ export class StallDetector {
 
   /** When the running callback was first sampled. */
   get since(): number {
-    return this.#probe.recording?.startedAt ?? Infinity;
+    return this.#probe.sampled?.startedAt ?? Infinity;
   }
 
   /** The running callback so far. */
-  peek(): Sampled | undefined {
-    const { recording } = this.#probe;
+  peek(): Probed | undefined {
+    const { sampled } = this.#probe;
     // A copy, since a probe can add a sample meanwhile.
     return (
-      recording && {
-        samples: toLoopSamples([...recording.samples], recording.table.owners),
+      sampled && {
+        probes: [...sampled.samples],
+        asyncContexts: sampled.table.asyncContexts,
+        tail: undefined,
         unseenBeforeMs: 0,
       }
     );
   }
 
   /** The watchdog looks for stalls as short as `repeatedStallMs` only for a while after one has come. */
-  lookClosely(): void {
-    this.#looksCloselyUntil = now() + CLOSE_LOOK_MS;
+  watchForShortStalls(): void {
+    this.#watchesShortStallsUntil = now() + SHORT_STALLS_WATCHED_MS;
     this.updateThreshold();
   }
 
   updateThreshold(): void {
-    const isClose = now() < this.#looksCloselyUntil;
-    const thresholdOf = (monitor: Monitor): number =>
+    const watchesShortStalls = now() < this.#watchesShortStallsUntil;
+    const thresholdOf = ({ settings }: Subscriber): number =>
       Math.min(
-        monitor.settings.stallThresholdMs || Infinity,
-        monitor.shortestStallMs * (isClose ? 1 : LOOSE_LOOK),
+        settings.stallThresholdMs || Infinity,
+        shortestStallMs(settings) * (watchesShortStalls ? 1 : SHORT_STALL_FACTOR),
       );
-    this.#probe.stopwatch.minCallMs = this.parts.monitors.minDurationMs;
-    this.#heartbeat.setThreshold(Math.min(...this.parts.monitors.running.map(thresholdOf)));
+    this.#probe.stopwatch.minCallMs = this.thread.subscribers.minDurationMs;
+    this.#heartbeat.setThreshold(Math.min(...this.thread.subscribers.running.map(thresholdOf)));
   }
 
-  /** For about once a second. */
-  keepHouse(): void {
+  /** Called every second. Refreshes the threshold and frees the values that the inspector has kept. */
+  runMaintenance(): void {
     this.updateThreshold();
     this.#releaseLoggedValues();
   }
@@ -106,30 +110,30 @@ export class StallDetector {
   }
 
   /** Gives the callback's samples, if it has any. */
-  endCallback(): Sampled | undefined {
-    const { cpuWait } = this.parts.host;
-    const { recording, tail } = this.#probe.endCallback(this.#probe.recording ? cpuWait.read() : 0);
-    const { heldMs, weightMs } = timesOf(tail);
+  endCallback(): Probed | undefined {
+    const { cpuWait } = this.thread;
+    const { sampled, tail } = this.#probe.endCallback(this.#probe.sampled ? cpuWait.read() : 0);
+    const heldMs = heldMsOf(tail);
     const unseenBeforeMs = this.#unseenMs;
     this.#heartbeat.noteWork(heldMs);
-    this.#unseenMs = recording ? 0 : unseenBeforeMs + weightMs;
-    if (!recording) return undefined;
-    this.#endRecording(recording, now());
-    const { samples, table, wasPaused } = recording;
-    const owners = table.owners.map((owner) => this.#withLatestContext(owner));
-    return { samples: toLoopSamples(samples, owners, wasPaused ? undefined : tail), unseenBeforeMs };
+    this.#unseenMs = sampled ? 0 : unseenBeforeMs + Math.max(0, heldMs - tail.callMs);
+    if (!sampled) return undefined;
+    this.#endRecording(sampled, now());
+    const { samples, table, wasPaused } = sampled;
+    const asyncContexts = table.asyncContexts.map((asyncContext) => this.#withLatestContext(asyncContext));
+    return { probes: samples, asyncContexts, tail: wasPaused ? undefined : tail, unseenBeforeMs };
   }
 
   endTurn(): void {
     const at = now();
-    this.#probe.stopwatch.skipWaits(this.parts.host.cpuWait.lastMs);
+    this.#probe.stopwatch.skipWaits(this.thread.cpuWait.lastMs);
     this.#heartbeat.beat(at);
-    this.#watchdog.keepInTouch?.(at);
+    this.#watchdog.askToBeWatched?.(at);
   }
 
   /** A probe that had to wait for native code is taken as that code's wrapper ends. */
   takeLateProbe(): void {
-    if (now() - timeOf(this.parts.shared, TIME.probePosted) > LATE_MS) this.#probe.run();
+    if (now() - timeOf(this.thread.shared, TIME.probePosted) > LATE_MS) this.#probe.run();
   }
 
   /** Has the watchdog told of each worker that this thread terminates, so that workers can be probed. */
@@ -137,7 +141,7 @@ export class StallDetector {
     this.#watchdog.announceTerminations();
   }
 
-  /** For when the event loop will not turn again. */
+  /** Called at exit, since a probe that arrives while the thread is torn down can abort the process. */
   stopProbing(): void {
     this.#watchdog.stopProbing();
   }
@@ -145,32 +149,34 @@ export class StallDetector {
   stop(): void {
     this.#probe.stop();
     this.#heartbeat.stop();
-    this.parts.host.collections.stop();
+    this.thread.gc.stop();
     this.#watchdog.stop();
     this.#inspector.close();
   }
 
   /** A request can set a tag after its stall, in the same callback, and its event should have that. */
-  #withLatestContext(owner: Owner): Owner {
-    const reader = this.parts.monitors.running.find(({ id }) => id === owner.monitorId)?.reader;
-    const job = owner.identity?.job;
+  #withLatestContext(asyncContext: AsyncContext): AsyncContext {
+    const reader = this.thread.subscribers.running.find(({ id }) => id === asyncContext.subscriberId)?.reader;
+    const job = asyncContext.identity?.job;
     return job && reader?.updateContext
-      ? { ...owner, context: reader.updateContext(owner.context, job) }
-      : owner;
+      ? { ...asyncContext, handle: reader.updateContext(asyncContext.handle, job) }
+      : asyncContext;
   }
 
   #releaseLoggedValues(): void {
-    const { flags } = this.parts.shared;
+    const { flags } = this.thread.shared;
     flags[FLAG.hasInspectorPort] = Number(this.#inspector.hasPort);
     if (!isMainThread || flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
   }
 
-  #endRecording({ samples, startedAt }: Recording, at: number): void {
-    const { host, shared } = this.parts;
-    host.lifecycle.noteClosedServers(startedAt);
+  #endRecording({ samples, startedAt }: CallbackSamples, at: number): void {
+    const { lifecycle, shared } = this.thread;
+    lifecycle.noteClosedServers(startedAt);
     this.expectWork();
-    if (this.#budget.spend(at, samples.length, at - startedAt, timeOf(shared, TIME.stallThreshold))) return;
-    // At random, or the samples could keep step with the app's requests.
-    this.#heartbeat.beat(at - (random() * timeOf(shared, TIME.patience)) / 2);
+    const thresholdMs = timeOf(shared, TIME.stallThreshold);
+    const hasBudgetLeft = this.#budget.spend(at, samples.length, at - startedAt, thresholdMs);
+    if (hasBudgetLeft) return;
+    // An extra beat puts off the next probe. It does so by a random time, or probes could keep step with requests.
+    this.#heartbeat.beat(at - (random() * timeOf(shared, TIME.probeDelay)) / 2);
   }
 }

@@ -1,8 +1,8 @@
+import { clockWithOffset } from '../../util/runtime';
 import { CpuWait } from '../thread/cpu-wait';
-import { clockOffsetMs, now } from '../../util/runtime';
 import type { ProbeSession } from './probe-session';
 import type { InspectorRequest, WatchedThread } from './protocol';
-import { FLAG, oversleptMs, TIME, timeOf } from './shared-state';
+import { FLAG, isProbePending, oversleptMs, TIME, timeOf } from './shared-state';
 
 // Enough for a stall at the threshold to show which function is in most of them.
 const SAMPLES_PER_THRESHOLD = 40;
@@ -13,11 +13,6 @@ const LOST_AFTER_MS = 5000;
 const RELEASE_EVERY_MS = 20;
 // While a session is open, V8 keeps the last thousand values that `console` was given, however large.
 const RELEASE_LOGGED_VALUES: InspectorRequest = { method: 'Runtime.discardConsoleEntries' };
-
-export function clockOf(thread: WatchedThread): () => number {
-  const offsetMs = clockOffsetMs() - thread.clockOffsetMs;
-  return () => now() + offsetMs;
-}
 
 /** Runs in the watchdog. Follows one thread's heartbeat, and posts probes when it stops. */
 export class ThreadWatch {
@@ -32,7 +27,8 @@ export class ThreadWatch {
     readonly thread: WatchedThread,
     private readonly session: ProbeSession,
   ) {
-    this.#clock = clockOf(thread);
+    this.#clock = clockWithOffset(thread.clockOffsetMs);
+    thread.shared.times[TIME.watchdogDue] = Infinity;
     this.#cpuWait.open(thread.cpuCounters);
   }
 
@@ -40,7 +36,7 @@ export class ThreadWatch {
     return this.#nextProbeAt > 0;
   }
 
-  /** It is silent and cannot be reached: a worker that was terminated. */
+  /** The thread has had no heartbeat and no session for a while, as with a worker that was terminated. */
   get isLost(): boolean {
     return this.#clock() - this.#unreachableSince > LOST_AFTER_MS;
   }
@@ -50,24 +46,25 @@ export class ThreadWatch {
     const { shared } = this.thread;
     const at = this.#clock();
     this.#setDue(at, 0);
-    const patienceMs = timeOf(shared, TIME.patience);
+    const probeDelayMs = timeOf(shared, TIME.probeDelay);
     const silentMs = at - timeOf(shared, TIME.lastBeat);
-    if (silentMs < patienceMs) {
-      this.#nextProbeAt = this.#rearmAt = 0;
+    if (silentMs < probeDelayMs) {
+      this.#nextProbeAt = 0;
+      this.#rearmAt = 0;
       this.#unreachableSince = Infinity;
       shared.flags[FLAG.isPaused] = 0;
-      return patienceMs - silentMs;
+      return probeDelayMs - silentMs;
     }
     shared.times[TIME.cpuWaitTotal] = this.#cpuWait.read();
     // The longer one callback or native call runs, the fewer samples it needs. A turn of many needs them all along.
-    const isPending = Atomics.load(shared.flags, FLAG.probePending) === 1;
+    const isPending = isProbePending(shared.flags);
     const waitingSince = isPending ? timeOf(shared, TIME.probePosted) : at;
     const ageMs = Math.min(silentMs, at - Math.min(timeOf(shared, TIME.sameWorkSince), waitingSince));
     const gapMs = Math.max(timeOf(shared, TIME.stallThreshold), ageMs) / SAMPLES_PER_THRESHOLD;
     // A probe is pending while native code runs, which logs nothing.
     if (at >= this.#nextReleaseAt && !isPending) this.#releaseLoggedValues(at);
     if (at + 1 >= this.#nextProbeAt) this.#probe(at, silentMs, gapMs);
-    return Math.max(MIN_PROBE_GAP_MS, Math.min(patienceMs, gapMs, RELEASE_EVERY_MS));
+    return Math.max(MIN_PROBE_GAP_MS, Math.min(probeDelayMs, gapMs, RELEASE_EVERY_MS));
   }
 
   /** If the watchdog wakes much later than this, the whole process stood still. */
@@ -112,7 +109,7 @@ export class ThreadWatch {
   #probe(at: number, silentMs: number, gapMs: number): void {
     const { shared } = this.thread;
     // A probe can be lost, to a stack overflow for one. It can also wait long, so each retry waits longer.
-    const isPending = Atomics.load(shared.flags, FLAG.probePending) === 1;
+    const isPending = isProbePending(shared.flags);
     if (isPending && at < this.#rearmAt) return;
     if (!isPending || this.#unreachableSince < Infinity) shared.times[TIME.probePosted] = at;
     const waitedMs = Math.min(silentMs, at - timeOf(shared, TIME.probePosted));
@@ -120,7 +117,7 @@ export class ThreadWatch {
     const expression = `globalThis[Symbol.for('${this.thread.probeName}')]?.()`;
     const probe = { method: 'Runtime.evaluate', params: { expression, silent: true, disableBreaks: true } };
     const isWorthAsking = shared.flags[FLAG.mayBePaused] || shared.flags[FLAG.isPaused];
-    Atomics.store(shared.flags, FLAG.probePending, 1);
+    Atomics.store(shared.flags, FLAG.probeAsked, Atomics.load(shared.flags, FLAG.probeAnswered) ^ 1);
     const outcome = this.session.post(this.thread, isWorthAsking ? [this.#askIfPaused, probe] : [probe]);
     this.#rearmAt = outcome === 'posted' ? at + Math.max(FIRST_REARM_MS, waitedMs) : 0;
     this.#unreachableSince = outcome === 'unreachable' ? Math.min(at, this.#unreachableSince) : Infinity;

@@ -1,14 +1,20 @@
 import type Inspector from 'node:inspector';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import source from 'inline:watchdog-thread';
-import type { HangHandover } from '../probe/hang-handover';
 import { guard } from '../../util/guard';
 import { now, runDetached, RUNTIME } from '../../util/runtime';
 import { describeError } from '../../util/text';
+import type { HangHandover } from '../probe/hang-handover';
 import { beforeAbruptExit } from './abrupt-exit';
 import { Link } from './link';
-import { LIFE, type WatchdogData } from './protocol';
-import { FLAG, PROBE_END_WAIT_MS, type SharedState, TIME, waitUntilClear } from './shared-state';
+import { hasEnded, LIFE, newLife, type WatchdogData } from './protocol';
+import {
+  clearWatchdogState,
+  FLAG,
+  PROBE_END_WAIT_MS,
+  type SharedState,
+  waitUntilClear,
+} from './shared-state';
 
 const MAX_RESTARTS = 3;
 const CLOSE_WAIT_MS = 1000;
@@ -33,7 +39,7 @@ export class Watchdog extends Link {
   #restarts = 0;
   readonly #stopWatchingExits = beforeAbruptExit(
     () => this.#closeSession(),
-    () => (this.shared.flags[FLAG.closeSession] = 0),
+    () => Atomics.store(this.shared.flags, FLAG.closeSession, 0),
   );
 
   constructor(
@@ -47,7 +53,7 @@ export class Watchdog extends Link {
   }
 
   get isSettled(): boolean {
-    return !this.#worker || Atomics.load(this.life, 0) !== LIFE.starting;
+    return !this.#worker || Atomics.load(this.life, LIFE.isWatched) === 1 || hasEnded(this.life);
   }
 
   override stopProbing(): void {
@@ -72,18 +78,14 @@ export class Watchdog extends Link {
     this.#worker?.postMessage(undefined);
     const deadline = now() + CLOSE_WAIT_MS;
     const graceMs = (): number => (Atomics.load(flags, FLAG.awaitsProbes) ? PROBE_END_WAIT_MS : 0);
-    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline + graceMs()) this.rouse();
+    while (Atomics.load(flags, FLAG.hasSession) && now() < deadline + graceMs()) this.wakeWatchdog();
   }
 
   #forgetThread(): void {
     this.usePort(undefined);
     this.#worker = undefined;
-    this.shared.times[TIME.watchdogDue] = Infinity;
-    // All but the one flag that this thread owns.
-    const { flags } = this.shared;
-    const announces = Atomics.load(flags, FLAG.announcesTerminations);
-    flags.fill(0);
-    flags[FLAG.announcesTerminations] = announces;
+    this.shared.flags[FLAG.closeSession] = 0;
+    clearWatchdogState(this.shared);
   }
 
   #start(): void {
@@ -96,7 +98,7 @@ export class Watchdog extends Link {
 
   #spawn(): void {
     const { port1, port2 } = new MessageChannel();
-    this.life = new Int32Array(new SharedArrayBuffer(4));
+    this.life = newLife();
     const workerData: WatchdogData = { ...this.describeThread(), port: port2 };
     const worker = new Worker(source, {
       eval: true,

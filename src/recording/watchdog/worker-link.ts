@@ -1,8 +1,8 @@
 import { BroadcastChannel } from 'node:worker_threads';
-import type { HangHandover } from '../probe/hang-handover';
 import { now } from '../../util/runtime';
+import type { HangHandover } from '../probe/hang-handover';
 import { Link } from './link';
-import { LIFE, tellWatchdog } from './protocol';
+import { hasEnded, LIFE, tellWatchdog } from './protocol';
 import { FLAG, type SharedState, TIME, timeOf, waitUntilClear } from './shared-state';
 
 const ASK_AGAIN_MS = 250;
@@ -19,14 +19,14 @@ export class WorkerLink extends Link {
     const port = new BroadcastChannel(this.probeName);
     port.unref();
     this.usePort(port);
-    this.keepInTouch(now());
+    this.askToBeWatched(now());
   }
 
   /** The watchdog may start later than this thread, or be restarted. A pool's worker may never run a timer. */
-  override keepInTouch(at: number): void {
-    if (at - this.#askedAt < ASK_AGAIN_MS || Atomics.load(this.life, 0) === LIFE.stopped) return;
+  override askToBeWatched(at: number): void {
+    if (at - this.#askedAt < ASK_AGAIN_MS || hasEnded(this.life)) return;
     const isForgotten = at - timeOf(this.shared, TIME.watchdogDue) > FORGOTTEN_AFTER_MS;
-    if (Atomics.load(this.life, 0) !== LIFE.starting && !isForgotten) return;
+    if (Atomics.load(this.life, LIFE.isWatched) && !isForgotten) return;
     this.#askedAt = at;
     tellWatchdog(this.describeThread());
   }
@@ -35,6 +35,6 @@ export class WorkerLink extends Link {
   override stopProbing(): void {
     super.stopProbing();
     waitUntilClear(this.shared.flags, FLAG.posting);
-    waitUntilClear(this.shared.flags, FLAG.probeUnanswered);
+    waitUntilClear(this.shared.flags, FLAG.probeInTransit);
   }
 }

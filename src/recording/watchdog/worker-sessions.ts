@@ -48,7 +48,7 @@ export class WorkerSessions {
   post({ threadId, shared: { flags } }: WatchedThread, requests: readonly InspectorRequest[]): boolean {
     const sessionId = this.#sessionIds.get(threadId);
     if (sessionId === undefined) return false;
-    Atomics.store(flags, FLAG.probeUnanswered, 1);
+    Atomics.store(flags, FLAG.probeInTransit, 1);
     // Before they are sent, since an answer can interrupt this thread at any point.
     this.#unanswered.set(sessionId, { id: this.#lastId + requests.length, flags, requests });
     for (const { method, params } of requests) this.#send(sessionId, method, params);
@@ -90,7 +90,7 @@ export class WorkerSessions {
 
   #stopAwaiting(sessionId: string): void {
     const probe = this.#unanswered.get(sessionId);
-    if (probe) Atomics.store(probe.flags, FLAG.probeUnanswered, 0);
+    if (probe) Atomics.store(probe.flags, FLAG.probeInTransit, 0);
     this.#unanswered.delete(sessionId);
   }
 }

@@ -1,7 +1,7 @@
+import { writeToStderr } from '../../util/stderr';
 import type { HangSender } from '../reporter';
 import { stuckLine } from '../stuck-line';
 import { formatWarning, type LogStyle } from './format';
-import { writeToStderr } from '../../util/stderr';
 
 export interface LogDelivery extends LogStyle {
   sender: 'log';

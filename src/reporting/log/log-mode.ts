@@ -1,13 +1,13 @@
 import { isMainThread } from 'node:worker_threads';
-import { engine } from '../../blocking-monitor';
-import { Ranking } from '../ranking';
-import type { Settings } from '../../settings';
+import { blockingMonitor } from '../../blocking-monitor';
 import { WholeThreadReader } from '../../recording/probe/readers';
+import type { Settings } from '../../settings';
+import { writeToStderr } from '../../util/stderr';
+import { Ranking } from '../ranking';
 import { beforeCtrlC } from './ctrl-c';
 import { readSettings, readStyle, wantsDebugLog } from './environment';
 import { formatSummary, formatWarning, type LogStyle } from './format';
 import type { LogDelivery } from './hang-sender';
-import { writeToStderr } from '../../util/stderr';
 
 const STARTED = Symbol.for('sentry-blocking-detection.log-mode');
 const MAX_SUMMARY_SITES = 1000;
@@ -21,7 +21,7 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
       `${style.format === 'json' ? JSON.stringify({ record: 'debug', message }) : `[blocking] ${message}`}\n`,
     );
 
-  const monitor = engine().startMonitor(settings, {
+  const subscription = blockingMonitor().subscribe(settings, {
     explain: isDebug ? explain : undefined,
     reader: new WholeThreadReader(),
     report: (detection) => writeToStderr(formatWarning(detection, style)),
@@ -34,7 +34,7 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
     if (hasSummedUp) return;
     hasSummedUp = true;
     try {
-      monitor.drainAtOnce();
+      subscription.drainAtOnce();
       const sites = ranking.byTimeBlocked();
       if (sites.length > 0) writeToStderr(formatSummary(sites, ranking.leftOut, style));
     } catch {
@@ -43,7 +43,7 @@ function start(settings: Settings, style: LogStyle, isDebug: boolean): void {
   }
 
   process.on('exit', sumUp);
-  if (isMainThread) engine().suppression.runOwnStep(() => beforeCtrlC(sumUp));
+  if (isMainThread) blockingMonitor().suppression.runOwnStep(() => beforeCtrlC(sumUp));
 }
 
 export function startLogMode(env: NodeJS.ProcessEnv): void {
@@ -57,5 +57,5 @@ export function startLogMode(env: NodeJS.ProcessEnv): void {
     writeToStderr(`${(error as Error).message}\n`);
     process.exit(INVALID_ARGUMENT_EXIT_CODE);
   }
-  if (engine().canMonitor(configuration[0])) start(...configuration);
+  if (blockingMonitor().canMonitor(configuration[0])) start(...configuration);
 }

@@ -1,17 +1,17 @@
 import { type Client, consoleSandbox, SDK_VERSION } from '@sentry/core';
-import { engine } from '../../blocking-monitor';
 import { DebugLog } from '../../analysis/debug-log';
-import type { Reporter } from '../reporter';
-import type { Settings } from '../../settings';
+import { blockingMonitor } from '../../blocking-monitor';
 import {
   type Attached,
   INTEGRATION_NAME,
   type ScopeContext,
   SentryReader,
 } from '../../recording/probe/sentry-reader';
+import type { Settings } from '../../settings';
 import { captureStack, toFrames } from '../../stack/capture/capture';
 import { guard } from '../../util/guard';
 import { runDetached } from '../../util/runtime';
+import type { Reporter } from '../reporter';
 import { buildEvent } from './event-builder';
 import { extendFlush } from './flush';
 import { describeHangs, prepareHangDelivery } from './hang-delivery';
@@ -25,7 +25,7 @@ import { Traces } from './traces';
 
 const MAX_CLIENTS = 10;
 
-/** The clients that have a monitor, oldest first. */
+/** The clients that have the integration, oldest first. */
 const attached: (Attached & { detach(): void })[] = [];
 const isAttached = (client: Client): boolean => attached.some((each) => each.client === client);
 
@@ -33,11 +33,11 @@ export function print(level: 'log' | 'warn', message: string): void {
   consoleSandbox(() => console[level](`[${INTEGRATION_NAME}] ${message}`));
 }
 
-function warnOfSecondCore(client: Client): void {
+function warnOfSecondCore(client: Client, consequence: string): void {
   const version = client.getSdkMetadata()?.sdk?.version;
   print(
     'warn',
-    `Events will lack their request: the SDK is ${version}, but this package sees @sentry/core ${SDK_VERSION}. Install @sentry/core@${version}.`,
+    `${consequence}: the SDK is ${version}, but this package sees @sentry/core ${SDK_VERSION}. Install @sentry/core@${version}.`,
   );
 }
 
@@ -45,13 +45,12 @@ function ownFile(): string | undefined {
   return toFrames(captureStack(ownFile, 1))[0]?.file;
 }
 
-/** Starts a monitor that reports to the client until it closes. */
+/** Subscribes the client to the blocking monitor, until the client closes. */
 export function attach(client: Client, settings: Settings): void {
-  if (isAttached(client) || !engine().canMonitor(settings)) return;
+  if (isAttached(client) || !blockingMonitor().canMonitor(settings)) return;
   const options = client.getOptions();
   const explain = options.debug ? (message: string): void => print('log', message) : undefined;
   const clientScopes = findScopes(client);
-  if (!clientScopes) warnOfSecondCore(client);
   const scopes = clientScopes ?? IMPORTED_SCOPES;
   const getters = gettersOf(scopes, client);
   const requestsHaveScopes = clientScopes !== undefined && client.getIntegrationByName('Http') !== undefined;
@@ -64,11 +63,19 @@ export function attach(client: Client, settings: Settings): void {
     outbox.rateLimit,
     sdkLookupPaths,
   );
-  const isTracing = options.tracesSampleRate !== undefined || options.tracesSampler !== undefined;
+  const isTracing = (options.tracesSampleRate ?? options.tracesSampler ?? null) !== null;
   const traces =
-    settings.spans && isTracing ? new Traces(client, () => monitor.observeRunningCallback()) : undefined;
+    settings.spans && isTracing ? new Traces(client, () => subscription.observeRunningCallback()) : undefined;
   const metrics = settings.metrics ? Metrics.for(client) : undefined;
-  if (settings.metrics && !metrics) explain?.(`No metrics are sent: @sentry/core ${SDK_VERSION} has none.`);
+  // Streamed spans and metrics pass through the global state of the `@sentry/core` that makes them, and not every
+  // SDK lets another `@sentry/core` ask for its active span.
+  const losesSpans = traces && (traces.isStreaming || !scopes.getActiveSpan);
+  const lost = [losesSpans && 'block spans', settings.metrics && 'metrics'].filter(Boolean);
+  if (!clientScopes) warnOfSecondCore(client, 'Events will lack their request');
+  else if (clientScopes !== IMPORTED_SCOPES && lost.length > 0)
+    warnOfSecondCore(client, `No ${lost.join(' or ')} will be sent`);
+  else if (settings.metrics && !metrics)
+    explain?.(`No metrics are sent: @sentry/core ${SDK_VERSION} has none.`);
   const outsideAnyRequest: ScopeContext = runDetached(() => ({
     scope: scopes.getCurrentScope(),
     isolationScope: getters.carrier.defaultIsolationScope ?? scopes.getIsolationScope(),
@@ -81,7 +88,7 @@ export function attach(client: Client, settings: Settings): void {
     currentJob: () => scopes.getIsolationScope(),
     routeOf,
     observe: metrics && ((detection): void => metrics.add(detection)),
-    observeBlock: traces && ((charge, isJudged): void => traces.add(charge, isJudged)),
+    observeLong: traces?.replace.bind(traces),
     report(detection, context = outsideAnyRequest) {
       const event = buildEvent(detection, (line) => options.stackParser(line));
       outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
@@ -90,24 +97,24 @@ export function attach(client: Client, settings: Settings): void {
     onOutOfWork: () => outbox.giveUp(),
   };
 
-  const monitor = engine().startMonitor(settings, reporter);
+  const subscription = blockingMonitor().subscribe(settings, reporter);
   const detach = (): void => {
     const index = attached.findIndex((each) => each.client === client);
     if (index >= 0) attached.splice(index, 1);
-    monitor.stop();
+    subscription.stop();
     outbox.close();
   };
   const scope = scopes.getCurrentScope();
   attached.push({ client, detach, boundTo: scope.getClient() === client ? scope : undefined });
   client.on('close', guard(detach));
-  patchProcessors(client, engine().suppression.runOwnStep);
+  patchProcessors(client, blockingMonitor().suppression.runOwnStep);
   hideWrapperFrames(client);
   if (settings.hangThresholdMs && settings.stallThresholdMs)
     explain?.(
       describeHangs(hangDelivery, reader.describeReporter(), reader.describeContext(outsideAnyRequest)),
     );
   const drain = (): (() => boolean) => {
-    const isReported = monitor.drain();
+    const isReported = subscription.drain();
     return () => {
       if (!isAttached(client)) return true;
       if (!isReported()) return false;

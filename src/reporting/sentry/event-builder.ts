@@ -1,6 +1,6 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
 import type { Detection } from '../../detection';
-import type { HotFunction } from '../../analysis/blame/blame-call';
+import type { HotFunction } from '../../stack/site';
 import { plainText } from '../../util/text';
 
 // As many as the SDK keeps of an error's stack.
@@ -54,7 +54,7 @@ export function buildEvent(
       'blocking.api': detection.api,
       'blocking.package': detection.package,
       'blocking.thread': detection.thread?.toString(),
-      // For dashboards that cut the value short and show contexts on another tab.
+      // The fix is a tag too, because some dashboards cut the value short and show contexts on another tab.
       'blocking.fix': plainText(detection.suggestion),
     }),
     contexts: {

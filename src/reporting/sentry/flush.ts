@@ -25,7 +25,9 @@ export function extendFlush(client: Client, outbox: Outbox, drain: () => () => b
     const both = Promise.all([flush(timeout), flushOurs()]).then((results) => results.every(Boolean));
     if (!timeout || timeout >= 2 ** 31) return both;
     let timer: NodeJS.Timeout | undefined;
-    const timedOut = new Promise<false>((resolve) => (timer = setTimeout(() => resolve(false), timeout)));
+    const timedOut = new Promise<false>((resolve) => {
+      timer = setTimeout(() => resolve(false), timeout);
+    });
     return Promise.race([both, timedOut]).finally(() => timer?.close());
   });
 }

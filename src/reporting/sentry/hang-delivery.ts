@@ -13,7 +13,7 @@ export interface TransportOptions {
 
 type Patterns = (string | RegExp)[];
 
-/** It holds no user, request or breadcrumb data. */
+/** All that the watchdog needs to send a client's hangs. It holds no user, request or breadcrumb data. */
 export interface SentryDelivery {
   sender: 'sentry';
   base: Partial<ErrorEvent>;
@@ -54,7 +54,9 @@ export function prepareHangDelivery(
   const { ignoreErrors = [], denyUrls = [], allowUrls = [] } = options;
   const given = (options.transportOptions ?? {}) as Partial<TransportOptions> & { httpModule?: unknown };
   const { headers, proxy, caCerts, httpModule } = given;
-  const [dsn, url, sdk] = [client.getDsn(), endpointOf(client), client.getSdkMetadata()?.sdk];
+  const dsn = client.getDsn();
+  const url = endpointOf(client);
+  const sdk = client.getSdkMetadata()?.sdk;
   if (!dsn || !url || httpModule || !isDefaultTransport(options.transport)) return undefined;
   const { serverName: server_name } = options as { serverName?: string };
   const base = { platform: 'node', release, dist, environment, server_name };
@@ -77,7 +79,7 @@ export function prepareHangDelivery(
   }
 }
 
-/** For the debug log. */
+/** Gives the debug log's line on whether this client's hangs are sent early. */
 export function describeHangs(
   delivery: SentryDelivery | undefined,
   client: ClientFacts,

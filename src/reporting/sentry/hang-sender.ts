@@ -2,11 +2,11 @@
 import { createRequire } from 'node:module';
 import type { Envelope, ErrorEvent, StackFrame, Transport } from '@sentry/core';
 import type { Detection } from '../../detection';
-import type { HangSender, HangTools } from '../reporter';
 import type { ClientFacts, ScopeFacts } from '../../recording/probe/sentry-reader';
 import { parseFrame, parseStack } from '../../stack/capture/parse';
 import { epochMs } from '../../util/runtime';
 import { writeToStderr } from '../../util/stderr';
+import type { HangSender, HangTools } from '../reporter';
 import { stuckLine } from '../stuck-line';
 import { buildEvent } from './event-builder';
 import { findFilter } from './filters';
@@ -32,7 +32,7 @@ function loadTransport({ sdkLookupPaths, transport }: SentryDelivery): Send | un
   return plainTransport(transport);
 }
 
-/** As the SDK's own parser would give it. */
+/** Parses one line of a stack as the SDK's own parser would. */
 function parseLine(text: string): StackFrame[] {
   const frame = parseFrame(text);
   if (!frame?.file) return [];
@@ -94,7 +94,7 @@ function reasonToWait(detection: Detection, delivery: SentryDelivery, tools: Han
 
 let hasToldOfWait = false;
 
-/** For a hang that has to wait, and may never end. */
+/** Prints one line for the first hang that cannot be sent early, since that hang may never end. */
 function tellOfWait(where: string, reason: string): false {
   if (!hasToldOfWait)
     writeToStderr(`[BlockingDetection] ${where} Sentry hears of it only if it ends, since ${reason}.\n`);

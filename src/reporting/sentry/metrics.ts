@@ -37,7 +37,8 @@ export class Metrics {
   }
 
   send(): void {
-    this.#timer = void this.#timer?.close();
+    this.#timer?.close();
+    this.#timer = undefined;
     const totals = [...this.#totals.values()];
     this.#totals.clear();
     // Outside any request, whose user and attributes the SDK would add.

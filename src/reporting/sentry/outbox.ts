@@ -6,7 +6,7 @@ import {
   type RateLimits,
   updateRateLimits,
 } from '@sentry/core';
-import { engine } from '../../blocking-monitor';
+import { blockingMonitor } from '../../blocking-monitor';
 import type { ScopeContext } from '../../recording/probe/sentry-reader';
 import { guard } from '../../util/guard';
 import { now, setImmediate, setTimeout } from '../../util/runtime';
@@ -39,7 +39,7 @@ export class Outbox {
   readonly #inTransport = new Set<Event>();
   readonly #unsubscribe: (() => void)[];
   #unanswered: Unanswered | undefined;
-  /** Those who wait for the queue to empty. */
+  /** The resolvers of the flushes that wait for the queue to empty. */
   #waiters: ((isEmptied: boolean) => void)[] = [];
   #giveUps = 0;
   #rateLimits: RateLimits = {};
@@ -49,7 +49,7 @@ export class Outbox {
 
   constructor(
     private readonly client: Client,
-    /** Undefined when the client's cannot be found; another version's would break it. */
+    /** Undefined when the client's own scopes cannot be found, since another SDK version's would break it. */
     private readonly scopes: Scopes | undefined,
     private readonly explain: (message: string) => void,
   ) {
@@ -69,7 +69,7 @@ export class Outbox {
     ];
   }
 
-  /** It grows each time that requests are given up. */
+  /** How many times unanswered requests have been given up. */
   get giveUps(): number {
     return this.#giveUps;
   }
@@ -92,11 +92,11 @@ export class Outbox {
     return new Promise((resolve) => this.#waiters.push(resolve));
   }
 
-  /** For a process that has nothing else to do. Says whether that gives the event loop another turn. */
+  /** Called when the process has run out of work. Says whether giving up gives the event loop another turn. */
   giveUp(): boolean {
     if (this.#unanswered?.giveUpOverdue()) return true;
     if (this.#waiters.length === 0) return false;
-    // Or the process would end in the middle of the app's `await Sentry.flush()`.
+    // Without an answer, the process would end in the middle of the app's `await Sentry.flush()`.
     this.#tellWaiters(false);
     setImmediate(() => undefined);
     return true;
@@ -112,9 +112,10 @@ export class Outbox {
 
   readonly #pump = (): void => {
     this.#retry?.close();
-    engine().suppression.runOwnWork(() => {
+    blockingMonitor().suppression.runOwnWork(() => {
       const isResting = now() < this.#restsUntil;
-      for (let [next] = this.#queue; next && !isResting; [next] = this.#queue) {
+      while (this.#queue[0] && !isResting) {
+        const next = this.#queue[0];
         const isStale = now() - next.queuedAt > MAX_WAIT_MS;
         if (!isStale && this.#inFlight() >= MAX_IN_FLIGHT) break;
         this.#queue.shift();
@@ -151,7 +152,7 @@ export class Outbox {
     try {
       const endpoint = endpointOf(client);
       if (endpoint && URL.canParse(endpoint)) this.#unanswered ??= new Unanswered(endpoint, this.#rest);
-      patchProcessors(client, engine().suppression.runOwnStep);
+      patchProcessors(client, blockingMonitor().suppression.runOwnStep);
       if (!scopes) client.captureEvent(event, hint);
       else runInContext(scopes, context, () => client.captureEvent(event, hint, context.scope));
     } catch (error) {

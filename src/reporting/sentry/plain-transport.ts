@@ -17,7 +17,7 @@ function needsProxy({ protocol, host, hostname }: URL, proxy: TransportOptions['
   return Boolean(proxy || (protocol === 'https:' && forHttps) || forHttp);
 }
 
-/** For how many seconds the answer forbids errors. */
+/** Gives the number of seconds for which Sentry's answer forbids sending errors. */
 function limitSecondsOf({ statusCode, headers }: IncomingMessage): number {
   const limits = String(headers['x-sentry-rate-limits'] ?? '')
     .split(',')
@@ -33,7 +33,7 @@ function limitSecondsOf({ statusCode, headers }: IncomingMessage): number {
   return Math.max(...seconds);
 }
 
-/** It cannot use a proxy, and so never goes around one. */
+/** Gives undefined where a proxy is set, since this transport cannot use one and must not go around it. */
 export function plainTransport({ url, headers, proxy, caCerts }: TransportOptions): Send | undefined {
   if (needsProxy(new URL(url), proxy)) return undefined;
   const { request } = url.startsWith('https:')

@@ -12,6 +12,7 @@ import {
   withActiveSpan,
   withIsolationScope,
 } from '@sentry/core';
+import { copyScope } from '../../recording/probe/scope-copy';
 import type { ScopeContext, SdkGetters } from '../../recording/probe/sentry-reader';
 import { runUntraced } from '../../util/untraced';
 import { carriersOfSdks } from './sdk-internals';
@@ -49,11 +50,18 @@ export function findScopes(client: Client): Scopes | undefined {
   return version === SDK_VERSION ? IMPORTED_SCOPES : carriersOfSdks<Scopes>()[version]?.acs;
 }
 
-/** Copies with no session, since any exception event would mark it as errored. */
+/** Gives a copy with no session, since any exception event would mark the session as errored. */
+function withoutSession(scope: Scope): Scope {
+  // Once `clone` has met one of our copies, V8 keeps it in a slower form, and the SDK calls it in every request.
+  const copy = copyScope(scope);
+  return (copy === scope ? scope.clone() : copy)
+    .setSession(undefined)
+    .setSDKProcessingMetadata({ requestSession: undefined });
+}
+
+/** Gives the scopes that an event is captured with. */
 export function copyContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
-  const copy = (original: Scope): Scope =>
-    original.clone().setSession(undefined).setSDKProcessingMetadata({ requestSession: undefined });
-  return { scope: copy(scope), isolationScope: copy(isolationScope), span };
+  return { scope: withoutSession(scope), isolationScope: withoutSession(isolationScope), span };
 }
 
 /** Takes the functions that probes read the scopes with. */

@@ -11,7 +11,7 @@ import {
   timestampInSeconds,
   uuid4,
 } from '@sentry/core';
-import { type Charge, issueOf } from '../../policy/block';
+import type { Finding } from '../../analysis/finding';
 import type { ScopeContext } from '../../recording/probe/sentry-reader';
 import { guard } from '../../util/guard';
 import { greatest, sum } from '../../util/lists';
@@ -26,12 +26,12 @@ interface TracedBlock {
   end: number;
   /** A request that began by then was waiting on its socket. */
   readUntil(): number;
-  /** Set until it has been judged, when the final block takes its place. */
-  provisional: { issue: string; callbackId: number | undefined } | undefined;
+  /** The id of its callback, until the analysis of that callback is final. */
+  provisionalIn: number | undefined;
   durationMs: number;
   site: string;
   rootId: string | undefined;
-  /** For a transaction that is sent whole. */
+  /** The span to add to its transaction, where the client sends whole transactions. */
   child?: SpanJSON;
 }
 
@@ -56,14 +56,17 @@ const MAX_SPANS_PER_TRACE = 20;
 // Some versions of the SDK round a span's start to the millisecond.
 const TOLERANCE_S = 0.002;
 
-/** The clock that spans are timed by: OpenTelemetry's before SDK 11, and then the SDK's own. */
-const spanClock = (): number => (parseInt(SDK_VERSION) >= 11 ? timestampInSeconds() : epochMs() / 1000);
+/** The clock that the client's spans are timed by: OpenTelemetry's before SDK 11, and then the SDK's own. */
+function spanClockOf(client: Client): () => number {
+  const version = client.getSdkMetadata()?.sdk?.version ?? SDK_VERSION;
+  return parseInt(version) >= 11 ? timestampInSeconds : (): number => epochMs() / 1000;
+}
 
-function attributesOf({ block, site: { api, packages, callSite } }: Charge): Attributes {
+function attributesOf({ cause, site: { api, packages, callSite } }: Finding): Attributes {
   const attributes = {
     'sentry.op': OP,
     'sentry.origin': ORIGIN,
-    'blocking.kind': block.evidence.cause,
+    'blocking.kind': cause,
     'blocking.api': api,
     'blocking.package': packages[0],
     'code.file.path': callSite?.file,
@@ -75,55 +78,69 @@ function attributesOf({ block, site: { api, packages, callSite } }: Charge): Att
   ) as Attributes;
 }
 
+/** Keeps one client's recent long detections, and adds them to its traces as those are sent. */
 export class Traces {
+  /** The client sends each span by itself, and no whole transactions. */
+  readonly isStreaming: boolean;
   #blocks: TracedBlock[] = [];
   readonly #spanCounts = new WeakMap<Span, number>();
-  readonly #isStreaming: boolean;
+  readonly #spanClock: () => number;
 
   constructor(
     client: Client,
-    /** Has `add` called for what is known of the running callback, in which a span can end. */
+    /** Has `replace` called for what is known of the running callback, in which a span can end. */
     private readonly catchUp: () => void,
   ) {
-    this.#isStreaming = (client.getOptions() as { traceLifecycle?: string }).traceLifecycle === 'stream';
+    this.isStreaming = (client.getOptions() as { traceLifecycle?: string }).traceLifecycle === 'stream';
+    this.#spanClock = spanClockOf(client);
     const annotate = guard(this.#annotateTransaction);
     const processor = (event: Event): Event => annotate(event) ?? event;
-    if (this.#isStreaming)
+    if (this.isStreaming)
       (client as unknown as StreamingClient).on('processSpan', guard(this.#annotateStreamed));
     else client.addEventProcessor(Object.assign(processor, { id: TRACES_PROCESSOR }));
   }
 
-  add(charge: Charge, isJudged: boolean): void {
-    const { startedAt, endedAt, durationMs, queued, callbackIds, callbacks, requester } = charge.block;
-    const { callSite, api } = charge.site;
-    const issue = issueOf(charge);
-    const offset = spanClock() - now() / 1000;
+  /** The findings take the place of all that was provisional in those callbacks. */
+  replace(
+    findings: readonly Finding[],
+    callbackIds: readonly number[],
+    { isFinal }: { isFinal: boolean },
+  ): void {
+    const replaced = new Set<number | undefined>(callbackIds);
+    this.#blocks = this.#blocks.filter(({ provisionalIn }) => !replaced.has(provisionalIn));
+    for (const finding of findings) this.#add(finding, isFinal);
+    this.#blocks = this.#blocks.slice(-MAX_BLOCKS);
+  }
+
+  #add(finding: Finding, isFinal: boolean): void {
+    const { startedAt, endedAt, durationMs, queued, callbackIds, callbacks, requester } = finding;
+    const { callSite, api } = finding.site;
+    const offset = this.#spanClock() - now() / 1000;
     const toSeconds = (at: number): number => offset + at / 1000;
-    const [start, end] = [toSeconds(startedAt), toSeconds(endedAt)];
+    const start = toSeconds(startedAt);
+    const end = toSeconds(endedAt);
     const site = callSite ? `${callSite.file}:${callSite.line}` : (api ?? 'unattributed');
     // A burst of several requests' callbacks is no one request's doing.
-    const span =
-      callbacks > 1 && !requester.job ? undefined : (requester.context as ScopeContext | undefined)?.span;
+    const hasRequest = !requester.isLeftOver && (callbacks === 1 || requester.job !== undefined);
+    const span = hasRequest ? (requester.asyncContext.handle as ScopeContext).span : undefined;
     const root = span && getRootSpan(span);
     const block: TracedBlock = {
       start,
       end,
-      readUntil: () => toSeconds(queued ? (queued.readUntil ?? Infinity) : endedAt),
-      provisional: isJudged ? undefined : { issue, callbackId: callbackIds[0] },
+      readUntil: () => toSeconds(queued ? (queued.counter.readUntil ?? Infinity) : endedAt),
+      provisionalIn: isFinal ? undefined : callbackIds[0],
       durationMs,
       site,
       rootId: root?.spanContext().spanId,
     };
-    const isReplaced = ({ provisional }: TracedBlock): boolean =>
-      provisional?.issue === issue && callbackIds.includes(provisional.callbackId as number);
-    this.#blocks = [...this.#blocks.slice(1 - MAX_BLOCKS).filter((other) => !isReplaced(other)), block];
+    this.#blocks.push(block);
     const count = (root && this.#spanCounts.get(root)) ?? 0;
     if (!root || count >= MAX_SPANS_PER_TRACE || (span.spanContext().traceFlags & 1) === 0) return;
-    if (isJudged) this.#spanCounts.set(root, count + 1);
-    else if (this.#isStreaming) return;
+    if (isFinal) this.#spanCounts.set(root, count + 1);
+    else if (this.isStreaming) return;
     const name = callSite ? `${api ?? callSite.function ?? 'stall'} at ${site}` : site;
-    const attributes = attributesOf(charge);
-    if (this.#isStreaming)
+    const attributes = attributesOf(finding);
+    if (this.isStreaming)
       return startInactiveSpan({ name, op: OP, attributes, parentSpan: span, startTime: start }).end(end);
     const { traceId: trace_id, spanId: parent_span_id } = span.spanContext();
     const ids = { trace_id, parent_span_id, span_id: uuid4().slice(16) };

@@ -2,7 +2,7 @@
 // nothing itself must still exit. So after a while, a request that carries a detection stops holding the process,
 // and it is given up only once the process has nothing else to do.
 import type { ClientRequest } from 'node:http';
-import { engine } from '../../blocking-monitor';
+import { blockingMonitor } from '../../blocking-monitor';
 import { guard, subscribe } from '../../util/guard';
 import { setImmediate, setInterval } from '../../util/runtime';
 
@@ -18,7 +18,7 @@ function giveUp(request: ClientRequest): void {
   const { IncomingMessage } = process.getBuiltinModule('node:http');
   const hasResponse = !!(request as { res?: unknown }).res;
   if (request.socket && !hasResponse) request.emit('response', new IncomingMessage(request.socket));
-  // Or the transport would take it for a kept connection that the server closed, and send the event again.
+  // Otherwise the transport would take this for a kept connection that the server closed, and send the event again.
   request.reusedSocket = false;
   request.destroy();
 }
@@ -26,7 +26,7 @@ function giveUp(request: ClientRequest): void {
 /** Follows the requests that carry detections to one endpoint. */
 export class Unanswered {
   readonly stop: () => void;
-  /** Those that no longer hold the process. */
+  /** The requests that no longer keep the process alive. */
   readonly #overdue = new Set<ClientRequest>();
 
   /** `onGiveUp` is called just before any are given up. */
@@ -36,12 +36,12 @@ export class Unanswered {
   ) {
     const { pathname, search } = new URL(endpoint);
     this.stop = subscribe(REQUEST_SENT, ({ request }: { request: ClientRequest }) => {
-      if (request.path === pathname + search && engine().suppression.current() === 'self')
+      if (request.path === pathname + search && blockingMonitor().suppression.current() === 'self')
         this.#follow(request);
     });
   }
 
-  /** For a process that has nothing else to do. Says whether that gives the event loop another turn. */
+  /** Called when the process has run out of work. Says whether giving up gives the event loop another turn. */
   giveUpOverdue(): boolean {
     if (this.#overdue.size === 0) return false;
     const requests = [...this.#overdue];
@@ -77,7 +77,7 @@ export class Unanswered {
   /** An attempt to connect holds the process even from a socket that does not, so Node never says that it is idle. */
   #areOnlyConnectsLeft(): boolean {
     // A server on a socket file and a child's channel to its parent are listed as pipes too.
-    if (engine().isListening || process.listenerCount('message') > 0) return false;
+    if (blockingMonitor().thread.lifecycle.isListening || process.listenerCount('message') > 0) return false;
     return process.getActiveResourcesInfo().every((name) => NO_SIGN_OF_WORK.has(name));
   }
 }

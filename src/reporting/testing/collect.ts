@@ -1,9 +1,9 @@
-import { engine } from '../../blocking-monitor';
+import { blockingMonitor } from '../../blocking-monitor';
 import type { Detection } from '../../detection';
 import { check, FUNCTION, resolveOptions } from '../../options';
 import type { BlockingDetectionOptions, Settings } from '../../settings';
 import { nextTurn, waitUntil } from '../../util/runtime';
-import { readerFor, runOwnedBy } from './collectors';
+import { readerFor, runCollectedBy } from './collectors';
 
 const ACCEPTED = ['ignore', 'allow', 'minDurationMs', 'stallThresholdMs', 'appRoot'] as const;
 export type CollectOptions = Pick<BlockingDetectionOptions, (typeof ACCEPTED)[number]>;
@@ -36,21 +36,21 @@ export async function runAndCollect<Result>(
 ): Promise<{ result: Awaited<Result>; detections: Detection[] }> {
   check('fn', FUNCTION, fn);
   const detections: Detection[] = [];
-  const monitor = engine().startMonitor(settingsFor(options), {
+  const subscription = blockingMonitor().subscribe(settingsFor(options), {
     exhaustive: true,
     reader: readerFor(detections),
     report: (detection) => detections.push(detection),
   });
   try {
-    await monitor.ready();
+    await subscription.ready();
     // In a callback of its own, so that the runner's work before it is not part of a stall.
     await nextTurn();
-    const result = await runOwnedBy(detections, fn);
+    const result = await runCollectedBy(detections, fn);
     await nextTurn();
-    await waitUntil(monitor.drain());
+    await waitUntil(subscription.drain());
     return { result, detections: detections.sort((a, b) => a.timestamp - b.timestamp) };
   } finally {
-    monitor.stop();
+    subscription.stop();
   }
 }
 

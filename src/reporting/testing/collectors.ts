@@ -6,28 +6,28 @@ import { BoundedMap } from '../../util/bounded-map';
 import { subscribe } from '../../util/guard';
 
 /** The collections that running code belongs to; more than one when they nest. */
-type Owners = readonly object[];
+type Collectors = readonly object[];
 
 const MAX_REQUESTS = 1000;
-const owners = new AsyncLocalStorage<Owners>();
+const collectors = new AsyncLocalStorage<Collectors>();
 /** Requests that this process made, oldest first, to be recognised when they reach a server in it. */
-const outgoing = new BoundedMap<object, { owners: Owners; socket: () => Socket | null | undefined }>(
+const outgoing = new BoundedMap<object, { collectors: Collectors; socket: () => Socket | null | undefined }>(
   MAX_REQUESTS,
 );
 let running = 0;
 let unsubscribers: (() => void)[] = [];
 
-const currentOwners = (): Owners => owners.getStore() ?? [];
+const currentCollectors = (): Collectors => collectors.getStore() ?? [];
 
 function noteHttpRequest(message: unknown): void {
   const { request } = message as { request: ClientRequest };
   if (!outgoing.has(request))
-    outgoing.set(request, { owners: currentOwners(), socket: () => request.socket });
+    outgoing.set(request, { collectors: currentCollectors(), socket: () => request.socket });
 }
 
 function noteFetch(message: unknown): void {
   outgoing.set((message as { request: object }).request, {
-    owners: currentOwners(),
+    collectors: currentCollectors(),
     socket: () => undefined,
   });
 }
@@ -46,12 +46,12 @@ function adoptRequest(message: unknown): void {
     return local?.localPort !== undefined && local.localPort === socket.remotePort;
   });
   if (!sent) return;
-  const [key, { owners: senders }] = sent;
+  const [key, { collectors: senders }] = sent;
   outgoing.delete(key);
-  owners.enterWith(senders);
+  collectors.enterWith(senders);
   // The body's events come in later callbacks, which newer versions of Node run in the server's context.
   const emit = request.emit.bind(request) as (...args: unknown[]) => boolean;
-  request.emit = (...args: unknown[]): boolean => owners.run(senders, emit, ...args);
+  request.emit = (...args: unknown[]): boolean => collectors.run(senders, emit, ...args);
 }
 
 const SUBSCRIPTIONS = Object.entries({
@@ -62,15 +62,15 @@ const SUBSCRIPTIONS = Object.entries({
   'http.server.request.start': adoptRequest,
 });
 
-export function readerFor(owner: object): MemberReader {
-  return new MemberReader(owners, owner);
+export function readerFor(collector: object): MemberReader {
+  return new MemberReader(collectors, collector);
 }
 
-export async function runOwnedBy<Result>(owner: object, fn: () => Result): Promise<Awaited<Result>> {
+export async function runCollectedBy<Result>(collector: object, fn: () => Result): Promise<Awaited<Result>> {
   if (running++ === 0) unsubscribers = SUBSCRIPTIONS.map(([name, listener]) => subscribe(name, listener));
   try {
     // Awaited inside, since supertest sends its request only then.
-    return await owners.run([...currentOwners(), owner], async () => await fn());
+    return await collectors.run([...currentCollectors(), collector], async () => await fn());
   } finally {
     if (--running === 0) {
       unsubscribers.forEach((unsubscribe) => unsubscribe());

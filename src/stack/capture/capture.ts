@@ -105,14 +105,16 @@ export function toFrames(stack: RawStack): Frame[] {
   return typeof stack === 'string' ? parseStack(stack) : framesOnDeno(stack);
 }
 
-/** For use inside the app's calls. A stack that came as text gives no frames. */
+/** Safe inside the app's calls, since it parses nothing. A stack that came as text gives no frames. */
 export function toFramesUnlessText(stack: RawStack): Frame[] {
   return isCopied(stack) ? toFrames(stack) : [];
 }
 
 function hashOf(text: string): number {
-  let hash = hashes.get(text);
-  if (hash === undefined) hashes.set(text, (hash = hashText(text)));
+  const known = hashes.get(text);
+  if (known !== undefined) return known;
+  const hash = hashText(text);
+  hashes.set(text, hash);
   return hash;
 }
 

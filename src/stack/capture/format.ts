@@ -43,7 +43,7 @@ function asV8CallSite(copy: CallSiteCopy): NodeJS.CallSite {
 }
 
 /**
- * The line that an ordinary `Error` would have for this call site, through the host's own formatter.
+ * The line that an ordinary `Error` would have for this call site, through the app's own formatter.
  * Source-map formatters take the function's name from the caller's frame, so that goes along.
  */
 export function formatCallSite(callSite: CallSiteCopy, caller?: CallSiteCopy): string {
@@ -51,8 +51,8 @@ export function formatCallSite(callSite: CallSiteCopy, caller?: CallSiteCopy): s
   const needsCaller = caller && (!isNodeMapping() || caller.fileName === callSite.fileName);
   const callSites = (needsCaller ? [callSite, caller] : [callSite]).map(asV8CallSite);
   try {
-    const host = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
-    const stack: unknown = host.prepareStackTrace?.(placeholder, callSites);
+    const errorClass = typeof Error.prepareStackTrace === 'function' ? Error : MainError;
+    const stack: unknown = errorClass.prepareStackTrace?.(placeholder, callSites);
     const lines = typeof stack === 'string' ? stack.split(FRAME_START).slice(1) : [];
     if (lines.length === callSites.length) return `    at ${lines[0]}`;
   } catch {

@@ -4,11 +4,11 @@
 import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { CallSiteCopy } from '../../recording/probe/stack-copy';
-import type { Task } from '../../util/task';
-import { isNodeMapping, plainCallSite } from './format';
-import type { Frame } from '../frame';
 import type { LoadedMap, SourceFiles } from '../../source/source-files';
 import type { MappedPosition } from '../../source/source-map';
+import type { Task } from '../../util/task';
+import type { Frame } from '../frame';
+import { isNodeMapping, plainCallSite } from './format';
 
 /** Gives a frame of the app's as an `Error` would show it, and the same for the start of its function. */
 export interface FrameTexts {
@@ -70,7 +70,7 @@ function* largeMapOf(files: SourceFiles, frame: Frame): Task<LoadedMap | undefin
   return (yield* files.isAsRunning(frame, callSite.position)) ? map : undefined;
 }
 
-/** For the thread that the frames are from, which can ask its own formatter. */
+/** Used on the thread that the frames are from, which can ask its own formatter. */
 export const TEXTS_FROM_FORMATTER: FrameTexts = {
   *ofFrame(files, frame) {
     const map = yield* largeMapOf(files, frame);

@@ -1,6 +1,6 @@
 import { parse } from 'stacktrace-parser';
-import type { Frame } from '../frame';
 import { toPath } from '../../util/paths';
+import type { Frame } from '../frame';
 
 // The parser's patterns backtrack, so a bound on the line keeps the whole linear.
 const MAX_LINE_LENGTH = 1024;

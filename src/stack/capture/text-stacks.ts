@@ -1,8 +1,8 @@
 // A stack that V8 gave as text does not say where each function starts, and a stall's fingerprint is made from that.
 import type { StackCopy } from '../../recording/probe/stack-copy';
 import { groupBy } from '../../util/lists';
+import { isRuntimeFile } from '../code-owner';
 import type { Frame } from '../frame';
-import { isRuntimeFile } from '../frame-filter';
 import { toFrames, toFramesUnlessText } from './capture';
 
 /** Text gives a method's name without its class or object. */

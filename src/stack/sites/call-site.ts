@@ -1,18 +1,18 @@
-import { BoundedMap } from '../../util/bounded-map';
-import type { Task } from '../../util/task';
-import { plainText } from '../../util/text';
-import { type FrameTexts, TEXTS_FROM_FORMATTER } from '../capture/frame-texts';
-import { parseFrame } from '../capture/parse';
-import { type Expected, excerptAt } from './excerpt';
-import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
-import { type Frame, isTopLevel, positionKey } from '../frame';
-import { isKept, isNamelessEval } from '../frame-filter';
-import { type Origin, Origins } from './origin';
-import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from '../../util/paths';
 import { unmappedOutputAt } from '../../source/build-output';
 import { openFile } from '../../source/bytes';
 import { smallValue } from '../../source/json-spans';
 import { SourceFiles } from '../../source/source-files';
+import { BoundedMap } from '../../util/bounded-map';
+import { folderOf, foldersUpFrom, isAbsolute, isInside, relativePath } from '../../util/paths';
+import type { Task } from '../../util/task';
+import { plainText } from '../../util/text';
+import { type FrameTexts, TEXTS_FROM_FORMATTER } from '../capture/frame-texts';
+import { parseFrame } from '../capture/parse';
+import { isKept, isNamelessEval } from '../code-owner';
+import { type Frame, isTopLevel, positionKey } from '../frame';
+import { type Expected, excerptAt } from './excerpt';
+import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
+import { type Origin, Origins } from './origin';
 
 /** The place that a detection is charged to. */
 export interface CallSite {
@@ -77,8 +77,8 @@ export class CallSites {
   /** A call's fingerprint comes from the call's source text, a stall's from the start of the frame's function. */
   *siteOf(cause: Cause, frame: Frame): Task<Identified> {
     const key = `${cause} ${positionKey(frame)}`;
-    let site = this.#sites.get(key);
-    if (!site) this.#sites.set(key, (site = yield* this.#identify(cause, frame)));
+    const site = this.#sites.get(key) ?? (yield* this.#identify(cause, frame));
+    this.#sites.set(key, site);
     return site;
   }
 
@@ -92,7 +92,8 @@ export class CallSites {
     let expected: Expected = { kind: cause === 'stall' ? 'any' : 'call' };
     const here = yield* excerptAt(this.#files, origin, expected);
     let name = frame.functionName;
-    let [anchor, excerpt] = [origin, here];
+    let anchor = origin;
+    let excerpt = here;
     const isWholeFile = cause === 'stall' && isTopLevel(frame);
     if (cause === 'stall' && !isWholeFile) {
       anchor = { ...(yield* this.origins.ofFunction(frame)), ...outdated };
@@ -166,10 +167,8 @@ export class CallSites {
     let names = this.#dependencies.get(folder);
     if (!names) {
       const { dependencies, optionalDependencies } = yield* manifestIn(folder);
-      this.#dependencies.set(
-        folder,
-        (names = new Set(Object.keys({ ...dependencies, ...optionalDependencies }))),
-      );
+      names = new Set(Object.keys({ ...dependencies, ...optionalDependencies }));
+      this.#dependencies.set(folder, names);
     }
     return names;
   }

@@ -1,10 +1,10 @@
+import type { Position } from '../../source/position';
+import type { SourceFiles } from '../../source/source-files';
+import { LINE_BREAK, type SourceText } from '../../source/source-text';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import { identifyByPosition, identifyByText } from './fingerprint';
-import type { Position } from '../../source/position';
 import type { Origin } from './origin';
-import type { SourceFiles } from '../../source/source-files';
-import { LINE_BREAK, type SourceText } from '../../source/source-text';
 
 export interface Excerpt {
   /** The fingerprint's last entry: a hash of the code here or, with no source, its line and column. */

@@ -1,8 +1,8 @@
 // Fingerprint format 1, described in docs/grouping.md. Users' Sentry issues are keyed by what this file
 // returns: any change to its output splits every issue they have.
 import { createHash } from 'node:crypto';
-import type { Task } from '../../util/task';
 import type { SourceText } from '../../source/source-text';
+import type { Task } from '../../util/task';
 
 export type Cause = 'call' | 'stall' | 'pool';
 
@@ -98,7 +98,7 @@ export function routeFingerprint(route: string): string[] {
   return [...unattributedFingerprint('stall'), `route:${escapeEntry(route)};`];
 }
 
-/** For an issue with no call site. `name` is what held the loop, where that is known. */
+/** The fingerprint of an issue with no call site. `name` is what held the loop, where that is known. */
 export function unattributedFingerprint(cause: Cause, name = 'unattributed'): string[] {
   return [`blocking:${cause};`, `${name};`];
 }

@@ -1,13 +1,13 @@
+import type { Position } from '../../source/position';
+import type { SourceFiles } from '../../source/source-files';
 import { BoundedMap } from '../../util/bounded-map';
+import { decodePercents, isAbsolute, relativePath, resolvePath, toPath } from '../../util/paths';
 import type { Task } from '../../util/task';
 import { plainCallSite } from '../capture/format';
-import type { Position } from '../../source/position';
-import { type Frame, positionKey } from '../frame';
-import { isNamelessEval, type Owner, ownerOf } from '../frame-filter';
 import type { FrameTexts } from '../capture/frame-texts';
 import { parseFrame } from '../capture/parse';
-import { decodePercents, isAbsolute, relativePath, resolvePath, toPath } from '../../util/paths';
-import type { SourceFiles } from '../../source/source-files';
+import { isNamelessEval, type Owner, ownerOf } from '../code-owner';
+import { type Frame, positionKey } from '../frame';
 
 /** Where a frame's code was written, as opposed to where it runs. */
 export interface Origin extends Position, Owner {
@@ -49,9 +49,18 @@ export class Origins {
   }
 
   ownerOf(file: string): Owner {
-    let owner = this.#owners.get(file);
-    if (!owner) this.#owners.set(file, (owner = ownerOf(file, this.appRoot)));
+    const known = this.#owners.get(file);
+    if (known) return known;
+    const owner = ownerOf(file, this.appRoot);
+    this.#owners.set(file, owner);
     return owner;
+  }
+
+  /** False once the frame is known to be someone else's code. It reads nothing, so in a bundle it may not know yet. */
+  mayBeApps(frame: Frame): boolean {
+    const start = { file: frame.file, line: frame.functionLine, column: frame.functionColumn };
+    const known = this.#origins.get(positionKey(frame)) ?? this.#origins.get(positionKey(start));
+    return (known ?? this.ownerOf(frame.file)).role === 'app';
   }
 
   *ofFrame(frame: Frame): Task<Origin> {
@@ -76,8 +85,8 @@ export class Origins {
     if (!callSite) return yield* this.frameTexts.ofFrame(this.files, frame);
     // Cached, because mapping a frame reads the bundle's map, and every event needs its frames' text.
     const key = `${plainCallSite(callSite)} ${caller?.position}`;
-    let text = this.#texts.get(key);
-    if (text === undefined) this.#texts.set(key, (text = yield* this.frameTexts.ofFrame(this.files, frame)));
+    const text = this.#texts.get(key) ?? (yield* this.frameTexts.ofFrame(this.files, frame));
+    this.#texts.set(key, text);
     return text;
   }
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { blameStall } from '../../../src/analysis/blame/blame-stall.ts';
-import { CallSites } from '../../../src/stack/sites/call-site.ts';
 import { captureStack, toFrames } from '../../../src/stack/capture/capture.ts';
+import { CallSites } from '../../../src/stack/sites/call-site.ts';
 import { runAtOnce } from '../../../src/util/task.ts';
 
 const blameOf = (samples) => runAtOnce(blameStall(new CallSites('/srv', () => {}), samples));
@@ -16,8 +16,8 @@ describe('late samples at the head of a function', () => {
     functionColumn: 1,
   });
   const [head, body, caller] = [frame('inner', 1), frame('inner', 1, 60), frame('outer', 9, 60)];
-  const late = (weightMs, ...frames) => ({ frames, weightMs, isLate: true });
-  const prompt = (weightMs, ...frames) => ({ frames, weightMs, isLate: false });
+  const late = (ownMs, ...frames) => ({ frames, ownMs, isLate: true });
+  const prompt = (ownMs, ...frames) => ({ frames, ownMs, isLate: false });
 
   test.each([
     ['a loop on a busy machine', [prompt(5, head, caller), late(200, head, caller), late(100, head, caller)]],
@@ -45,7 +45,7 @@ describe('late samples at the head of a function', () => {
 describe("a stall in Node's streams", () => {
   const samplesIn = (file, count) => {
     const frame = { file, functionName: 'run', line: 2, column: 60, functionLine: 1, functionColumn: 1 };
-    return Array.from({ length: count }, () => ({ frames: [frame], weightMs: 5, isLate: false }));
+    return Array.from({ length: count }, () => ({ frames: [frame], ownMs: 5, isLate: false }));
   };
   const inStreams = samplesIn('node:internal/streams/readable', 40);
 

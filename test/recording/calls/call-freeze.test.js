@@ -19,7 +19,7 @@ test.each([
 ])('of a call from 1000 to 2000 ms, with %s', (_, { due, last = [0, 0] }, waitMs, expectedMs) => {
   const shared = newSharedState();
   Object.assign(shared.times, {
-    [TIME.patience]: 60,
+    [TIME.probeDelay]: 60,
     [TIME.watchdogDue]: due,
     [TIME.lastFreezeFrom]: last[0],
     [TIME.lastFreezeUntil]: last[1],

@@ -1,8 +1,8 @@
 // The pool's threads are held by opening a named pipe that no one writes to yet, which needs no CPU.
 import { AsyncResource } from 'node:async_hooks';
 import { describe, expect, test } from 'vitest';
-import { createApp, exceptionOf, framesOf } from '../../support/app.js';
 import { BriefHook, isAsyncHookSafe } from '../../../src/recording/pool/brief-hook.ts';
+import { createApp, exceptionOf, framesOf } from '../../support/app.js';
 import { PRELUDE, start, titleOf } from '../../support/servers.js';
 
 const app = createApp(`

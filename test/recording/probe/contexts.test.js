@@ -1,24 +1,22 @@
 // Which user and tags a stall is sent with.
 import { describe, expect, test } from 'vitest';
-import { toLoopSamples } from '../../../src/analysis/samples.ts';
-import { sharesOf } from '../../../src/monitor/stretches.ts';
-import { OwnerTable } from '../../../src/recording/probe/context-table.ts';
+import { ContextTable } from '../../../src/recording/probe/context-table.ts';
 import { createApp } from '../../support/app.js';
 
-describe('the table of owners', () => {
-  const watcher = { reader: { keepContext: (live) => ({ ...live }), marksOf: ({ user }) => [user] } };
+describe('the table of async contexts', () => {
+  const subscriber = { reader: { keepContext: (live) => ({ ...live }), marksOf: ({ user }) => [user] } };
   const jobs = { a: {}, b: {} };
 
   /** Each step is a sample: its user, its milliseconds, and its job and request if it has any. */
   function usersKept(...steps) {
-    const table = new OwnerTable();
+    const table = new ContextTable();
     const live = {};
     for (const [user, ms, job, request] of steps) {
       live.user = user;
-      table.add(watcher, { monitorId: 1, context: live, identity: { job: jobs[job], request } }, ms);
+      table.add(subscriber, { subscriberId: 1, handle: live, identity: { job: jobs[job], request } }, ms);
     }
     live.user = 'later';
-    return table.owners.map(({ context }) => context.user);
+    return table.asyncContexts.map(({ handle }) => handle.user);
   }
 
   test.each([
@@ -78,21 +76,6 @@ describe('the table of owners', () => {
     ],
   ])('keeps %s', (_, users, steps) => {
     expect(usersKept(...steps)).toEqual(users);
-  });
-
-  test('a stall delays the same requests whether or not probes land while its response ends', () => {
-    const stack = [{ scriptName: '/app.js' }];
-    const sample = (waiting, isAnswering) => ({
-      stack,
-      lap: {},
-      situation: { waiting },
-      owners: [{ index: 0, isAnswering }],
-    });
-    const table = [{ monitorId: 1, identity: { job: {}, request: {}, isAnswering: false } }];
-    const lens = { id: 1, policy: { quietBy() {}, context: { settings: {} } } };
-    const samples = toLoopSamples([sample(6, true), sample(5, true), sample(5, false)], table);
-    const delayedWith = (count) => sharesOf(lens, samples.slice(0, count), false)[0].requester.othersWaiting;
-    expect([1, 2, 3].map(delayedWith)).toEqual([5, 5, 5]);
   });
 });
 

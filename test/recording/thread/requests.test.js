@@ -2,10 +2,11 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http2 from 'node:http2';
 import net from 'node:net';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { Requests } from '../../../src/recording/thread/requests';
 import { createApp } from '../../support/app.js';
 import { atEnd } from '../../support/cleanup.js';
+import { PRELUDE, sitesOf, start } from '../../support/servers.js';
 import { blockWhileWaiting } from '../../support/traces.js';
 
 const ROUTES = `
@@ -92,7 +93,7 @@ describe('requests_delayed', () => {
     const queued = requests.countQueued();
     requests.finish({ req: { socket: answered } });
     for (const socket of [answered, idle]) requests.start({ req: { socket } });
-    expect(queued.count).toBe(1);
+    expect(queued.counter.count).toBe(1);
   });
 
   test('counts HTTP/2 streams', async () => {
@@ -176,5 +177,51 @@ describe('a block on a pooled socket, in the context of the request that opened 
       fingerprint: own.fingerprint,
       contexts: { blocking: { started_in: 'GET /:user/:ms', requests_delayed: 1 } },
     });
+  });
+});
+
+describe('beside an open HTTP/2 stream', () => {
+  const app = createApp(`${PRELUDE}
+    const routes = {
+      stream: (request, response) => (response.write(':'), new Promise(() => {})),
+      direct: () => fs.statSync('.'), // @direct
+      later: async () => (await sleep(1), fs.statSync('.')), // @later
+      body: (request) => new Promise((resolve) => request.on('data', () => resolve(fs.statSync('.')))), // @body
+      leaveBehind: (request) => void request.stream.on('close', AsyncResource.bind(() => setImmediate(leftBehind))),
+    };
+    const { AsyncResource } = require('async_hooks');
+    const outside = Sentry.getIsolationScope();
+    const leftBehind = () => (fs.statSync('.'), console.log('has scope:', Sentry.getIsolationScope() !== outside)); // @leftBehind
+    const onRequest = async (request, response) => (await routes[request.url.slice(1)](request, response), response.end());
+    announce(require('http2').createServer(onRequest).listen(0, '127.0.0.1'), { hasWatchdog });
+    jobs({ read: () => fs.readdirSync('.') });`);
+  let server;
+  beforeAll(async () => {
+    server = await start(app, { startupWindowMs: 0, stallThresholdMs: false });
+    const session = http2.connect(server.url).on('error', () => {});
+    atEnd(() => session.destroy());
+    const request = (route) => session.request({ ':path': `/${route}`, ':method': 'POST' }).end('body');
+    server.get = (route) => request(route).toArray();
+    await once(
+      request('stream').on('error', () => {}),
+      'data',
+    );
+  });
+
+  test('a call in the background is a one-off', async () => {
+    await server.job('read');
+    expect(sitesOf(await server.take())).toEqual([]);
+  });
+
+  test("so is one that a closed stream's code makes, unless the SDK has given that code a scope", async () => {
+    await server.get('leaveBehind');
+    await expect.poll(() => server.stdout).toContain('has scope:');
+    // The SDK can do that only on versions of Node that have a channel for HTTP/2 requests.
+    const hasScope = server.stdout.includes('has scope: true');
+    expect(sitesOf(await server.take())).toEqual(hasScope ? [app.at('leftBehind')] : []);
+  });
+
+  test.each(['direct', 'later', 'body'])('a call in a request (%s) is reported at once', async (route) => {
+    expect(sitesOf(await server.eventsOf(route))).toEqual([app.at(route)]);
   });
 });

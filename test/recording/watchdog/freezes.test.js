@@ -7,14 +7,13 @@ import { ThreadWatch } from '../../../src/recording/watchdog/thread-watch.ts';
 const clock = vi.hoisted(() => ({ at: 0 }));
 vi.mock('../../../src/util/runtime.ts', async (importOriginal) => ({
   ...(await importOriginal()),
-  now: () => clock.at,
-  clockOffsetMs: () => 0,
+  clockWithOffset: () => () => clock.at,
 }));
 
 /** The watchdog has just woken, at 1000 ms. Its thread's heartbeat is never late. */
 function watchdogAwake() {
   const shared = newSharedState();
-  Object.assign(shared.times, { [TIME.patience]: 60, [TIME.lastBeat]: Infinity });
+  Object.assign(shared.times, { [TIME.probeDelay]: 60, [TIME.lastBeat]: Infinity });
   const watch = new ThreadWatch({ shared, clockOffsetMs: 0 });
   clock.at = 1000;
   watch.wake();

@@ -74,7 +74,7 @@ describe('where stalls cannot be detected', () => {
   ])('calls still are, and the debug log says once that %s', async (reason, flags, setUp) => {
     const app = createApp(`${setUp}
       const { init, spin } = require('harness');
-      init({ stallThresholdMs: 100 }, { debug: true, enableRuntimeChannelInjection: false });
+      init({ stallThresholdMs: 100 }, { debug: true });
       setTimeout(() => { spin(200); require('fs').statSync('.'); }, 100);`);
     const { code, stdout, events } = await app.run([...flags, 'app.js']);
     expect([code, events.map(functionOf)]).toEqual([0, ['fs.statSync']]);
@@ -193,7 +193,8 @@ describe('beside', () => {
     ['NODE_OPTIONS', [], { NODE_OPTIONS: '--require ./preload.js' }],
     ['a flag', ['--require', './preload.js'], {}],
   ])('a preload in %s, which the watchdog does not run', async (_, flags, env) => {
-    const app = script('await watchdog(); stall();');
+    // The SDK's own loader thread would run it.
+    const app = script('await watchdog(); stall();', '{ enableRuntimeChannelInjection: false }');
     fs.writeFileSync(`${app.folder}/preload.js`, `require('fs').writeSync(1, 'preloaded\\n');`);
     const { stdout, events } = await app.run([...flags, 'app.js'], { env });
     expect([stdout, events.map(functionOf)]).toEqual(['preloaded\n', ['stall']]);

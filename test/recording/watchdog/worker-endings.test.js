@@ -2,7 +2,7 @@
 import { EventEmitter } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { expect, test, vi } from 'vitest';
-import { FLAG, newSharedState } from '../../../src/recording/watchdog/shared-state';
+import { newSharedState } from '../../../src/recording/watchdog/shared-state';
 import { WorkerLink } from '../../../src/recording/watchdog/worker-link';
 import { WorkerSessions } from '../../../src/recording/watchdog/worker-sessions';
 
@@ -64,7 +64,7 @@ test('a worker that ends by itself first waits for the answer to its last probe,
   const answerAt = clock.ms + 50;
   clock.onRead = () => clock.ms === answerAt && answer();
   link.stop();
-  expect(shared.flags[FLAG.probeUnanswered]).toBe(0);
+  expect(clock.ms).toBeGreaterThanOrEqual(answerAt);
   expect(clock.ms).toBeLessThan(answerAt + 10);
 });
 

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { blocking, createApp, exceptionOf, newReceiver, siteOf } from '../../support/app.js';
-import { hangingApp, kindsOf, newProxy, sentEarly } from '../../support/hangs.js';
+import { hangingApp, kindsOf, kindsOfLongHang, newProxy, sentEarly } from '../../support/hangs.js';
 
-const appWith = (sentryOptions = '{}', options = '{}') =>
+const appWith = (sentryOptions = '{}') =>
   createApp(`
     const { init, serve, spin } = require('harness');
-    const options = { stallThresholdMs: 100, hangThresholdMs: 400, cooldownMs: 0, ...${options} };
+    const options = { stallThresholdMs: 100, hangThresholdMs: 400, cooldownMs: 0 };
     const Sentry = init(options, { release: 'r1', environment: 'staging', ...${sentryOptions} });
     function stuck(ms) {
       Sentry.setUser({ id: 'private' });
@@ -20,7 +20,6 @@ const appWith = (sentryOptions = '{}', options = '{}') =>
       async batch() { for (;;) await Sentry.withIsolationScope(async () => message()); },
       async gated() { if (++waiting === 40) open(); await gate; spin(30); },
       stall: () => stuck(200),
-      long: () => stuck(1100),
       forever: () => stuck(Infinity),
       empty: () => { for (;;); }, // @empty
       quickChild: () => run('true'),
@@ -109,22 +108,25 @@ test('a server that is only busy has no hang, though one promise resumes all its
 
 describe('nothing is sent early', () => {
   test.each([
-    ['with beforeSend and a child process', '{ beforeSend: (event) => event }', '{}', 'slowChild', ['call']],
     [
       'with a custom transport',
       `{ transport: (options) => require('@sentry/node').makeNodeTransport(options) }`,
       '{}',
-      'long',
       ['stall'],
     ],
-    ['with hangThresholdMs: false', '{}', '{ hangThresholdMs: false }', 'long', ['stall']],
-    ['or later when beforeSend drops it', '{ beforeSend: () => null }', '{}', 'long', []],
-    ['or later when it is sampled out', '{ sampleRate: 0 }', '{}', 'long', []],
-    ['or later when it is ignored', '{}', `{ ignore: [{ function: 'stuck' }] }`, 'long', []],
-    ['or later when it is suppressed', '{}', '{}', 'excused', []],
-  ])('%s', async (_, sentryOptions, options, route, kinds) => {
-    const server = await appWith(sentryOptions, options).serve();
-    expect(kindsOf(await server.eventsOf(route))).toEqual(kinds);
+    ['with hangThresholdMs: false', '{}', '{ hangThresholdMs: false }', ['stall']],
+    ['or later when beforeSend drops it', '{ beforeSend: () => null }', '{}', []],
+    ['or later when it is sampled out', '{ sampleRate: 0 }', '{}', []],
+    ['or later when it is ignored', '{}', `{ ignore: [{ function: 'stuck' }] }`, []],
+  ])('%s', async (_, sentryOptions, options, kinds) => {
+    expect(await kindsOfLongHang(await hangingApp(sentryOptions, '', options).serve())).toEqual(kinds);
+  });
+
+  test.each([
+    ['with beforeSend and a child process', '{ beforeSend: (event) => event }', 'slowChild', ['call']],
+    ['or later when it is suppressed', '{}', 'excused', []],
+  ])('%s', async (_, sentryOptions, route, kinds) => {
+    expect(kindsOf(await (await appWith(sentryOptions).serve()).eventsOf(route))).toEqual(kinds);
   });
 });
 

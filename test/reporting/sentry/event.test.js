@@ -20,7 +20,6 @@ test('has the documented shape, and no argument of the call', async () => {
   block();
   const [event, ...others] = await sdk.events();
   expect(others).toEqual([]);
-  expect(event.level).toEqual(event.contexts.blocking.duration_ms < 1 ? 'info' : expect.any(String));
   expect(exceptionOf(event).type).toBe('BlockingCall');
   expect(exceptionOf(event).value).toMatch(
     /^fs\.existsSync at test\/reporting\/sentry\/event\.test\.js:\d+ blocked for .+ ms\nFix: Use await/,
@@ -44,6 +43,12 @@ test('has the documented shape, and no argument of the call', async () => {
     suggestion: 'Use await fs.promises.access() instead.',
   });
   expect(JSON.stringify(event)).not.toContain(SECRET);
+});
+
+test("has the level of the call's harm", async () => {
+  sdk.init();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+  expect(await sdk.events()).toMatchObject([{ level: 'error' }]);
 });
 
 test('has the user, tags and trace of the moment it blocked', async () => {
@@ -71,6 +76,19 @@ describe("the SDK's traps", () => {
     Sentry.captureException(new Error('real'));
     await Sentry.flush();
     expect(session.errors).toBe(1);
+  });
+
+  test("a scope's listeners never hear of the copy that an event is captured with", async () => {
+    sdk.init();
+    const heard = new Set();
+    const scope = Sentry.withIsolationScope((own) => {
+      own.addScopeListener((changed) => heard.add(changed));
+      own.setTag('step', 'during');
+      block();
+      return own;
+    });
+    expect(await sdk.events()).toHaveLength(1);
+    expect([...heard].map((each) => each === scope)).toEqual([true]);
   });
 
   test("lastEventId() stays the app's", async () => {
@@ -130,7 +148,8 @@ test.each([
 
 test('the event after the cooldown counts the calls between', async () => {
   sdk.init({ cooldownMs: 500 });
-  const wait = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 12);
+  // Far above 10 ms, or a wait for a CPU could make the first call a warning, and the second would skip the cooldown.
+  const wait = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 40);
   for (let times = 0; times < 5; times++) await new Promise((resolve) => setImmediate(() => resolve(wait())));
   await new Promise((resolve) => setTimeout(resolve, 510));
   wait();

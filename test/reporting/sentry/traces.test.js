@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { TRACES_PROCESSOR } from '../../../src/reporting/sentry/filters.ts';
 import { createApp } from '../../support/app.js';
 import {
   blockSpansOf,
@@ -31,21 +32,33 @@ describe.each(['static', 'stream'])('with traceLifecycle: %s', (traceLifecycle) 
   });
 });
 
-test.each([
-  ['spans: false', {}, { spans: false }],
-  ['tracing off', { tracesSampleRate: null }, {}],
-])('with %s, the event still counts the requests and no trace shows the block', async (_, sdk, options) => {
-  const { server } = await start(sdk, options);
+test('with spans: false, the event still counts the requests, and their traces do not show the block', async () => {
+  const { server } = await start({}, { spans: false });
   const [event] = await blockWhileWaiting(server, 'call', 2);
-  expect([event.contexts.blocking.requests_delayed, blockSpansOf(server), delayedOf(server)]).toEqual([
-    2,
-    [],
-    [],
-  ]);
+  expect(event.contexts.blocking.requests_delayed).toBe(2);
+  // Only a site's first block can go unmarked in any case.
+  await blockWhileWaiting(server, 'call', 2);
+  const waiters = async () => (
+    await server.take(),
+    spansOf(server).filter(({ attributes }) => attributes['url.path'] === '/wait')
+  );
+  await expect.poll(waiters).toHaveLength(4);
+  expect([blockSpansOf(server), delayedOf(server)]).toEqual([[], []]);
 });
 
+test.each([1, null])(
+  'with tracesSampleRate: %s, transactions are processed only if there are any',
+  async (tracesSampleRate) => {
+    const { server } = await start({ traceLifecycle: 'static', tracesSampleRate });
+    expect(JSON.parse(await server.get('processors')).includes(TRACES_PROCESSOR)).toBe(
+      tracesSampleRate === 1,
+    );
+  },
+);
+
 test.each([true, false])('with metrics: %s', async (metrics) => {
-  const { app, server } = await start({}, { metrics });
+  // With a watchdog, any moment in which the machine stood still would be left out of the calls' 600 ms.
+  const { app, server } = await start({}, { metrics, stallThresholdMs: false });
   await server.eventsOf('call', 'call', 'suppressed', 'ignored');
   const sent = server.receiver.itemsOf('trace_metric').flatMap(({ items }) => items);
   expect(JSON.stringify(sent)).not.toContain('blocker');

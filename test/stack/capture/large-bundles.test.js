@@ -5,7 +5,7 @@ import { bundledApp, checkMappedFrames } from '../../support/large-bundle.js';
 const LARGE_KB = 300;
 const FINGERPRINTS = [
   ['blocking:call;', 'file:src/work.js;', 'code:5b470f514d1a#1;'],
-  ['blocking:stall;', 'file:src/work.js;', 'code:c42432cbd0c9#1;'],
+  ['blocking:stall;', 'file:src/work.js;', 'code:bd5a7de7b001#1;'],
 ];
 
 test.each([

@@ -7,7 +7,7 @@ exports.isWatched = PACKAGE !== undefined;
 
 exports.start = async (options, sentryOptions) => {
   const integrations = PACKAGE ? [require(PACKAGE).blockingDetectionIntegration(options)] : [];
-  Sentry.init({ integrations, enableRuntimeChannelInjection: false, ...sentryOptions });
+  Sentry.init({ integrations, ...sentryOptions });
   if (PACKAGE) await watchdog();
   await sleep(1);
   return Sentry;

@@ -1,0 +1,82 @@
+// All that is remembered of a call site is in its one record, and is forgotten with it.
+import type { Tally } from '../harm';
+import type { Site } from '../stack/site';
+import { BoundedMap } from '../util/bounded-map';
+
+export interface SiteRecord {
+  /** The fingerprint as one string. */
+  readonly issue: string;
+  /** Set when calls with the same cause are joined: a host gets the issue, and a guest is counted in its host's. */
+  role?: 'host' | 'guest';
+  /** The total time of the site's cheap calls while they count as one-offs. Infinity once they recur. */
+  oneOffMs: number;
+  /** While the calls count as one-offs: by the hash of each path, the id of the first callback that used the path. */
+  firstCallbacks?: Map<number, number>;
+  /** When its last few short stalls began. */
+  shortStallsAt: readonly number[];
+  /** Undefined until its first event. */
+  cooldown?: Cooldown | undefined;
+  /** What it has done since its last event. */
+  unreported?: Tally | undefined;
+  /** Kept once it has held the loop for long, so that its next span can be named without reading source. */
+  site?: Site;
+}
+
+export interface Cooldown {
+  readonly lastEventAt: number;
+  readonly waitMs: number;
+  /** The longest time among the site's events, and the highest index into `HARMS`. */
+  readonly worstMs: number;
+  readonly worstRank: number;
+}
+
+/** The events of all of a subscriber's sites. The watchdog gets a copy, so that hangs keep to the same limits. */
+export interface EventHistory {
+  /** When the blocking of the latest event ended. It tells which of two copies is the newer. */
+  updatedAt: number;
+  /** For each minute of the last hour: how many events there were of each harm. */
+  readonly eventsByMinute: Map<number, number[]>;
+  /** By issue, the cooldowns of the latest sites that had an `error`. No other cooldown can hold back a hang. */
+  readonly errorCooldowns: Map<string, Cooldown>;
+}
+
+/** The record that a known stack's calls are added to. A guest (see same-cause.ts) adds time but no count. */
+export interface CountedIn {
+  readonly record: SiteRecord;
+  readonly isGuest: boolean;
+}
+
+export const MAX_SITES = 5000;
+// Each call of `execSync` copies these to the watchdog.
+const MAX_ERROR_COOLDOWNS = 100;
+
+export function newEventHistory(): EventHistory {
+  return {
+    updatedAt: -Infinity,
+    eventsByMinute: new Map(),
+    errorCooldowns: new BoundedMap(MAX_ERROR_COOLDOWNS),
+  };
+}
+
+export class SiteRecords {
+  /** These two indexes find a record from a raw stack, with no source file read. */
+  readonly byStackId = new BoundedMap<number, CountedIn>(2 * MAX_SITES);
+  readonly byFrameKey = new BoundedMap<string, SiteRecord>(2 * MAX_SITES);
+  readonly #byIssue: BoundedMap<string, SiteRecord>;
+
+  constructor(explain: (message: string) => void) {
+    this.#byIssue = new BoundedMap(MAX_SITES, () => {
+      explain(`More than ${MAX_SITES} call sites; the oldest are forgotten and count as new.`);
+      this.byStackId.clear();
+      this.byFrameKey.clear();
+    });
+  }
+
+  /** Makes the record if the site is new. */
+  of({ fingerprint }: Site): SiteRecord {
+    const issue = fingerprint.join('');
+    const record = this.#byIssue.get(issue) ?? { issue, oneOffMs: 0, shortStallsAt: [] };
+    this.#byIssue.set(issue, record);
+    return record;
+  }
+}

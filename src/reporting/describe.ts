@@ -1,0 +1,42 @@
+// Turns a finding into what the user gets.
+import { threadId } from 'node:worker_threads';
+import type { Context } from '../analysis/context';
+import type { Finding } from '../analysis/finding';
+import type { Detection } from '../detection';
+import { harmOf, isCheap } from '../harm';
+import { epochMs } from '../util/runtime';
+import { plainText } from '../util/text';
+import { fixFor } from './fixes';
+import { titleOf } from './title';
+
+const TYPES = { call: 'BlockingCall', stall: 'EventLoopStall', pool: 'ThreadPoolStarvation' } as const;
+
+export function toDetection(context: Context, finding: Finding, stackLines: readonly string[]): Detection {
+  const { cause, site, requester, route, queued, ownMs, durationMs, heldMs, calls, callbacks } = finding;
+  const queuedCount = queued && !isCheap(ownMs) ? queued.counter.count - queued.countedBefore : 0;
+  const requestsDelayed = requester.othersWaiting + queuedCount;
+  return {
+    message: titleOf(finding, requestsDelayed),
+    kind: finding.wasSentEarly ? 'hang' : cause,
+    type: TYPES[cause],
+    level: context.settings.level ?? harmOf(cause, ownMs),
+    api: site.api,
+    package: site.packages[0] && plainText(site.packages[0]),
+    packageSite: site.packageSite,
+    callSite: site.callSite,
+    fingerprint: site.fingerprint,
+    stack: stackLines.map((line) => plainText(line, 1024)).join('\n'),
+    suggestion: plainText(fixFor(finding), 1000),
+    timestamp: Math.round(epochMs() - (context.now() - finding.startedAt)),
+    durationMs,
+    heldMs,
+    calls,
+    callbacks,
+    ...finding.tally,
+    requestsDelayed,
+    startedIn: requester.isLeftOver && route ? plainText(route) : undefined,
+    thread: threadId || undefined,
+    approximate: site.approximate ?? false,
+    hotFunctions: site.hotFunctions,
+  };
+}

@@ -1,0 +1,247 @@
+// Takes each recorded turn through the analysis to one reporter, under one set of options. It works in slices of
+// about a millisecond, between the app's callbacks.
+import { applyRules, findCandidates, findSites, throttle } from './analysis/analyse';
+import { mayBeBootUntil } from './analysis/boot';
+import { type Context, createContext, type Setup } from './analysis/context';
+import type { Finding } from './analysis/finding';
+import { countKnownCalls } from './analysis/known-calls';
+import { findAtKnownSites, rememberSite } from './analysis/known-sites';
+import { newEventHistory } from './analysis/site-records';
+import type { Detection } from './detection';
+import { harmOf } from './harm';
+import type { AsyncContext } from './recording/probe/snapshot';
+import type { HangWatch } from './recording/probe/thread-state';
+import type { Subscriber } from './recording/subscribers';
+import type { Thread } from './recording/thread';
+import { type Callback, isLong, type Turn } from './recording/turn';
+import { toDetection } from './reporting/describe';
+import type { HangPlan, Reporter } from './reporting/reporter';
+import type { Settings } from './settings';
+import { findAppLayout } from './stack/app-root';
+import { TurnQueue } from './turn-queue';
+import { guard, reportFault } from './util/guard';
+import { nextTurn, now, runDetached, setTimeout } from './util/runtime';
+import { ReadFailure, runAtOnce, runInSlices, type Task } from './util/task';
+import { runUntraced } from './util/untraced';
+
+const MAX_WAITING = 1000;
+const MAX_WAITING_IN_TESTS = 10_000;
+const READ_RETRY_MS = 100;
+const READS_RETRIED_FOR_MS = 5000;
+
+let lastId = 0;
+
+/** Undefined where no hang is sent early. */
+function hangWatchFor(setup: Setup, { hangDelivery }: Reporter): HangWatch | undefined {
+  const { hangThresholdMs, stallThresholdMs } = setup.settings;
+  if (!hangDelivery || !hangThresholdMs || !stallThresholdMs) return undefined;
+  // A copy, so that no getter of the app's runs when a probe posts the plan.
+  const settings = structuredClone({ ...setup.settings, onDetection: undefined });
+  const plan: HangPlan = { setup: { ...setup, settings }, delivery: hangDelivery };
+  return { thresholdMs: hangThresholdMs, plan, claims: {} };
+}
+
+export class Subscription implements Subscriber {
+  readonly id = ++lastId;
+  readonly reader: Reporter['reader'];
+  readonly hangs: HangWatch | undefined;
+  readonly log: Context['log'];
+  readonly #context: Context;
+  readonly #queue: TurnQueue;
+  /** The turn that is being analysed, and then those of its findings that are to be events. */
+  #current: Turn | undefined;
+  #toReport: Finding[] = [];
+  #workingOnSince = Infinity;
+  #isWorking = false;
+  /** When the present run of failed reads began, and when the last of them was. */
+  #readsFailed = { since: 0, at: -Infinity };
+
+  /** `onShortStall` hears of each stall that will be an issue if it keeps coming. */
+  constructor(
+    private readonly thread: Thread,
+    readonly settings: Settings,
+    readonly reporter: Reporter,
+    private readonly onShortStall: () => void,
+  ) {
+    const { explain, exhaustive = false, expectsSdkPause = false } = reporter;
+    const setup: Setup = {
+      subscriberId: this.id,
+      settings,
+      ...runUntraced(() => findAppLayout(settings.appRoot)),
+      initAt: now(),
+      isStrict: exhaustive,
+      expectsSdkPause,
+      milestones: thread.lifecycle,
+      history: newEventHistory(),
+    };
+    this.#context = createContext(setup, {
+      now,
+      routeOf: (asyncContext) => this.#routeOf(asyncContext),
+      explain: explain && ((message): void => thread.suppression.runOwnStep(() => explain(message))),
+    });
+    this.reader = reporter.reader;
+    this.hangs = hangWatchFor(setup, reporter);
+    this.log = this.#context.log;
+    this.#queue = new TurnQueue(exhaustive ? MAX_WAITING_IN_TESTS : MAX_WAITING, this.#start);
+  }
+
+  get isIdle(): boolean {
+    return !this.#isWorking;
+  }
+
+  /** When the oldest turn that has not reached the reporter began. */
+  get oldestAt(): number {
+    return Math.min(this.#workingOnSince, this.#queue.oldestAt);
+  }
+
+  onTurn(turn: Turn): void {
+    // A reporter that observes every detection needs the whole analysis for each.
+    if (!this.reporter.observe && countKnownCalls(this.#context, turn)) return;
+    if (!this.#queue.add(turn))
+      this.log.say('Too many detections are waiting; new ones are dropped until there is room.');
+  }
+
+  onLongCallback(callback: Callback): void {
+    if (!this.reporter.observeLong) return;
+    this.thread.suppression.runOwnStep(() => {
+      const findings = findAtKnownSites(this.#context, callback);
+      if (findings.length > 0) this.reporter.observeLong?.(findings, [callback.id], { isFinal: false });
+    });
+  }
+
+  stopWaitingForBoot(): void {
+    this.#queue.release();
+  }
+
+  /** Does all the remaining work with synchronous reads, because the event loop will not turn again. */
+  finishAtOnce(): void {
+    while (!this.#tryToFinishAtOnce()) this.#dropCurrent();
+  }
+
+  close(): void {
+    this.#queue.clear();
+    this.#current = undefined;
+    this.#toReport = [];
+    this.#context.callSites.close();
+  }
+
+  /** Runs the four steps of the analysis. It stops if `finishAtOnce` or `close` has taken the turn during a read. */
+  *#analyse(turn: Turn): Task<void> {
+    const context = this.#context;
+    const candidates = yield* findCandidates(context, turn);
+    const undecidedUntil = candidates
+      .filter(({ requester }) => !requester.isInRequest)
+      .reduce((until, { endedAt }) => Math.max(until, mayBeBootUntil(context, endedAt)), 0);
+    if (turn !== this.#current || this.#queue.putAside(turn, undecidedUntil)) return;
+    if (candidates.some(({ mustRepeat, outsideCause }) => mustRepeat && !outsideCause)) this.onShortStall();
+
+    const charged = yield* findSites(context, candidates);
+    if (turn !== this.#current) return;
+    const findings = applyRules(context, charged);
+    this.#toReport.push(...throttle(context, findings));
+    this.#observe(turn, findings);
+  }
+
+  /** Metrics, spans and log mode's summary get every finding, whether it is an event or not. */
+  #observe({ callbacks }: Turn, findings: readonly Finding[]): void {
+    const { reporter } = this;
+    for (const finding of findings) reporter.observe?.(toDetection(this.#context, finding, []));
+    if (!reporter.observeLong || !callbacks.some(isLong)) return;
+    const long = findings.filter(({ cause, ownMs }) => harmOf(cause, ownMs) === 'error');
+    for (const finding of long) rememberSite(this.#context, finding);
+    const callbackIds = callbacks.map(({ id }) => id);
+    reporter.observeLong(long, callbackIds, { isFinal: true });
+  }
+
+  *#report(finding: Finding): Task<void> {
+    const stackLines = yield* this.#context.callSites.keptLines(finding.site.frames);
+    if (finding !== this.#toReport[0]) return;
+    const detection = toDetection(this.#context, finding, stackLines);
+    const { asyncContext, isLeftOver } = finding.requester;
+    this.thread.suppression.runOwnWork(() => {
+      if (!finding.wasSentEarly)
+        this.reporter.report(detection, isLeftOver ? undefined : asyncContext.handle);
+      this.#callOnDetection(detection);
+    });
+  }
+
+  #callOnDetection(detection: Detection): void {
+    const { onDetection } = this.settings;
+    if (!onDetection) return;
+    // A copy, so that the callback cannot change the event.
+    new Promise((resolve) => resolve(onDetection(structuredClone(detection)))).catch(
+      guard((error: unknown) => {
+        this.log.failed('onDetection', error);
+        this.log.print();
+      }),
+    );
+  }
+
+  #routeOf({ handle, identity }: AsyncContext): string | undefined {
+    const job = identity?.job;
+    return this.reporter.routeOf?.(handle, (request) => this.thread.requests.patternOf(job, request), job);
+  }
+
+  readonly #start = (): void => {
+    if (this.#isWorking) return;
+    this.#isWorking = true;
+    runDetached(() => void nextTurn().then(this.#workInSlices));
+  };
+
+  readonly #workInSlices = (): void => {
+    runInSlices(this.#work(), this.thread.suppression.runOwnStep).catch(guard(this.#onFailure));
+  };
+
+  #tryToFinishAtOnce(): boolean {
+    try {
+      this.thread.suppression.runOwnStep(() => runAtOnce(this.#work()));
+      return true;
+    } catch (error) {
+      if (error instanceof ReadFailure) return false;
+      throw error;
+    }
+  }
+
+  /** Each step leaves its input in place until it is done, so that `finishAtOnce` can take over anywhere. */
+  *#work(): Task<void> {
+    for (;;) {
+      const [finding] = this.#toReport;
+      if (!finding) {
+        this.#current ??= this.#queue.take();
+        this.#workingOnSince = this.#current?.startedAt ?? Infinity;
+        if (!this.#current) break;
+      }
+      const turn = finding ? undefined : this.#current;
+      try {
+        if (finding) yield* this.#report(finding);
+        else if (turn) yield* this.#analyse(turn);
+      } catch (error) {
+        this.log.failed('Reporting a detection', error);
+      }
+      if (finding === this.#toReport[0]) this.#toReport.shift();
+      if (turn === this.#current) this.#current = undefined;
+      this.log.print();
+      yield;
+    }
+    this.#isWorking = false;
+  }
+
+  /** A detection waits a little for its source, and is then dropped rather than sent under another fingerprint. */
+  readonly #onFailure = (error: unknown): void => {
+    this.#isWorking = false;
+    if (!(error instanceof ReadFailure)) return reportFault(error);
+    const at = now();
+    const { since, at: lastAt } = this.#readsFailed;
+    this.#readsFailed = { since: at - lastAt > READS_RETRIED_FOR_MS ? at : since, at };
+    const isHopeless = at - this.#readsFailed.since > READS_RETRIED_FOR_MS;
+    this.#context.callSites.close();
+    if (isHopeless) this.#dropCurrent();
+    this.#isWorking = true;
+    setTimeout(this.#workInSlices, isHopeless ? 0 : READ_RETRY_MS);
+  };
+
+  #dropCurrent(): void {
+    if (!this.#toReport.shift()) this.#current = undefined;
+    this.log.say('A detection was dropped, since its source could not be read for now.');
+  }
+}
