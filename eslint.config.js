@@ -73,6 +73,18 @@ export default defineConfig(
     plugins: { local: { rules: { 'no-import-cycle': noImportCycle, 'only-copies': onlyCopies } } },
     rules: {
       'local/no-import-cycle': 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':not(ExpressionStatement, ForStatement) > AssignmentExpression',
+          message: 'Give an assignment a statement of its own.',
+        },
+        {
+          selector:
+            "SequenceExpression, VariableDeclarator[id.type='ArrayPattern'][init.type='ArrayExpression']",
+          message: 'Use one statement for each.',
+        },
+      ],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/unbound-method': 'off',
     },
