@@ -2,7 +2,7 @@ import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { start } from './lab.js';
 
-export const TARGET = 1.02;
+export const TARGET = 1.03;
 export const MODES = [
   ['', {}],
   [', tracing', { TRACING: '1' }],

@@ -28,8 +28,8 @@ export async function idle(env) {
     ),
     row(
       'idle CPU',
-      "node-native's",
-      cpu('ours') <= cpu('node-native'),
+      "half of node-native's",
+      cpu('ours') <= cpu('node-native') / 2,
       byTool(ADDED, (tool) => spread(added(tool, 'idlePercent'), 2, '%')),
     ),
     row('of that, watching a healthy thread pool', '0.05%', median(poolPercents) <= 0.05, {

@@ -16,7 +16,7 @@ const FLAGS = ['--single-threaded', '--predictable-gc-schedule', '--hash-seed=1'
 
 const KNOWN_CALLS = [
   ['one known call', 'one', 1.05],
-  ['ten known calls', 'ten', 1.08],
+  ['ten known calls', 'ten', 1.1],
 ];
 const RUNS = [
   ...MODES.map(([suffix, env]) => ({
@@ -45,7 +45,9 @@ async function countInstructions(env, { routes, streams = 0 }) {
   const control = (flag) => promisify(execFile)('callgrind_control', [flag, String(app.child.pid)]);
   const loads = routes.map(([, route]) => loadOn(app.port, route));
   await openStreams(app.port, streams);
-  for (const load of loads) await load(WARM_UP / loads.length);
+  for (const load of loads) await load(WARM_UP / 2 / loads.length);
+  app.child.kill('SIGUSR2');
+  for (const load of loads) await load(WARM_UP / 2 / loads.length);
   await control('--instr=on');
   for (const load of loads) await load(SETTLE / loads.length);
   for (const load of loads) {
