@@ -14,6 +14,7 @@ export function rememberStacks(
   { cause, samples, durationMs, record, api }: Finding,
 ): void {
   if (cause !== 'call' || !isCheap(durationMs)) return;
+  // A guest is a call of another API than the issue is named after. Its time is added, but it is not counted.
   for (const { call } of samples)
     if (call) records.byStackId.set(call.stackId, { record, isGuest: call.api.name !== api?.name });
 }

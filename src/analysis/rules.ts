@@ -98,7 +98,8 @@ export const RULES: readonly { [At in Stage]: Rule<At> }[Stage][] = [
     name: 'sameCause',
     hasSwitch: true,
     stage: 'issue',
-    // An `existsSync` that once joined a read stays quiet even in a callback with no read, unless it is slow.
+    // A guest is a site whose calls have been counted in another site's issue, as an `existsSync` is in that of the
+    // read after it. It stays quiet even in a callback with no read, unless it is slow.
     isQuiet: ({ record, ownMs }) => record.role === 'guest' && isCheap(ownMs),
   },
   {

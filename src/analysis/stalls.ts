@@ -64,8 +64,8 @@ function fit(
   const durationMs = seenMs + sum(afterGaps, ({ callback }) => callback.unseenBeforeMs);
   // A probe meets a callback halfway through, on average, unless it was sampled from its start.
   const averageMs = Math.min(seenMs, 2 * measuredMsOf(group)) / group.length;
-  // One probe alone in a request, among other requests of the same callback, may carry those others' time. So it
-  // has to have measured a few milliseconds of its own, as the callbacks of a burst do.
+  // A probe is given all the time since the probe before it. Where one callback serves several requests, a request
+  // with a single probe may so get the others' time. It counts only if that probe measured a few milliseconds.
   const isSeenOnce = row.of === 'callback' && first.samples.length === 1 && first.callback.probes.length > 1;
   if (averageMs < (isSeenOnce ? SHORTEST_CALLBACK_MS : row.minAverageMs)) return undefined;
   const countsGc = !row.mustRepeat && durationMs >= row.minTotalMs * OWN_SHARE_FOR_GC;

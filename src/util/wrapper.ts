@@ -13,9 +13,9 @@ export interface Token {
 
 /** They run on the app's stack, so they use no regular expression and none of the SDK's or the app's code. */
 export interface Hooks<WrappedApi> {
-  /** `SKIP` returns false without calling the original. What it throws is dropped. */
+  /** Runs before the original. What it throws is dropped. */
   before?: (wrapped: WrappedApi, first: unknown, second: unknown, isNew: boolean) => Token | undefined;
-  /** What it throws is dropped. */
+  /** Runs after the original, also when that throws. What the hook throws is dropped. */
   after?: (wrapped: WrappedApi, token: Token | undefined, first: unknown) => void;
 }
 
@@ -24,6 +24,10 @@ export type Wrap<WrappedApi> = (original: AnyFunction, wrapped: WrappedApi) => A
 
 /** With this prefix, tools that hide Node's frames hide the wrapper's as well. */
 export const WRAPPER_FILE = 'node:sentry-blocking-detection';
+/**
+ * When `before` gives this, the wrapper returns false without calling the original. It is for holding back an event
+ * from `process.emit`, where false means that no listener was called.
+ */
 export const SKIP: Token = { isOpen: false };
 
 const BODY = `(first, second) {

@@ -77,7 +77,7 @@ export function* traceSample(sites: CallSites, sample: Sample): Task<TracedSampl
     api,
     apiPackage: sample.apiPackage,
     isGuess,
-    mayBeCallers: shape === 'straight' && isAtEntry && !isRecursive(frames),
+    mayBeCallers: shape === 'noLoop' && isAtEntry && !isRecursive(frames),
     nodeModule: isGuess ? undefined : nodeModuleOf(frames),
     isFedFromMemory: isFedFromMemory(sample.frames),
   };

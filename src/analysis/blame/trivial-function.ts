@@ -1,8 +1,8 @@
 // V8 takes a waiting sample at the next function entry or turn of a loop. In a loop of native calls, that is the
 // entry of whichever helper runs between them. A helper's source tells whether it could have spent the time.
 
-/** `trivial` cannot take long, `straight` can only through what it calls, and `unknown` may have a loop. */
-export type Shape = 'trivial' | 'straight' | 'unknown';
+/** `trivial` cannot take long, `noLoop` can only through what it calls, and `unknown` may have a loop. */
+export type Shape = 'trivial' | 'noLoop' | 'unknown';
 
 export const MAX_SHORT_FUNCTION_CHARS = 400;
 
@@ -38,5 +38,5 @@ export function shapeOf(code: string): Shape {
   const body = bodyOf(code);
   if (body === undefined || LOOP.test(body)) return 'unknown';
   const isQuick = [...body.matchAll(CALL)].every(([, name = '']) => QUICK_CALLS.has(name));
-  return isQuick && !MAY_BE_SLOW.test(body) ? 'trivial' : 'straight';
+  return isQuick && !MAY_BE_SLOW.test(body) ? 'trivial' : 'noLoop';
 }

@@ -17,13 +17,13 @@ export class CallWait {
   ) {}
 
   /**
-   * Called before each call. Gives the time at which it starts. A call that is expected to be cheap makes do
+   * Called before each call. Gives the time at which it starts. A call that is expected to be brief makes do
    * with the heartbeat's last reading, and so may be given a wait from just before it.
    */
-  begin(isExpectedCheap: boolean): number {
+  begin(isExpectedBrief: boolean): number {
     const at = this.now();
     if (at - this.#readAt < FRESH_MS) return at;
-    if (!isExpectedCheap || this.#callsToWatch-- > 0) return this.#read(at);
+    if (!isExpectedBrief || this.#callsToWatch-- > 0) return this.#read(at);
     this.#totalMs = this.total.lastMs;
     return at;
   }

@@ -41,24 +41,26 @@ export function createInterceptor(thread: Thread, recorder: CallRecorder): Inter
     probeGate.runWaitingProbe();
     if (token === undefined) return;
     const endedAt = now();
-    const looksSlow = endedAt - callClock.startedAt >= WARNING_MS || wrapped.mayHangUnseen;
-    const waitMs = looksSlow ? wait.end(callClock.startedAt, endedAt) : 0;
-    if (looksSlow) callClock.skip(frozenMsInCall(thread.shared, callClock.startedAt, endedAt, waitMs));
+    // Only a call that took a while can have had a wait for a CPU, a freeze or a hang in it.
+    const tookAWhile = endedAt - callClock.startedAt >= WARNING_MS || wrapped.mayHangUnseen;
+    const waitMs = tookAWhile ? wait.end(callClock.startedAt, endedAt) : 0;
+    if (tookAWhile) callClock.skip(frozenMsInCall(thread.shared, callClock.startedAt, endedAt, waitMs));
     const { startedAt } = callClock;
     const durationMs = endedAt - startedAt;
-    const isSlow = durationMs >= WARNING_MS || wrapped.mayHangUnseen;
-    const isCounted =
+    const isBrief = durationMs < WARNING_MS && !wrapped.mayHangUnseen;
+    const isReportable =
       durationMs >= subscribers.minDurationMs &&
       !(durationMs < subscribers.quietStdioMs && isStdio(wrapped, first));
-    callClock.countUpTo(endedAt, isCounted);
-    // A slow call may have been offered to the watchdog as a hang. Withdrawing the offer tells if it was sent.
-    const sentEarlyFor = looksSlow ? thread.hangClaims.withdraw(subscribers.running, 'call') : undefined;
-    if (!isCounted && !isSlow && !subscribers.isExplaining) return;
-    if (isSlow) sampler.noteCall(wrapped.use, startedAt, durationMs);
+    callClock.countUpTo(endedAt, isReportable);
+    // The call may have been offered to the watchdog as a hang. Withdrawing the offer tells if it was sent.
+    const sentEarlyFor = tookAWhile ? thread.hangClaims.withdraw(subscribers.running, 'call') : undefined;
+    if (!isReportable && isBrief && !subscribers.isExplaining) return;
+    if (!isBrief) sampler.noteCall(wrapped.use, startedAt, durationMs);
     else if (!sampler.wantsStack(wrapped.use, startedAt, durationMs)) return;
 
     callbacks.watch();
     recorder.record(wrapped, first, { startedAt, endedAt, waitMs, sentEarlyFor: sentEarlyFor ?? [] });
+    // The time that recording took is added too, so that no probe reports it as a stall.
     callClock.countUpTo(now(), true);
     sampler.resume(callClock.startedAt);
   }

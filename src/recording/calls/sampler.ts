@@ -1,4 +1,4 @@
-// Decides which cheap calls get a stack, since a stack costs many times what `existsSync` does.
+// Decides which brief calls, those under 1 ms, get a stack. A stack costs many times what `existsSync` does.
 //
 // The rule: once an API has repeated a hundred known stacks, it gets one more for each second, for each 2 ms that
 // its calls take, and for each 200 callbacks that call it. A callback is recorded whole or not at all, so that calls
@@ -15,9 +15,9 @@ const CALLBACKS_PER_STACK = 200;
 const MAX_KNOWN_STACKS = 10_000;
 // Node does not tell when a callback begins. A call is taken to begin one after this pause, or in another async id.
 const NEW_CALLBACK_AFTER_MS = 1;
-// Watching for a callback's end costs more than a cheap call, so that is done only once calls have added up to this.
+// Watching for a callback's end costs more than a brief call, so that is done only once calls have added up to this.
 const WATCHED_FROM_MS = 0.5;
-// A callback whose cheap calls add up to this is a loop, and is recorded whatever the credit.
+// A callback whose brief calls add up to this is a loop, and is recorded whatever the credit.
 const LOOP_MS = 5;
 // So many of an API's calls in one callback get a stack each. After that, there is one for each 2 ms of calls.
 const EXACT_CALLS = { usual: 200, inLoop: 0, exhaustive: 10_000 };
@@ -53,7 +53,7 @@ export class Sampler {
   #callback = 1;
   #asyncId = 0;
   #lastCallAt = -Infinity;
-  #cheapMs = 0;
+  #briefMs = 0;
   #stacks = 0;
   #hasNewStack = false;
   readonly #knownStacks = new Set<number>();
@@ -67,26 +67,26 @@ export class Sampler {
 
   /** The running callback resembles those that were passed over, since it is no loop and has no new stack. */
   get isTypical(): boolean {
-    return !this.#hasNewStack && this.#cheapMs < LOOP_MS;
+    return !this.#hasNewStack && this.#briefMs < LOOP_MS;
   }
 
-  /** Counts a cheap call, and says whether it gets a stack. */
+  /** Counts a brief call, and says whether it gets a stack. */
   wantsStack(use: ApiUse, startedAt: number, durationMs: number): boolean {
     this.noteCall(use, startedAt, durationMs);
     this.#catchUp(use);
     use.calls++;
     use.totalMs += durationMs;
     use.credit += durationMs / CALL_MS_PER_STACK;
-    this.#cheapMs += durationMs;
+    this.#briefMs += durationMs;
     if (!this.#recording) {
-      if (this.#cheapMs >= WATCHED_FROM_MS) this.watchCallbackEnd();
-      if (this.#cheapMs < LOOP_MS) return false;
+      if (this.#briefMs >= WATCHED_FROM_MS) this.watchCallbackEnd();
+      if (this.#briefMs < LOOP_MS) return false;
       this.#recording = { payer: use, exactCalls: EXACT_CALLS.inLoop };
     }
     return use.stacks < this.#recording.exactCalls || use.totalMs >= use.nextStackMs;
   }
 
-  /** A slow call always gets a stack. It is only noted here, since it may be the first call of its callback. */
+  /** Any other call always gets a stack. It is only noted here, since it may be the first call of its callback. */
   noteCall(use: ApiUse, startedAt: number, durationMs: number): void {
     const asyncId = executionAsyncId();
     const isFirst = asyncId !== this.#asyncId || startedAt - this.#lastCallAt > NEW_CALLBACK_AFTER_MS;
@@ -112,7 +112,7 @@ export class Sampler {
     return passedOver;
   }
 
-  /** Counts a cheap call's stack against its API. The module loader's stacks are not counted, and so are free. */
+  /** Counts a brief call's stack against its API. The module loader's stacks are not counted, and so are free. */
   noteStack(use: ApiUse, stackId: number): void {
     use.stacks++;
     this.#stacks++;
@@ -155,7 +155,7 @@ export class Sampler {
 
   #nextCallback(): void {
     this.#callback++;
-    this.#cheapMs = 0;
+    this.#briefMs = 0;
   }
 
   /** An API's counts move on to the running callback at its first call there, so that no list of APIs is needed. */

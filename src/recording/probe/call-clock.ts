@@ -44,11 +44,14 @@ export class CallClock {
     this.startedAt += frozenMs;
   }
 
-  /** Ends the timing that began at `startedAt`. The call stays open, for the work of recording it. */
-  countUpTo(at: number, isCounted: boolean): void {
+  /**
+   * Adds the time from `startedAt` to `at` to the total, which is taken out of any stall. The time of a call that is
+   * too short to report is not added, and stays in the stall. The call stays open, for the work of recording it.
+   */
+  countUpTo(at: number, isReportable: boolean): void {
     const { startedAt } = this;
     this.startedAt = at;
-    if (!isCounted) return;
+    if (!isReportable) return;
     this.#totalMs +=
       at - (startedAt - this.#countedUntil < TIGHT_LOOP_GAP_MS ? this.#countedUntil : startedAt);
     this.#countedUntil = at;

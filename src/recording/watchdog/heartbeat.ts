@@ -16,6 +16,7 @@ export class Heartbeat {
   #idleBeats = 0;
   #workedMs = 0;
 
+  /** `onTimer` is to end the turn, which calls `beat`. `onQuicker` is to wake the watchdog, which may sleep too long. */
   constructor(
     private readonly shared: SharedState,
     private readonly onTimer: () => void,

@@ -56,7 +56,8 @@ export class ThreadWatch {
       return probeDelayMs - silentMs;
     }
     shared.times[TIME.cpuWaitTotal] = this.#cpuWait.read();
-    // The longer one callback or native call runs, the fewer samples it needs. A turn of many needs them all along.
+    // Probes get rarer the longer one callback or native call runs. In a long turn of short callbacks they keep
+    // their rate, because each callback may run other code.
     const isPending = isProbePending(shared.flags);
     const waitingSince = isPending ? timeOf(shared, TIME.probePosted) : at;
     const ageMs = Math.min(silentMs, at - Math.min(timeOf(shared, TIME.sameWorkSince), waitingSince));
