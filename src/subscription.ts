@@ -202,28 +202,36 @@ export class Subscription implements Subscriber {
     }
   }
 
-  /** Each step leaves its input in place until it is done, so that `finishAtOnce` can take over anywhere. */
+  /**
+   * Reports one turn's events before it takes the next turn. A finding or a turn stays in its place until it is done,
+   * so that `finishAtOnce` can take over during any read. It is then gone when this resumes, and is not removed twice.
+   */
   *#work(): Task<void> {
     for (;;) {
       const [finding] = this.#toReport;
-      if (!finding) {
+      if (finding) {
+        yield* this.#logIfFails(this.#report(finding));
+        if (finding === this.#toReport[0]) this.#toReport.shift();
+      } else {
         this.#current ??= this.#queue.take();
-        this.#workingOnSince = this.#current?.startedAt ?? Infinity;
-        if (!this.#current) break;
+        const turn = this.#current;
+        this.#workingOnSince = turn?.startedAt ?? Infinity;
+        if (!turn) break;
+        yield* this.#logIfFails(this.#analyse(turn));
+        if (turn === this.#current) this.#current = undefined;
       }
-      const turn = finding ? undefined : this.#current;
-      try {
-        if (finding) yield* this.#report(finding);
-        else if (turn) yield* this.#analyse(turn);
-      } catch (error) {
-        this.log.failed('Reporting a detection', error);
-      }
-      if (finding === this.#toReport[0]) this.#toReport.shift();
-      if (turn === this.#current) this.#current = undefined;
       this.log.print();
       yield;
     }
     this.#isWorking = false;
+  }
+
+  *#logIfFails(step: Task<void>): Task<void> {
+    try {
+      yield* step;
+    } catch (error) {
+      this.log.failed('Reporting a detection', error);
+    }
   }
 
   /** A detection waits a little for its source, and is then dropped rather than sent under another fingerprint. */
