@@ -1,12 +1,11 @@
 // Adds up the calls that one callback made from one call site.
 import { addTallies, isCheap } from '../harm';
+import { MAX_PATHS } from '../recording/turn';
 import { greatest, groupBy, sum } from '../util/lists';
 import type { Finding } from './finding';
 
 /** The findings at one call site, one for each stack. */
 type SiteCalls = readonly [Finding, ...Finding[]];
-
-const MAX_PATHS = 16;
 
 export const isAuxiliary = ({ api }: Finding): boolean => !!api?.isAuxiliary;
 

@@ -53,6 +53,8 @@ export interface BlockingApi {
   isMarked?: boolean;
 }
 
+export const MAX_PATHS = 16;
+
 /** The calls of one callback that had the same stack. */
 export interface Call {
   readonly api: BlockingApi;
@@ -72,7 +74,7 @@ export interface Call {
   readonly waitMs: number;
   /** The count and time for the site's totals, which include the callbacks that sampling passed over. */
   readonly tally: Tally;
-  /** Hashes of the first few paths that the calls were given. */
+  /** Hashes of the first paths that the calls were given, up to `MAX_PATHS`. */
   readonly paths: readonly number[];
 }
 

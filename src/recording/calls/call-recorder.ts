@@ -4,7 +4,7 @@ import { mix } from '../../util/hash';
 import { sum } from '../../util/lists';
 import { type AsyncContext, readAsyncContext, takeSnapshot } from '../probe/snapshot';
 import type { Thread } from '../thread';
-import type { Call } from '../turn';
+import { type Call, MAX_PATHS } from '../turn';
 import { type ApiUse, Sampler } from './sampler';
 import { callerStack, isCalledByLoader, isStdio, pathsOf, type WrappedApi } from './wrapped-api';
 
@@ -15,7 +15,6 @@ type OpenCall = Mutable<Omit<Call, 'tally'>> & { tally: Mutable<Call['tally']> }
 export type Timing = Pick<Call, 'startedAt' | 'endedAt' | 'waitMs' | 'sentEarlyFor'>;
 
 const MAX_CALLS = 10_000;
-const MAX_PATHS = 16;
 const REQUESTS_CHECKED_FOR_CLOSE = 16;
 const NO_CALLS: readonly Call[] = [];
 
