@@ -49,7 +49,10 @@ test.each([0, 1])(
         await Promise.all(Array.from({ length: CLIENTS }, () => visit(new URL(server.url).port, turn)));
       rounds.push(JSON.parse(await server.get('measure')));
     }
-    expect((await server.take())[0].contexts.blocking.requests_delayed).toBeGreaterThan(0);
+    // On a busy machine the first block can be a `warning`, which counts no queued requests, since a wait for a CPU
+    // is taken out of its 12 ms.
+    const error = (await server.take()).find(({ level }) => level === 'error');
+    expect(error.contexts.blocking.requests_delayed).toBeGreaterThan(0);
     // The SDK and Node keep the latest few.
     expect(Math.max(...rounds.map(({ live }) => live))).toBeLessThan(2 * CLIENTS);
     expect(rounds.at(-1).heapMb - rounds[1].heapMb).toBeLessThan(2);
