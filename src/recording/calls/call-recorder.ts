@@ -1,4 +1,3 @@
-import { WARNING_MS } from '../../harm';
 import { hashStack } from '../../stack/capture/capture';
 import { mix } from '../../util/hash';
 import { sum } from '../../util/lists';
@@ -12,7 +11,10 @@ type Mutable<Fields> = { -readonly [Key in keyof Fields]: Fields[Key] };
 type OpenCall = Mutable<Omit<Call, 'tally'>> & { tally: Mutable<Call['tally']> };
 
 /** What the wrapper measured of one call. */
-export type Timing = Pick<Call, 'startedAt' | 'endedAt' | 'waitMs' | 'sentEarlyFor'>;
+export interface Timing extends Pick<Call, 'startedAt' | 'endedAt' | 'waitMs' | 'sentEarlyFor'> {
+  /** The sampler chose the call, which also stands for the API's calls since its last stack. */
+  readonly isSampled: boolean;
+}
 
 const MAX_CALLS = 10_000;
 const REQUESTS_CHECKED_FOR_CLOSE = 16;
@@ -44,9 +46,8 @@ export class CallRecorder {
   }
 
   record(wrapped: WrappedApi, firstArgument: unknown, timing: Timing): void {
-    const { startedAt, endedAt, waitMs, sentEarlyFor } = timing;
+    const { startedAt, endedAt, waitMs, sentEarlyFor, isSampled } = timing;
     const { use } = wrapped;
-    const isSampled = endedAt - startedAt < WARNING_MS && !wrapped.mayHangUnseen;
     const { calls, totalMs } = isSampled
       ? this.sampler.takeCalls(use)
       : { calls: 1, totalMs: endedAt - startedAt };

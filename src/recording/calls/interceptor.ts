@@ -59,7 +59,13 @@ export function createInterceptor(thread: Thread, recorder: CallRecorder): Inter
     else if (!sampler.wantsStack(wrapped.use, startedAt, durationMs)) return;
 
     callbacks.watch();
-    recorder.record(wrapped, first, { startedAt, endedAt, waitMs, sentEarlyFor: sentEarlyFor ?? [] });
+    recorder.record(wrapped, first, {
+      startedAt,
+      endedAt,
+      waitMs,
+      sentEarlyFor: sentEarlyFor ?? [],
+      isSampled: isBrief,
+    });
     // The time that recording took is added too, so that no probe reports it as a stall.
     callClock.countUpTo(now(), true);
     sampler.resume(callClock.startedAt);

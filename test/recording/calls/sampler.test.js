@@ -42,6 +42,7 @@ function newThread({ isExhaustive = false } = {}) {
         endedAt: thread.at,
         waitMs: 0,
         sentEarlyFor: [],
+        isSampled: true,
       });
     }
     return recorder.endCallback();
