@@ -2,7 +2,7 @@
 import type { ProbeSample } from '../recording/probe/callback-samples';
 import { LATE_MS } from '../recording/probe/probe';
 import type { Snapshot } from '../recording/probe/snapshot';
-import type { Callback, GarbageCollections } from '../recording/turn';
+import type { GarbageCollections, Probed } from '../recording/turn';
 import { framesOfStacks } from '../stack/capture/text-stacks';
 import { isRunningUserCode } from '../stack/code-owner';
 import type { Frame } from '../stack/frame';
@@ -13,7 +13,7 @@ import type { Sample } from './finding';
 import { asyncContextIn, type Requester, requesterOf } from './requester';
 import { type Measured, measureProbes, overlapMs, splitTime } from './time-split';
 
-type Probed = Pick<Callback, 'probes' | 'asyncContexts' | 'tail'>;
+type Probes = Omit<Probed, 'unseenBeforeMs'>;
 
 /** A probe with its frames and times, before its request is known. */
 interface ReadProbe extends Measured {
@@ -37,7 +37,7 @@ function fromResumedFunction(frames: readonly Frame[]): readonly Frame[] {
   return resumed < 0 ? [] : frames.slice(resumed);
 }
 
-function snapshotOf({ activity, asyncContexts }: ProbeSample, table: Probed['asyncContexts']): Snapshot {
+function snapshotOf({ activity, asyncContexts }: ProbeSample, table: Probes['asyncContexts']): Snapshot {
   return {
     activity,
     asyncContexts: asyncContexts.flatMap(({ index, isAnswering }) => {
@@ -47,7 +47,7 @@ function snapshotOf({ activity, asyncContexts }: ProbeSample, table: Probed['asy
   };
 }
 
-function readProbes(callback: Probed): ReadProbe[] {
+function readProbes(callback: Probes): ReadProbe[] {
   const { probes, asyncContexts } = callback;
   const times = measureProbes(callback);
   const stacks = framesOfStacks(probes.map(({ stack }) => stack));
@@ -150,7 +150,7 @@ function samplesOfRequest(
 }
 
 /** One list for each request that ran in the callback. The package's own work is left out. */
-export function probeSamplesOf(context: Context, callback: Probed, gc?: GarbageCollections): Sample[][] {
+export function probeSamplesOf(context: Context, callback: Probes, gc?: GarbageCollections): Sample[][] {
   const probes = readProbes(callback).filter(({ snapshot }) => snapshot.activity.suppressedBy !== 'self');
   return groupByRequest(context, probes).map((group) => samplesOfRequest(context, group, gc));
 }
