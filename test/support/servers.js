@@ -19,7 +19,8 @@ export const PRELUDE = `const { announce, init, serve, sleep, spin, watchdog } =
 
 /**
  * Goes before the prelude, and changes the clock that the package takes from Node when it loads. `skip(ms)` moves it,
- * and it stands still during `instantly(run)`, so that a cheap call is cheap however busy the machine is.
+ * and it stands still during `instantly(run)` or after `stopClock()`, so that a cheap call is cheap however busy the
+ * machine is.
  */
 export const CLOCK = `{
   const realNow = performance.now.bind(performance);
@@ -27,8 +28,9 @@ export const CLOCK = `{
   performance.now = () => (stoppedAt ?? realNow()) + skippedMs;
   Object.defineProperty(performance.nodeTiming, 'duration', { get: performance.now });
   globalThis.skip = (ms) => void (skippedMs += ms);
+  globalThis.stopClock = () => void (stoppedAt = realNow());
   globalThis.instantly = (run) => {
-    stoppedAt = realNow();
+    stopClock();
     try { return run(); } finally { stoppedAt = undefined; }
   };
 }`;

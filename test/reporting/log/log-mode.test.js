@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { createApp, siteOf } from '../../support/app.js';
+import { CLOCK } from '../../support/servers.js';
 
 const REGISTER = ['--import', 'sentry-blocking-detection/register'];
 const JSON_LINES = { BLOCKING_DETECTION_FORMAT: 'json' };
@@ -12,22 +13,27 @@ const recordsOf = (stderr, kind) =>
 
 const SCRIPT = `const fs = require('fs');
 function often() { fs.readdirSync('.'); } // @often
-function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
+function slow() { require('child_process').execSync('exit', { get cwd() { skip(900); } }); } // @slow
 for (let times = 0; times < 5; times++) often();
 slow();
 console.log('done');
 if (process.env.EXIT) process.exit(4);`;
 
+/**
+ * Only the slow call moves the clock. On a real clock, a busy machine can pause the script anywhere, which changes
+ * the levels, the titles and the order of the summary.
+ */
+function runScript(env, flag = '--import') {
+  const app = createApp({ 'app.js': SCRIPT, 'clock.js': `${CLOCK} stopClock();` });
+  return app.run(['--require', './clock.js', flag, REGISTER[1], 'app.js'], { env });
+}
+
 test.each(['--import', '--require'])(
   '%s prints one warning a site, then a summary by time blocked',
   async (flag) => {
-    const { stdout, stderr, code } = await createApp(SCRIPT).run([flag, REGISTER[1], 'app.js']);
+    const { stdout, stderr, code } = await runScript({}, flag);
     expect([stdout, code]).toEqual(['done\n', 0]);
-    // A first call can take a millisecond.
-    const text = stderr
-      .replace('] warning:', '] info:')
-      .replace(/ *<?[\d.]+ ms/g, ' N ms')
-      .replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
+    const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
     expect(text).toBe(`[blocking] info: fs.readdirSync at app.js:2 blocked for N ms in 5 calls
   2 | function often() { fs.readdirSync('.'); } // @often
     at often (2)
@@ -35,7 +41,7 @@ test.each(['--import', '--require'])(
   Fix: Use await fs.promises.readdir() instead.
 
 [blocking] error: child_process.execSync at app.js:3 blocked for N ms
-  3 | function slow() { require('child_process').execSync('sleep 0.05'); } // @slow
+  3 | function slow() { require('child_process').execSync('exit', { get cwd() { skip(900); } }); } // @slow
     at slow (3)
     at Object.<anonymous> (5)
   Fix: Use child_process.exec() with a callback or util.promisify() instead.
@@ -55,9 +61,7 @@ test('says nothing of a healthy script', async () => {
 });
 
 test('has a JSON-lines form, and loses nothing to process.exit()', async () => {
-  const { stderr, code } = await createApp(SCRIPT).run([...REGISTER, 'app.js'], {
-    env: { ...JSON_LINES, EXIT: '1' },
-  });
+  const { stderr, code } = await runScript({ ...JSON_LINES, EXIT: '1' });
   expect(code).toBe(4);
   expect(recordsOf(stderr, 'detection').map(({ callSite }) => callSite.function)).toEqual(['often', 'slow']);
   expect(recordsOf(stderr, 'summary')).toMatchObject([{ sites: [{ count: 1 }, { count: 5 }] }]);
@@ -67,7 +71,7 @@ test.each([
   [{ FORCE_COLOR: '1' }, true],
   [{ FORCE_COLOR: '1', NO_COLOR: '1' }, false],
 ])('with %j, colour is %s', async (env, hasColor) => {
-  const { stderr } = await createApp(SCRIPT).run([...REGISTER, 'app.js'], { env });
+  const { stderr } = await runScript(env);
   expect(stderr.includes('\u001b[')).toBe(hasColor);
 });
 
@@ -77,7 +81,7 @@ describe('environment variables', () => {
     ['IGNORE', '[{"api":"fs.readdirSync"}]'],
   ])('%s=%s is applied', async (name, value) => {
     const env = { ...JSON_LINES, [`BLOCKING_DETECTION_${name}`]: value };
-    const { stderr } = await createApp(SCRIPT).run([...REGISTER, 'app.js'], { env });
+    const { stderr } = await runScript(env);
     expect(recordsOf(stderr, 'detection').map(({ api }) => api)).toEqual(['child_process.execSync']);
   });
 
@@ -90,9 +94,7 @@ describe('environment variables', () => {
     ['FORMAT', 'xml'],
     ['DEBUG', 'loud'],
   ])('%s=%s is refused by name', async (name, value) => {
-    const result = await createApp(SCRIPT).run([...REGISTER, 'app.js'], {
-      env: { [`BLOCKING_DETECTION_${name}`]: value },
-    });
+    const result = await runScript({ [`BLOCKING_DETECTION_${name}`]: value });
     expect(result).toMatchObject({
       code: 9,
       stdout: '',
