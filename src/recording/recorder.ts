@@ -112,17 +112,36 @@ export class Recorder {
   }
 
   #onCallbackEnd(id: number): void {
-    const { hangClaims, requests, subscribers, suppression } = this.thread;
+    const { requests, suppression } = this.thread;
+    if (suppression.state.isOutOfWork) return this.#discardCallback();
     const probed = this.#stalls?.endCallback();
     const calls = this.#calls.endCallback();
-    suppression.setOutOfWork(false);
     if (!probed && calls.length === 0) return;
-    // The callback may have been offered to the watchdog as a hang. Withdrawing the offer tells if it was sent.
-    const sentEarlyFor = hangClaims.withdraw(subscribers.running, 'stall');
-    // A `vm` time-out can end a call before its wrapper has withdrawn the call's offer.
-    hangClaims.withdraw(subscribers.running, 'call');
+    const sentEarlyFor = this.#withdrawHangs();
     const callback = callbackOf({ id, calls, sentEarlyFor, ...(probed ?? UNPROBED) }, requests);
     if (callback) this.#turns.add(callback);
+  }
+
+  /** The callback may have been offered to the watchdog as a hang. Gives the subscribers for which it was sent. */
+  #withdrawHangs(): readonly number[] {
+    const { hangClaims, subscribers } = this.thread;
+    // A `vm` time-out can end a call before its wrapper has withdrawn the call's offer.
+    hangClaims.withdraw(subscribers.running, 'call');
+    return hangClaims.withdraw(subscribers.running, 'stall');
+  }
+
+  /**
+   * Forgets the callback that ran the app's `beforeExit` listeners. Making a turn of it would give the event loop
+   * work, so Node would run the listeners again, and a slow listener would keep the process alive for ever.
+   */
+  #discardCallback(): void {
+    // The heartbeat keeps further probes away while the process ends.
+    this.#stalls?.endTurn();
+    this.#stalls?.endCallback();
+    this.#calls.endCallback();
+    this.#withdrawHangs();
+    // A probe that has landed since then has begun another callback, which must be discarded as well.
+    if (this.callbackSince === Infinity) this.thread.suppression.setOutOfWork(false);
   }
 
   /** Says whether reporting what was still held back has given the event loop work again. */

@@ -40,7 +40,7 @@ export class Thread {
   readonly state: ThreadState;
 
   constructor(private readonly listener: ThreadListener) {
-    this.callbacks = new Callbacks(listener.onCallbackEnd);
+    this.callbacks = new Callbacks(listener.onCallbackEnd, this.suppression.state);
     this.state = {
       suppression: this.suppression.state,
       requests: this.requests.state,

@@ -6,10 +6,10 @@ import { createApp, functionOf } from '../support/app.js';
 import { compare } from './compare.js';
 
 // The stall has been probed and reported by the time that `ending` runs, so the watchdog's session is open.
-const afterStall = (ending) => `
+const afterStall = (ending, sdkOptions = '{}') => `
   const { start, untilReported } = require('subject');
   const { spin } = require('harness');
-  const Sentry = start();
+  const Sentry = start({}, ${sdkOptions});
   function stall() { spin(300); }
   process.on('exit', (code) => console.log('exit', code));
   untilReported(stall).then(async () => {
@@ -71,6 +71,46 @@ test.each([
     });
     require('fs').statSync('.');`);
   expect([stdout, detected]).toEqual([expected, ['fs.statSync']]);
+});
+
+// Ticks and microtasks that keep each other going hide the end of their callback.
+const TICKS = 'for (let times = 0; times < 200; times++) await new Promise(process.nextTick);';
+
+test.each([
+  ['holds the loop', 'spin(300);'],
+  ['holds the loop, and then awaits many ticks', `spin(300); ${TICKS}`],
+  [
+    'holds the loop behind a replaced process.emit',
+    'spin(300);',
+    `process.emit = require('events').prototype.emit;`,
+  ],
+])('a beforeExit listener that %s runs once', async (_, work, setup = '') => {
+  const { code, stdout, detected } = await compare(
+    afterStall(
+      `${setup}
+      let runs = 0;
+      process.on('beforeExit', async () => {
+        if (++runs === 3) process.exit(1);
+        console.log('beforeExit');
+        ${work}
+      });`,
+      // With a release, the SDK sends its session from a `beforeExit` listener, and so has them all run again.
+      '{ release: undefined }',
+    ),
+  );
+  expect([code, stdout, detected]).toEqual([0, 'beforeExit\nexit 0\n', ['stall']]);
+});
+
+test('a last callback that awaits many ticks is reported, and beforeExit listeners run once', async () => {
+  const { stdout, detected } = await compare(`
+    require('subject').start({}, { release: undefined });
+    process.on('beforeExit', () => console.log('beforeExit'));
+    const last = async () => {
+      require('fs').statSync('.');
+      ${TICKS}
+    };
+    require('subject').ready().then(() => setTimeout(last, 100));`);
+  expect([stdout, detected]).toEqual(['beforeExit\n', ['fs.statSync']]);
 });
 
 test.each([

@@ -3,7 +3,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { guard } from '../../util/guard';
 import { nextTick, queueMicrotask, runDetached, setTimeout } from '../../util/runtime';
-import { CallbackEndSignal } from '../probe/thread-state';
+import { CallbackEndSignal, type SuppressionState } from '../probe/thread-state';
 
 const MAX_ROUNDS = 32;
 
@@ -20,7 +20,10 @@ export class Callbacks {
   #id = 1;
   #fallback: NodeJS.Timeout | undefined;
 
-  constructor(private readonly onEnd: (id: number) => void) {
+  constructor(
+    private readonly onEnd: (id: number) => void,
+    private readonly suppression: Readonly<SuppressionState>,
+  ) {
     this.#arm();
   }
 
@@ -58,8 +61,14 @@ export class Callbacks {
         if (!isOver && round < MAX_ROUNDS) return this.#check(round + 1);
         this.#arm();
         if (isOver) this.end();
-        else this.#fallback ??= setTimeout(this.end, 1).unref();
+        else this.#endByTimer();
       }),
     );
+  }
+
+  #endByTimer(): void {
+    this.#fallback ??= setTimeout(this.end, 1);
+    // A script waits for its last callback to end. Waiting after `beforeExit` would have Node emit that again.
+    if (this.suppression.isOutOfWork) this.#fallback.unref();
   }
 }

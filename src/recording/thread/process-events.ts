@@ -46,21 +46,25 @@ export class ProcessEvents {
   }
 
   /** A fallback, in case another package has replaced `process.emit` with a function that does not call ours. */
-  readonly #onBeforeExit = guard(() => this.listener.onOutOfWork());
+  readonly #onBeforeExit = guard(() => this.#onOutOfWork());
   readonly #onExit = guard(() => this.listener.onExit());
   readonly #currentJob = guard(() => this.thread.subscribers.currentJob());
 
   readonly #beforeEmit = (_: unknown, event: unknown): Token | undefined => {
-    const { thread } = this;
     if (!this.#isOn) return undefined;
-    if (ENDINGS.has(event)) thread.lifecycle.noteStopping();
+    if (ENDINGS.has(event)) this.thread.lifecycle.noteStopping();
     if (event !== 'beforeExit') return undefined;
     // Node emits it again when our work is done, and the app's listeners get that one.
-    if (this.listener.onOutOfWork()) return SKIP;
-    thread.suppression.setOutOfWork(true);
-    thread.callbacks.watch();
-    return undefined;
+    return this.#onOutOfWork() ? SKIP : undefined;
   };
+
+  /** Says whether the package has given the event loop work again. If not, the running callback does not count. */
+  #onOutOfWork(): boolean {
+    if (this.listener.onOutOfWork()) return true;
+    this.thread.suppression.setOutOfWork(true);
+    this.thread.callbacks.watch();
+    return false;
+  }
 
   /**
    * V8 indexes a script's lines for the first stack trace through it, at about a millisecond a megabyte. Taking
