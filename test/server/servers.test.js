@@ -16,6 +16,7 @@ import {
   temporaryFolder,
 } from '../support/app.js';
 import { atEnd } from '../support/cleanup.js';
+import { ownTimeLoop } from '../support/servers.js';
 import { checkTraces, TRACED_APP } from '../support/traces.js';
 
 const throughRelay = (events) =>
@@ -79,7 +80,7 @@ test('Relay takes each kind of event whole, also from a file whose name its scru
       exports.call = () => require('fs').statSync('.'); // @call
       exports.dependency = () => require('node-forge').pbkdf2('a', 'b', 200000, 8, 'sha512'); // @dependency
       const { ownNow } = require('harness');
-      exports.stall = () => { for (const goal = ownNow() + 400; ownNow() < goal; ) for (const end = Date.now() + 100; Date.now() < end; ); }; // @stall
+      exports.stall = () => { ${ownTimeLoop(400)}; }; // @stall
       exports.hang = () => { for (;;); }; // @hang`,
     'app.js': `const { init, serve } = require('harness'); init({ hangThresholdMs: 1000 }); serve(require('./${file}'));`,
   });

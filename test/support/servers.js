@@ -35,6 +35,13 @@ export const CLOCK = `{
   };
 }`;
 
+/**
+ * The head of a loop that runs for at least `ms` of the thread's own time, since a wait for a CPU is no stall.
+ * It seldom calls the harness's `ownNow`, so that the samples land in the loop's own function.
+ */
+export const ownTimeLoop = (ms) =>
+  `for (const goal = ownNow() + ${ms}; ownNow() < goal; ) for (const end = Date.now() + 100; Date.now() < end; )`;
+
 export const envFor = (options, sdkOptions) => ({
   // On a busy machine, waiting for a CPU is a true issue that no test asked for, and can make a hang of a stall.
   OPTIONS: JSON.stringify({ ignore: [{ api: 'cpuWait' }], hangThresholdMs: false, ...options }),

@@ -1,9 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { blocking, createApp, functionOf, issuesOf, siteOf } from '../../support/app.js';
+import { ownTimeLoop } from '../../support/servers.js';
 
 // A step that ends in native code gives a probe almost no chance to land in the loop's own function.
 const LOOPS = `
-  const { init, serve, sleep, watchdog } = require('harness');
+  const { init, ownNow, serve, sleep, watchdog } = require('harness');
   const { promiseHooks } = require('v8');
   const hooks = { set: 0, removed: 0 };
   const { createHook } = promiseHooks;
@@ -17,10 +18,10 @@ const LOOPS = `
   const { startBlockingMonitor, withoutBlockingDetection } = require('sentry-blocking-detection');
   const text = 'x'.repeat(1e5);
   const cached = async (key) => key;
-  async function bare() { for (const end = Date.now() + 400; Date.now() < end; ) await null; } // @bare
-  async function lookups() { for (const end = Date.now() + 400; Date.now() < end; ) await cached(1); } // @lookups
+  async function bare() { ${ownTimeLoop(400)} await null; } // @bare
+  async function lookups() { ${ownTimeLoop(400)} await cached(1); } // @lookups
   async function native(ms = 400) {
-    for (const end = Date.now() + ms; Date.now() < end; ) await text.toUpperCase(); // @native
+    ${ownTimeLoop('ms')} await text.toUpperCase(); // @native
   }
   async function yielding() {
     for (const end = Date.now() + 400; Date.now() < end; await new Promise(setImmediate))

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../../support/app.js';
+import { ownTimeLoop } from '../../support/servers.js';
 
 // Work that V8 cannot interrupt is grown until it is slow enough on this machine.
 const APP = `
@@ -47,9 +48,9 @@ const APP = `
     early: sized((size) => size * 1e5, function viaEarly(rounds) { early.pbkdf2Sync('a', 'b', rounds, 8, 'sha512'); }),
     addon: sized((size) => 10 + Math.log2(size), function addon(cost) { return helperA(native.hashSync('a', cost)); }),
     unwrapped: sized((size) => early.stringify(rows(size)), function unwrapped(text) { return helperA(early.parse(text)); }),
-    starve: async function starve() { for (const end = Date.now() + 400; Date.now() < end; ) await null; },
+    starve: async function starve() { ${ownTimeLoop(400)} await null; },
     stream: async function stream() {
-      for (const end = Date.now() + 400; Date.now() < end; ) { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
+      ${ownTimeLoop(400)} { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
     },
     spread: function spread() { for (const end = ownNow() + 180; ownNow() < end; ) helperA(), helperB(), helperC(); },
     short: () => spin(4),
