@@ -7,6 +7,8 @@ const server = app.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', (error)
   if (process.send) process.send({ url });
   else console.log(`Listening on ${url}`);
 });
+// On a slow machine a stall can outlast the default of 5 s, and Node then resets the connections that were waiting.
+server.keepAliveTimeout = 60_000;
 
 async function shutDown() {
   server.close();
