@@ -95,12 +95,13 @@ export class HangHandover {
   /** Posts the running callback if it is old enough. It has lasted `ageMs`, the last `callMs` of them in a call. */
   offerCallback({ samples, table }: CallbackSamples, ageMs: number, callMs: number): void {
     if (ageMs < this.#offeredAtAgeMs * OFFERED_AGAIN_AT) return;
+    // A call that makes up most of its callback is offered by itself.
+    if (callMs >= ageMs / 2) return;
     const { subscribers } = this.thread;
     for (let index = 0; this.link && index < subscribers.length; index++) {
       const subscriber = subscribers[index] as SubscriberState;
       const { hangs } = subscriber;
-      if (!hangs || ageMs < hangs.thresholdMs || callMs >= hangs.thresholdMs / 2) continue;
-      if (!isOffered(hangs.claims.stall)) continue;
+      if (!hangs || ageMs < hangs.thresholdMs || !isOffered(hangs.claims.stall)) continue;
       this.#offeredAtAgeMs = ageMs;
       this.#post(subscriber, hangs, { cause: 'stall', samples }, table.asyncContexts);
     }
