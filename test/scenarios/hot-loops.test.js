@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { createApp, siteOf } from '../support/app.js';
+import { CLOCK } from '../support/servers.js';
 
 const APP = `
   const { init, serve } = require('harness');
@@ -31,13 +32,14 @@ test('an excused call beside a hot loop stays quiet', async () => {
 });
 
 test('a busy site is sampled, with a count within 20%, and is reported at once when it turns slow', async () => {
-  const app = createApp(`
+  // On a real clock, the machine can pause one of the many quick calls, which is then the one that turns slow.
+  const app = createApp(`${CLOCK}
     const { init, serve } = require('harness');
     init({ stallThresholdMs: false });
     const cell = new Int32Array(new SharedArrayBuffer(4));
     const check = (ms) => Atomics.wait(cell, 0, Number(ms === 0), ms); // @check
     serve({
-      async often() { for (let count = 0; count < 3000; count++) await new Promise((resolve) => setImmediate(() => resolve(check(0)))); },
+      async often() { for (let count = 0; count < 3000; count++) await new Promise((resolve) => setImmediate(() => resolve(instantly(() => check(0))))); },
       slow: () => check(50),
     }, { hasWatchdog: false });`);
   const events = await (await app.serve()).eventsOf('often', 'slow');
