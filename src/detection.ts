@@ -1,4 +1,4 @@
-import type { Level } from './harm';
+import type { Impact, Level } from './harm';
 import type { HotFunction } from './stack/site';
 import type { CallSite } from './stack/sites/call-site';
 
@@ -8,6 +8,8 @@ export interface Detection {
   type: 'BlockingCall' | 'EventLoopStall' | 'ThreadPoolStarvation';
   /** The event's level: by harm, unless the `level` option is given. */
   level: Level;
+  /** How much a fix would gain, by `loopShare` and `maxMs`. */
+  impact: Impact;
   /** One line that says what blocked, where and how long. */
   message: string;
   /** The blocking API. A stall has one when most of it was spent in one built-in. */
@@ -19,6 +21,8 @@ export interface Detection {
   /** Missing for a stall that no sample could see. */
   callSite?: CallSite;
   fingerprint: string[];
+  /** A short hash of the fingerprint, which spans and metrics carry too. */
+  id: string;
   /** The trimmed stack as an `Error` would have it, one frame a line, from the call site outwards. */
   stack: string;
   suggestion: string;
@@ -36,6 +40,8 @@ export interface Detection {
   count: number;
   totalMs: number;
   maxMs: number;
+  /** `totalMs` as a share of the time since the site's last event, or of a minute if that is longer. From 0 to 1. */
+  loopShare: number;
   /** `count` and `totalMs` come from a sample of the calls. */
   estimated: boolean;
   /** The other requests whose response had not begun, with those that were waiting on their sockets. */

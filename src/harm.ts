@@ -7,6 +7,8 @@ export type Level = (typeof LEVELS)[number];
 export const HARMS = ['info', 'warning', 'error'] as const;
 export type Harm = (typeof HARMS)[number];
 
+export type Impact = 'high' | 'medium' | 'low';
+
 export interface Tally {
   readonly count: number;
   readonly totalMs: number;
@@ -15,6 +17,7 @@ export interface Tally {
   readonly estimated: boolean;
 }
 
+export const MINUTE_MS = 60_000;
 export const WARNING_MS = 1;
 export const ERROR_MS = 10;
 /** A server that is held by shorter callbacks than this has no line to change. It is only busy. */
@@ -32,6 +35,17 @@ export function isCheap(ownMs: number): boolean {
 export function harmOf(cause: string, ownMs: number): Harm {
   if (cause !== 'call' || !isCheap(ownMs)) return 'error';
   return ownMs >= WARNING_MS ? 'warning' : 'info';
+}
+
+/** The period counts as a minute at least, or a site's first block would be all of the time. */
+export function loopShareOf(totalMs: number, periodMs: number): number {
+  return Math.min(1, totalMs / Math.max(MINUTE_MS, periodMs));
+}
+
+/** How much a fix would gain, by the site's share of the event loop's time and by its longest block. */
+export function impactOf(kind: string, loopShare: number, maxMs: number): Impact {
+  if (kind === 'hang' || kind === 'pool' || loopShare >= 0.05 || maxMs >= 1000) return 'high';
+  return loopShare >= 0.005 || maxMs >= 200 ? 'medium' : 'low';
 }
 
 export function tallyOf(durationMs: number): Tally {

@@ -59,7 +59,7 @@ export function throttle(context: Context, findings: readonly Finding[]): Findin
     // A hang that the watchdog has sent was an event, whatever the throttle would say of it now.
     const reason = finding.wasSentEarly ? undefined : reasonToHold(context, finding);
     if (!reason) return countEvent(context, finding);
-    addUnreported(finding.record, finding.tally);
+    addUnreported(finding.record, finding.tally, finding.startedAt);
     if (reason === 'cooldown') rememberStacks(context, finding);
     logSkipped(context, finding, reason);
     return [];

@@ -74,6 +74,8 @@ export interface Candidate {
 export interface Finding extends Candidate {
   readonly site: Site;
   readonly record: SiteRecord;
+  /** Set by the throttle, once `tally` is all that the site has done since its last event: how long ago that was. */
+  readonly periodMs?: number;
 }
 
 type Essentials = Pick<Candidate, 'cause' | 'samples' | 'requester' | 'startedAt' | 'durationMs'>;

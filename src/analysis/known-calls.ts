@@ -37,12 +37,13 @@ export function countKnownCalls(context: Context, { callbacks: [callback], start
   if (!callback.calls.every(isKnown)) return false;
 
   for (const [record, calls] of groupBy(callback.calls, ({ stackId }) => byStackId.get(stackId)?.record)) {
-    addUnreported(record, {
+    const tally = {
       count: sum(calls, ({ stackId, tally }) => (byStackId.get(stackId)?.isGuest ? 0 : tally.count)),
       totalMs: sum(calls, ({ tally }) => tally.totalMs),
       maxMs: sum(calls, ({ durationMs }) => durationMs),
       estimated: calls.some(({ tally }) => tally.estimated),
-    });
+    };
+    addUnreported(record, tally, startedAt);
   }
   return true;
 }

@@ -1,11 +1,14 @@
 // All that is remembered of a call site is in its one record, and is forgotten with it.
 import type { Tally } from '../harm';
 import type { Site } from '../stack/site';
+import { idOf } from '../stack/sites/fingerprint';
 import { BoundedMap } from '../util/bounded-map';
 
 export interface SiteRecord {
   /** The fingerprint as one string. */
   readonly issue: string;
+  /** A short hash of the fingerprint. */
+  readonly id: string;
   /** Set when calls with the same cause are joined: a host gets the issue, and a guest is counted in its host's. */
   role?: 'host' | 'guest';
   /** The total time of the site's cheap calls while they count as one-offs. Infinity once they recur. */
@@ -18,6 +21,8 @@ export interface SiteRecord {
   cooldown?: Cooldown | undefined;
   /** What it has done since its last event. */
   unreported?: Tally | undefined;
+  /** When its last event was or, before its first, when it was first counted. */
+  unreportedSince?: number;
   /** Kept once it has held the loop for long, so that its next span can be named without reading source. */
   site?: Site;
 }
@@ -75,7 +80,12 @@ export class SiteRecords {
   /** Makes the record if the site is new. */
   of({ fingerprint }: Site): SiteRecord {
     const issue = fingerprint.join('');
-    const record = this.#byIssue.get(issue) ?? { issue, oneOffMs: 0, shortStallsAt: [] };
+    const record = this.#byIssue.get(issue) ?? {
+      issue,
+      id: idOf(fingerprint),
+      oneOffMs: 0,
+      shortStallsAt: [],
+    };
     this.#byIssue.set(issue, record);
     return record;
   }

@@ -1,5 +1,5 @@
 // Decides which findings become events: each site has a cooldown, and all of them share the hour's limit.
-import { addTallies, harmOf, HARMS, isCheap, type Tally } from '../harm';
+import { addTallies, harmOf, HARMS, isCheap, MINUTE_MS, type Tally } from '../harm';
 import { sum } from '../util/lists';
 import type { Context } from './context';
 import type { Finding } from './finding';
@@ -7,7 +7,6 @@ import type { SiteRecord } from './site-records';
 
 type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 
-const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
 // A site whose calls are too short to matter reports once a day, however short `cooldownMs` is.
 const INFO_WAIT_MS = 24 * HOUR_MS;
@@ -54,16 +53,18 @@ export function reasonToHold(context: Context, finding: Finding): 'cooldown' | '
 }
 
 /** Keeps what a site has done for its next event. */
-export function addUnreported(record: SiteRecord, tally: Tally): void {
+export function addUnreported(record: SiteRecord, tally: Tally, at: number): void {
+  record.unreportedSince ??= at;
   record.unreported = addTallies(record.unreported, tally);
 }
 
 /** Starts the site's cooldown. Gives the finding with all that the site has done since its last event. */
 export function countEvent({ history, settings }: Context, finding: Finding): Finding {
   const { record, startedAt, endedAt, ownMs } = finding;
-  const { cooldown: last, unreported } = record;
+  const { cooldown: last, unreported, unreportedSince = endedAt } = record;
   const rank = rankOf(finding);
   record.unreported = undefined;
+  record.unreportedSince = endedAt;
   record.cooldown = {
     lastEventAt: startedAt,
     waitMs: last ? Math.min(last.waitMs * 2, Math.max(HOUR_MS, settings.cooldownMs)) : settings.cooldownMs,
@@ -76,5 +77,5 @@ export function countEvent({ history, settings }: Context, finding: Finding): Fi
   history.eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
   if (HARMS[record.cooldown.worstRank] === 'error') history.errorCooldowns.set(record.issue, record.cooldown);
   history.updatedAt = Math.max(history.updatedAt, endedAt);
-  return { ...finding, tally: addTallies(unreported, finding.tally) };
+  return { ...finding, tally: addTallies(unreported, finding.tally), periodMs: endedAt - unreportedSince };
 }

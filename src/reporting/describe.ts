@@ -3,7 +3,7 @@ import { threadId } from 'node:worker_threads';
 import type { Context } from '../analysis/context';
 import type { Finding } from '../analysis/finding';
 import type { Detection } from '../detection';
-import { harmOf, isCheap } from '../harm';
+import { harmOf, impactOf, isCheap, loopShareOf } from '../harm';
 import { epochMs } from '../util/runtime';
 import { plainText } from '../util/text';
 import { fixFor } from './fixes';
@@ -15,16 +15,21 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
   const { cause, site, requester, route, queued, ownMs, durationMs, heldMs, calls, callbacks } = finding;
   const queuedCount = queued && !isCheap(ownMs) ? queued.counter.count - queued.countedBefore : 0;
   const requestsDelayed = requester.othersWaiting + queuedCount;
+  const { tally, record, periodMs = 0 } = finding;
+  const kind = finding.wasSentEarly ? 'hang' : cause;
+  const loopShare = loopShareOf(tally.totalMs, periodMs);
   return {
     message: titleOf(finding, requestsDelayed),
-    kind: finding.wasSentEarly ? 'hang' : cause,
+    kind,
     type: TYPES[cause],
     level: context.settings.level ?? harmOf(cause, ownMs),
+    impact: impactOf(kind, loopShare, tally.maxMs),
     api: site.api,
     package: site.packages[0] && plainText(site.packages[0]),
     packageSite: site.packageSite,
     callSite: site.callSite,
     fingerprint: site.fingerprint,
+    id: record.id,
     stack: stackLines.map((line) => plainText(line, 1024)).join('\n'),
     suggestion: plainText(fixFor(finding), 1000),
     timestamp: Math.round(epochMs() - (context.now() - finding.startedAt)),
@@ -32,7 +37,8 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     heldMs,
     calls,
     callbacks,
-    ...finding.tally,
+    ...tally,
+    loopShare,
     requestsDelayed,
     startedIn: requester.isLeftOver && route ? plainText(route) : undefined,
     thread: threadId || undefined,

@@ -51,6 +51,8 @@ export function buildEvent(
     },
     tags: withoutGaps({
       'blocking.kind': detection.kind,
+      'blocking.impact': detection.impact,
+      'blocking.id': detection.id,
       'blocking.api': detection.api,
       'blocking.package': detection.package,
       'blocking.thread': detection.thread?.toString(),
@@ -66,6 +68,7 @@ export function buildEvent(
         count: detection.count,
         total_ms: round(detection.totalMs),
         max_ms: round(detection.maxMs),
+        loop_share: Number(detection.loopShare.toPrecision(3)),
         // A hang is sent while the requests that it delays are still on their sockets.
         requests_delayed: detection.kind === 'hang' ? undefined : detection.requestsDelayed,
         started_in: detection.startedIn,

@@ -9,6 +9,8 @@ export type Cause = 'call' | 'stall' | 'pool';
 const WINDOW_CHARS = 1000;
 const KEPT_CHARS = 80;
 const HASH_CHARS = 12;
+// With more, an id of digits alone could be scrubbed as a card number.
+const ID_CHARS = 8;
 
 function normaliseBreaks(text: string): string {
   return text.replace(/[\r\u2028\u2029]/g, '\n');
@@ -92,6 +94,11 @@ function escapeEntry(text: string): string {
 /** Sentry joins entries with nothing between them and expands `{{ … }}`, hence prefixes and delimiters. */
 export function fingerprintOf(cause: Cause, file: string, identity: string): string[] {
   return [`blocking:${cause};`, `file:${escapeEntry(file.normalize('NFC'))};`, `${identity};`];
+}
+
+/** A short name for the issue, which events, spans and metrics all carry. */
+export function idOf(fingerprint: readonly string[]): string {
+  return createHash('sha256').update(fingerprint.join('')).digest('hex').slice(0, ID_CHARS);
 }
 
 export function routeFingerprint(route: string): string[] {

@@ -27,6 +27,8 @@ test('has the documented shape, and no argument of the call', async () => {
   expect(exceptionOf(event).mechanism).toEqual({ type: 'auto.node.blocking_detection', handled: true });
   expect(event.tags).toEqual({
     'blocking.kind': 'call',
+    'blocking.impact': 'low',
+    'blocking.id': expect.stringMatching(/^[\da-f]{8}$/),
     'blocking.api': 'fs.existsSync',
     'blocking.fix': 'Use await fs.promises.access() instead.',
   });
@@ -37,6 +39,7 @@ test('has the documented shape, and no argument of the call', async () => {
     count: 1,
     total_ms: duration_ms,
     max_ms: duration_ms,
+    loop_share: expect.closeTo(duration_ms / 60_000, 5),
     requests_delayed: 0,
     estimated: false,
     approximate: false,
