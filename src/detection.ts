@@ -1,3 +1,4 @@
+import type { Trigger } from './analysis/triggers';
 import type { Impact, Level } from './harm';
 import type { HotFunction } from './stack/site';
 import type { CallSite } from './stack/sites/call-site';
@@ -42,6 +43,8 @@ export interface Detection {
   maxMs: number;
   /** `totalMs` as a share of the time since the site's last event, or of a minute if that is longer. From 0 to 1. */
   loopShare: number;
+  /** The five routes or jobs that had most of `totalMs`, where their names are known. */
+  triggeredBy: Trigger[];
   /** `count` and `totalMs` come from a sample of the calls. */
   estimated: boolean;
   /** The other requests whose response had not begun, with those that were waiting on their sockets. */

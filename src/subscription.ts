@@ -77,6 +77,7 @@ export class Subscription implements Subscriber {
     this.#context = createContext(setup, {
       now,
       routeOf: (asyncContext) => this.#routeOf(asyncContext),
+      jobNameOf: ({ handle }) => reporter.jobNameOf?.(handle),
       explain: explain && ((message): void => thread.suppression.runOwnStep(() => explain(message))),
     });
     this.reader = reporter.reader;

@@ -12,7 +12,9 @@ import { quietBy } from './rules';
 import { joinSameCause } from './same-cause';
 import { addUp, keepApart } from './site-calls';
 import { findStalls } from './stalls';
-import { addUnreported, countEvent, reasonToHold } from './throttle';
+import { countEvent, reasonToHold } from './throttle';
+import { addUnreported } from './totals';
+import { triggerOf } from './triggers';
 
 /** Step 1. The turn's calls, stalls and full pool, less the samples that a rule keeps quiet. */
 export function* findCandidates(context: Context, turn: Turn): Task<Candidate[]> {
@@ -31,7 +33,8 @@ export function* findSites(context: Context, candidates: readonly Candidate[]): 
       const { samples } = candidate;
       context.log.skipped(samples[samples.length >> 1]?.frames ?? [], `it is the ${site}'s own work`);
     } else {
-      findings.push({ ...candidate, site, record: context.records.of(site) });
+      const trigger = triggerOf(context, candidate.requester);
+      findings.push({ ...candidate, site, record: context.records.of(site), trigger });
     }
     yield;
   }
@@ -59,7 +62,7 @@ export function throttle(context: Context, findings: readonly Finding[]): Findin
     // A hang that the watchdog has sent was an event, whatever the throttle would say of it now.
     const reason = finding.wasSentEarly ? undefined : reasonToHold(context, finding);
     if (!reason) return countEvent(context, finding);
-    addUnreported(finding.record, finding.tally, finding.startedAt);
+    addUnreported(finding);
     if (reason === 'cooldown') rememberStacks(context, finding);
     logSkipped(context, finding, reason);
     return [];

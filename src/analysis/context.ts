@@ -29,6 +29,8 @@ export interface Environment {
   readonly now: () => number;
   /** The route pattern of the request that the code ran in. Never a raw URL. */
   readonly routeOf?: (asyncContext: AsyncContext) => string | undefined;
+  /** The name of the job that the code ran in, where that is no HTTP request. */
+  readonly jobNameOf?: (asyncContext: AsyncContext) => string | undefined;
   readonly explain?: ((message: string) => void) | undefined;
   readonly frameTexts?: FrameTexts;
   /** The turn is still running, and the watchdog is about to send it. */

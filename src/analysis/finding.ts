@@ -7,6 +7,7 @@ import type { Cause } from '../stack/sites/fingerprint';
 import type { Requester } from './requester';
 import type { SiteRecord } from './site-records';
 import type { TimeSplit } from './time-split';
+import type { Trigger } from './triggers';
 
 /**
  * A stack and the time that it stands for. A call gives an exact sample and a probe an estimated one. For pool
@@ -74,8 +75,11 @@ export interface Candidate {
 export interface Finding extends Candidate {
   readonly site: Site;
   readonly record: SiteRecord;
-  /** Set by the throttle, once `tally` is all that the site has done since its last event: how long ago that was. */
+  /** The route pattern or job name that it blocked for. */
+  readonly trigger?: string | undefined;
+  /** The throttle sets these, once `tally` is all that the site has done in the period since its last event. */
   readonly periodMs?: number;
+  readonly triggers?: readonly Trigger[];
 }
 
 type Essentials = Pick<Candidate, 'cause' | 'samples' | 'requester' | 'startedAt' | 'durationMs'>;

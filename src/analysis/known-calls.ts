@@ -5,8 +5,10 @@ import { type Call, isLong, type Turn } from '../recording/turn';
 import { groupBy, sum } from '../util/lists';
 import type { Context } from './context';
 import type { Finding } from './finding';
-import { asyncContextIn } from './requester';
-import { addUnreported, isInCooldown } from './throttle';
+import { asyncContextIn, requesterOf } from './requester';
+import { isInCooldown } from './throttle';
+import { addUnreported } from './totals';
+import { triggerOf } from './triggers';
 
 /** Remembers the stacks of cheap calls whose site was found in its cooldown, so that they are known next time. */
 export function rememberStacks(
@@ -43,7 +45,8 @@ export function countKnownCalls(context: Context, { callbacks: [callback], start
       maxMs: sum(calls, ({ durationMs }) => durationMs),
       estimated: calls.some(({ tally }) => tally.estimated),
     };
-    addUnreported(record, tally, startedAt);
+    const trigger = triggerOf(context, requesterOf(context, calls[0].snapshot, [], startedAt));
+    addUnreported({ record, tally, trigger, startedAt });
   }
   return true;
 }

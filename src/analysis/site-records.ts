@@ -3,6 +3,7 @@ import type { Tally } from '../harm';
 import type { Site } from '../stack/site';
 import { idOf } from '../stack/sites/fingerprint';
 import { BoundedMap } from '../util/bounded-map';
+import type { Trigger } from './triggers';
 
 export interface SiteRecord {
   /** The fingerprint as one string. */
@@ -20,11 +21,19 @@ export interface SiteRecord {
   /** Undefined until its first event. */
   cooldown?: Cooldown | undefined;
   /** What it has done since its last event. */
-  unreported?: Tally | undefined;
+  unreported?: Totals | undefined;
   /** When its last event was or, before its first, when it was first counted. */
   unreportedSince?: number;
+  /** The latest routes and jobs that its events have listed, and how many new ones have cut its cooldown short. */
+  listedTriggers: readonly string[];
+  eventsForTriggers: number;
   /** Kept once it has held the loop for long, so that its next span can be named without reading source. */
   site?: Site;
+}
+
+export interface Totals {
+  readonly tally: Tally;
+  readonly triggers: readonly Trigger[];
 }
 
 export interface Cooldown {
@@ -85,6 +94,8 @@ export class SiteRecords {
       id: idOf(fingerprint),
       oneOffMs: 0,
       shortStallsAt: [],
+      listedTriggers: [],
+      eventsForTriggers: 0,
     };
     this.#byIssue.set(issue, record);
     return record;

@@ -1,9 +1,10 @@
 // Decides which findings become events: each site has a cooldown, and all of them share the hour's limit.
-import { addTallies, harmOf, HARMS, isCheap, MINUTE_MS, type Tally } from '../harm';
+import { harmOf, HARMS, isCheap, MINUTE_MS } from '../harm';
 import { sum } from '../util/lists';
 import type { Context } from './context';
 import type { Finding } from './finding';
-import type { SiteRecord } from './site-records';
+import type { Cooldown, SiteRecord } from './site-records';
+import { addUnreported, takeUnreported } from './totals';
 
 type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 
@@ -11,6 +12,8 @@ const HOUR_MS = 60 * MINUTE_MS;
 // A site whose calls are too short to matter reports once a day, however short `cooldownMs` is.
 const INFO_WAIT_MS = 24 * HOUR_MS;
 const MUCH_WORSE = 10;
+const MAX_EVENTS_FOR_TRIGGERS = 3;
+const MAX_LISTED_TRIGGERS = 20;
 const KEPT_FOR_NEW_SITES = 0.2;
 // The hour's limit is divided by these: for `info`, and for `info` and `warning` together.
 const SHARE_DIVISORS = [5, 2];
@@ -46,28 +49,35 @@ function fitsInHour(context: Context, finding: Finding): boolean {
   return recent(HARMS.length) < limit && SHARE_DIVISORS.every(fitsShare);
 }
 
+/** The finding is an `error`, and the site's first from its route or job. */
+function hasNewTrigger(finding: Finding): boolean {
+  const { record, trigger } = finding;
+  if (trigger === undefined || HARMS[rankOf(finding)] !== 'error') return false;
+  return record.eventsForTriggers < MAX_EVENTS_FOR_TRIGGERS && !record.listedTriggers.includes(trigger);
+}
+
 /** Why the finding is not to be an event, if it is not. */
 export function reasonToHold(context: Context, finding: Finding): 'cooldown' | 'hourly limit' | undefined {
-  if (isInCooldown(context, finding.record, finding)) return 'cooldown';
+  if (isInCooldown(context, finding.record, finding) && !hasNewTrigger(finding)) return 'cooldown';
   return fitsInHour(context, finding) ? undefined : 'hourly limit';
 }
 
-/** Keeps what a site has done for its next event. */
-export function addUnreported(record: SiteRecord, tally: Tally, at: number): void {
-  record.unreportedSince ??= at;
-  record.unreported = addTallies(record.unreported, tally);
+function nextWaitMs({ settings: { cooldownMs } }: Context, last: Cooldown | undefined): number {
+  return last ? Math.min(last.waitMs * 2, Math.max(HOUR_MS, cooldownMs)) : cooldownMs;
 }
 
 /** Starts the site's cooldown. Gives the finding with all that the site has done since its last event. */
-export function countEvent({ history, settings }: Context, finding: Finding): Finding {
-  const { record, startedAt, endedAt, ownMs } = finding;
-  const { cooldown: last, unreported, unreportedSince = endedAt } = record;
+export function countEvent(context: Context, finding: Finding): Finding {
+  const { history } = context;
+  const { record, startedAt, endedAt, ownMs, trigger } = finding;
+  const last = record.cooldown;
   const rank = rankOf(finding);
-  record.unreported = undefined;
-  record.unreportedSince = endedAt;
+  // An event for another route does not make the wait longer, or three routes would make it eight times as long.
+  const isForTrigger = last !== undefined && isInCooldown(context, record, finding) && hasNewTrigger(finding);
+  if (isForTrigger) record.eventsForTriggers++;
   record.cooldown = {
     lastEventAt: startedAt,
-    waitMs: last ? Math.min(last.waitMs * 2, Math.max(HOUR_MS, settings.cooldownMs)) : settings.cooldownMs,
+    waitMs: isForTrigger ? last.waitMs : nextWaitMs(context, last),
     worstMs: Math.max(last?.worstMs ?? 0, ownMs),
     worstRank: Math.max(last?.worstRank ?? 0, rank),
   };
@@ -77,5 +87,10 @@ export function countEvent({ history, settings }: Context, finding: Finding): Fi
   history.eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
   if (HARMS[record.cooldown.worstRank] === 'error') history.errorCooldowns.set(record.issue, record.cooldown);
   history.updatedAt = Math.max(history.updatedAt, endedAt);
-  return { ...finding, tally: addTallies(unreported, finding.tally), periodMs: endedAt - unreportedSince };
+
+  addUnreported(finding);
+  const event = { ...finding, ...takeUnreported(record, endedAt) };
+  const listed = [...record.listedTriggers, ...event.triggers.map(({ name }) => name), trigger ?? []].flat();
+  record.listedTriggers = [...new Set(listed)].slice(-MAX_LISTED_TRIGGERS);
+  return event;
 }

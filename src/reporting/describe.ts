@@ -15,7 +15,7 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
   const { cause, site, requester, route, queued, ownMs, durationMs, heldMs, calls, callbacks } = finding;
   const queuedCount = queued && !isCheap(ownMs) ? queued.counter.count - queued.countedBefore : 0;
   const requestsDelayed = requester.othersWaiting + queuedCount;
-  const { tally, record, periodMs = 0 } = finding;
+  const { tally, record, periodMs = 0, triggers = [] } = finding;
   const kind = finding.wasSentEarly ? 'hang' : cause;
   const loopShare = loopShareOf(tally.totalMs, periodMs);
   return {
@@ -39,6 +39,7 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     callbacks,
     ...tally,
     loopShare,
+    triggeredBy: [...triggers],
     requestsDelayed,
     startedIn: requester.isLeftOver && route ? plainText(route) : undefined,
     thread: threadId || undefined,

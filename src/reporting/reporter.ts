@@ -14,6 +14,8 @@ export interface Reporter<Handle = unknown> {
     patternOf: (request: string) => string | undefined,
     job: object | undefined,
   ): string | undefined;
+  /** The name of a job that is no HTTP request. */
+  jobNameOf?(handle: Handle): string | undefined;
   /** `handle` is undefined for a detection that has no request to be shown with. */
   report(detection: Detection, handle: Handle | undefined): void;
   /** Sees every detection, throttled or not, without its stack. */

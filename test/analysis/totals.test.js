@@ -44,3 +44,56 @@ describe('loopShare', () => {
     ]);
   });
 });
+
+describe('a site that several routes reach', () => {
+  const runFor = (replay, routes, step = 'wait60') =>
+    routes.flatMap((route) => ((replay.route = route), replay.run(step)));
+  const namesOf = (detections) =>
+    detections.map(({ triggeredBy }) => triggeredBy.map(({ name }) => name).join());
+
+  test('has an event for each of three more routes in its cooldown, and none for a repeat or a fifth', () => {
+    const detections = runFor(calls.start(), ['a', 'a', 'b', 'a', 'b', undefined, 'c', 'd', 'e']);
+    expect(namesOf(detections)).toEqual(['a', 'a,b', 'a,b,c', 'd']);
+  });
+
+  test('waits no longer for its next event because of them', () => {
+    const replay = calls.start();
+    runFor(replay, ['a', 'b', 'c']);
+    replay.at += MINUTE;
+    expect(runFor(replay, ['a'])).toHaveLength(1);
+  });
+
+  test.each([
+    ['a cheap site', {}, 'wait2'],
+    ['the hourly limit', { maxEventsPerHour: 1 }, 'wait60'],
+  ])('has no such event at %s', (_, options, step) => {
+    expect(namesOf(runFor(calls.start(options), ['a', 'b', 'c'], step))).toEqual(['a']);
+  });
+
+  test('lists the five with most time, also from calls that skipped the analysis', () => {
+    const replay = calls.start();
+    const [{ totalMs }] = runFor(replay, ['a'], 'wait2');
+    runFor(replay, [...'bccdddeeeefffffgggggg'], 'wait2');
+    replay.at += MINUTE;
+    const [{ triggeredBy, count }] = runFor(replay, ['c'], 'wait2');
+    expect([count, triggeredBy]).toEqual([
+      22,
+      Object.entries({ g: 6, f: 5, e: 4, d: 3, c: 3 }).map(([name, times]) => ({
+        name,
+        count: times,
+        totalMs: expect.closeTo(times * totalMs),
+      })),
+    ]);
+  });
+
+  test('keeps the dearest among endless names', () => {
+    const replay = calls.start({ cooldownMs: 10 * MINUTE });
+    runFor(replay, ['a', 'b', 'b', ...Array.from({ length: 100 }, (_, id) => `job ${id}`)], 'wait2');
+    replay.at += 10 * MINUTE;
+    const kept = replay.findings[0].record.unreported.triggers.length;
+    expect([kept, runFor(replay, ['a'], 'wait2')[0].triggeredBy[0]]).toMatchObject([
+      20,
+      { name: 'b', count: 2 },
+    ]);
+  });
+});

@@ -29,9 +29,9 @@ export function loadRecording(name) {
   };
 }
 
-/** By default the process has been serving for an hour. `setup` and `route` change what the analysis is given. */
+/** By default the process has been serving for an hour. `setup` and `replay.route` change what the analysis is given. */
 function startReplay(app, recording, options, { route, ...setup } = {}) {
-  const replay = { at: 3_600_000, log: [] };
+  const replay = { at: 3_600_000, log: [], route };
   const context = createContext(
     {
       subscriberId: 1,
@@ -45,7 +45,7 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
     },
     {
       now: () => replay.at,
-      routeOf: () => route,
+      routeOf: () => replay.route,
       explain: (message) => replay.log.push(message.replace(`${app.folder}/`, '')),
     },
   );

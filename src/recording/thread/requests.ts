@@ -110,11 +110,10 @@ export class Requests {
 
   /** Turns `GET /users/7?a=b` into `GET /users/:id`, if Express has matched it. */
   patternOf(job: object | undefined, request: string): string | undefined {
-    const ended = job && this.#ended.get(job)?.route;
-    const inFlight = [this.#waiting, this.#answering].flatMap(({ items }) =>
-      items.slice(-SEARCHED_FOR_ROUTE),
-    );
-    const route = [ended, ...inFlight.map(expressRouteOf)].find(
+    const ended = job && this.#ended.get(job);
+    const inFlight = (): Response[] =>
+      [this.#waiting, this.#answering].flatMap(({ items }) => items.slice(-SEARCHED_FOR_ROUTE));
+    const route = (ended ? [ended.route] : inFlight().map(expressRouteOf)).find(
       (each) =>
         typeof each?.method === 'string' &&
         typeof each.url === 'string' &&

@@ -18,7 +18,7 @@ import { describeHangs, prepareHangDelivery } from './hang-delivery';
 import { hintFor } from './hint';
 import { Metrics } from './metrics';
 import { Outbox } from './outbox';
-import { routeOf } from './request-scopes';
+import { jobNameOf, routeOf } from './request-scopes';
 import { copyContext, findScopes, gettersOf, IMPORTED_SCOPES } from './scopes';
 import { hideWrapperFrames, patchProcessors } from './sdk-internals';
 import { Traces } from './traces';
@@ -87,6 +87,7 @@ export function attach(client: Client, settings: Settings): void {
     reader,
     currentJob: () => scopes.getIsolationScope(),
     routeOf,
+    jobNameOf,
     observe: metrics && ((detection): void => metrics.add(detection)),
     observeLong: traces?.replace.bind(traces),
     report(detection, context = outsideAnyRequest) {

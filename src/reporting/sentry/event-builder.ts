@@ -1,7 +1,8 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
+import type { Trigger } from '../../analysis/triggers';
 import type { Detection } from '../../detection';
 import type { HotFunction } from '../../stack/site';
-import { plainText } from '../../util/text';
+import { formatDuration, plainText } from '../../util/text';
 
 // As many as the SDK keeps of an error's stack.
 const MAX_EVENT_FRAMES = 50;
@@ -18,14 +19,24 @@ function withoutGaps<Value>(fields: Record<string, Value | undefined>): Record<s
 
 const shareOf = (hot: HotFunction): string => `${Math.round(hot.share * 100)}% ${hot.function}`;
 
+const describeTrigger = ({ name, count, totalMs }: Trigger): string =>
+  `${name} (${count}×, ${formatDuration(totalMs)})`;
+
 /** Issue lists show the first line, and an issue's page all of them. */
-function describe({ message, suggestion, callSite, hotFunctions = [] }: Detection): string {
+function describe({ message, suggestion, callSite, triggeredBy, hotFunctions = [] }: Detection): string {
   const hottest = hotFunctions.slice(0, HOT_FUNCTIONS_IN_VALUE);
   const isAllAtSite = hottest.every(
     (hot) => hot.function === callSite?.function && hot.file === callSite.file,
   );
   const places = hottest.map((hot) => `${shareOf(hot)} (${hot.file}:${hot.line})`);
-  return `${message}\nFix: ${suggestion}${isAllAtSite ? '' : `\nHottest: ${places.join(', ')}`}`;
+  const lines = [
+    message,
+    `Fix: ${suggestion}`,
+    !isAllAtSite && `Hottest: ${places.join(', ')}`,
+    // The context has these too, but Sentry's default scrubbing blanks a route such as `/auth/login` there.
+    triggeredBy.length > 1 && `Triggered by: ${triggeredBy.map(describeTrigger).join(', ')}`,
+  ];
+  return lines.filter(Boolean).join('\n');
 }
 
 /** `parseLine` is the client's own stack parser, so that frames match debug ids and uploaded source maps. */
@@ -71,6 +82,8 @@ export function buildEvent(
         loop_share: Number(detection.loopShare.toPrecision(3)),
         // A hang is sent while the requests that it delays are still on their sockets.
         requests_delayed: detection.kind === 'hang' ? undefined : detection.requestsDelayed,
+        triggered_by:
+          detection.triggeredBy.length > 0 ? detection.triggeredBy.map(describeTrigger) : undefined,
         started_in: detection.startedIn,
         estimated: detection.estimated,
         approximate: detection.approximate,

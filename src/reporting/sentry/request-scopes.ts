@@ -3,6 +3,7 @@ import { getRootSpan, type Scope, type Span, spanToJSON } from '@sentry/core';
 import type { ScopeContext } from '../../recording/probe/sentry-reader';
 
 const ROUTE_NAME = /^[A-Z]+ (\/.*)$/s;
+const HOLDS_URL = /(^| )\/|:\/\//;
 const ORIGIN = /^\w+:\/\/[^/]*/;
 const PARAMETER = /\/:\w|\/\[.+\]|\/\{.+\}|\*/;
 
@@ -32,4 +33,18 @@ export function routeOf(
   // A client can put a colon in a URL too.
   if (PARAMETER.test(path) && !url.includes(path)) return name;
   return patternOf(`${method} ${url.replace(ORIGIN, '')}`);
+}
+
+/** SDK 11 calls it `name`, and the earlier ones `description`. */
+function nameOf(span: Span): string | undefined {
+  const json = spanToJSON(span) as { name?: string; description?: string };
+  return json.name ?? json.description;
+}
+
+/** The scope's transaction name, or else its root span's. Undefined in a request, where either may be a raw URL. */
+export function jobNameOf({ scope, isolationScope, span }: ScopeContext): string | undefined {
+  const { transactionName, sdkProcessingMetadata } = isolationScope.getScopeData();
+  if (sdkProcessingMetadata.normalizedRequest) return undefined;
+  const name = scope.getScopeData().transactionName ?? transactionName ?? (span && nameOf(getRootSpan(span)));
+  return name && !HOLDS_URL.test(name) ? name : undefined;
 }
