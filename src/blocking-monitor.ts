@@ -16,6 +16,8 @@ export interface SubscriptionHandle {
   ready(): Promise<unknown>;
   /** Hurries all that has been recorded so far. Returns a function that says whether it has been reported. */
   drain(): () => boolean;
+  /** Does the same for a client that is closing, and then reports the totals that would be lost with it. */
+  drainAndSumUp(): () => boolean;
   /** Reports all that has been recorded, with synchronous reads, for a process that is exiting. */
   drainAtOnce(): void;
   /** Shows the reporter what the running callback has done so far, for a span that ends in that callback. */
@@ -29,6 +31,7 @@ const OBSERVED_AGAIN_AFTER = { ms: 10, share: 0.25 };
 const INACTIVE: SubscriptionHandle = {
   ready: () => Promise.resolve(),
   drain: () => () => true,
+  drainAndSumUp: () => () => true,
   drainAtOnce: () => undefined,
   observeRunningCallback: () => undefined,
   stop: () => undefined,
@@ -63,14 +66,23 @@ class BlockingMonitor {
       () => new Subscription(this.thread, settings, reporter, () => recorder.watchForShortStalls()),
     );
     recorder.add(subscription);
+    const drain = (): (() => boolean) => {
+      recorder.flushPool();
+      subscription.stopWaitingForBoot();
+      const at = now();
+      return () => Math.min(recorder.oldestAt, subscription.oldestAt) > at;
+    };
     let observedAt = 0;
     return {
       ready: () => waitUntil(() => recorder.isReady, READY_WAIT_MS),
-      drain: () => {
-        recorder.flushPool();
-        subscription.stopWaitingForBoot();
-        const at = now();
-        return () => Math.min(recorder.oldestAt, subscription.oldestAt) > at;
+      drain,
+      drainAndSumUp: () => {
+        const isDrained = drain();
+        let isSummedUp: (() => boolean) | undefined;
+        return () => {
+          if (isDrained()) isSummedUp ??= subscription.sendSummaries('close');
+          return isSummedUp?.() ?? false;
+        };
       },
       drainAtOnce: () => {
         recorder.flushAtExit();

@@ -1,5 +1,4 @@
-import type { Trigger } from './analysis/triggers';
-import type { Impact, Level } from './harm';
+import type { Impact, Level, Trigger } from './harm';
 import type { HotFunction } from './stack/site';
 import type { CallSite } from './stack/sites/call-site';
 
@@ -47,6 +46,8 @@ export interface Detection {
   triggeredBy: Trigger[];
   /** `count` and `totalMs` come from a sample of the calls. */
   estimated: boolean;
+  /** It tells of no new block, and carries the totals of a site that has gone quiet or whose client is closing. */
+  summary: boolean;
   /** The other requests whose response had not begun, with those that were waiting on their sockets. */
   requestsDelayed: number;
   /** For code that a request left behind: that request's route pattern. */

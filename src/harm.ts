@@ -17,6 +17,14 @@ export interface Tally {
   readonly estimated: boolean;
 }
 
+/** The part of a site's totals that one route or job brought on. */
+export interface Trigger {
+  /** A route pattern such as `GET /users/:id`, or a job's name. Never a raw URL. */
+  name: string;
+  count: number;
+  totalMs: number;
+}
+
 export const MINUTE_MS = 60_000;
 export const WARNING_MS = 1;
 export const ERROR_MS = 10;

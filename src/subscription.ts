@@ -7,6 +7,7 @@ import type { Finding } from './analysis/finding';
 import { countKnownCalls } from './analysis/known-calls';
 import { findAtKnownSites, rememberSite } from './analysis/known-sites';
 import { newEventHistory } from './analysis/site-records';
+import { takeSummaries } from './analysis/summaries';
 import type { Detection } from './detection';
 import { harmOf } from './harm';
 import type { AsyncContext } from './recording/probe/snapshot';
@@ -112,6 +113,20 @@ export class Subscription implements Subscriber {
 
   stopWaitingForBoot(): void {
     this.#queue.release();
+  }
+
+  runMaintenance(): void {
+    // A site is not quiet while one of its blocks may be waiting for the analysis.
+    if (this.isIdle) this.sendSummaries('quiet');
+    this.log.print();
+  }
+
+  /** Returns a function that says whether they have been reported. */
+  sendSummaries(reason: 'quiet' | 'close'): () => boolean {
+    const summaries = takeSummaries(this.#context, reason);
+    this.#toReport.push(...summaries);
+    if (summaries.length > 0) this.#start();
+    return () => !summaries.some((summary) => this.#toReport.includes(summary));
   }
 
   /** Does all the remaining work with synchronous reads, because the event loop will not turn again. */

@@ -12,6 +12,7 @@ import { quietBy } from './rules';
 import { joinSameCause } from './same-cause';
 import { addUp, keepApart } from './site-calls';
 import { findStalls } from './stalls';
+import { keepForSummary } from './summaries';
 import { countEvent, reasonToHold } from './throttle';
 import { addUnreported } from './totals';
 import { triggerOf } from './triggers';
@@ -59,6 +60,7 @@ export function applyRules(context: Context, findings: readonly Finding[]): Find
 /** Step 4. Gives the findings that are to be events, with their sites' totals. The rest are kept for later totals. */
 export function throttle(context: Context, findings: readonly Finding[]): Finding[] {
   return findings.flatMap((finding) => {
+    keepForSummary(finding);
     // A hang that the watchdog has sent was an event, whatever the throttle would say of it now.
     const reason = finding.wasSentEarly ? undefined : reasonToHold(context, finding);
     if (!reason) return countEvent(context, finding);

@@ -1,5 +1,5 @@
 // The analysis makes samples of a turn, groups them into candidates, and charges each candidate to a site.
-import { type Tally, tallyOf } from '../harm';
+import { type Tally, tallyOf, type Trigger } from '../harm';
 import type { BlockingApi, Call, QueuedRequests } from '../recording/turn';
 import type { Frame } from '../stack/frame';
 import type { Site } from '../stack/site';
@@ -7,7 +7,6 @@ import type { Cause } from '../stack/sites/fingerprint';
 import type { Requester } from './requester';
 import type { SiteRecord } from './site-records';
 import type { TimeSplit } from './time-split';
-import type { Trigger } from './triggers';
 
 /**
  * A stack and the time that it stands for. A call gives an exact sample and a probe an estimated one. For pool
@@ -80,6 +79,8 @@ export interface Finding extends Candidate {
   /** The throttle sets these, once `tally` is all that the site has done in the period since its last event. */
   readonly periodMs?: number;
   readonly triggers?: readonly Trigger[];
+  /** It is no new block, but an earlier one that carries its site's last totals. */
+  readonly isSummary?: boolean;
 }
 
 type Essentials = Pick<Candidate, 'cause' | 'samples' | 'requester' | 'startedAt' | 'durationMs'>;

@@ -1,9 +1,9 @@
 // All that is remembered of a call site is in its one record, and is forgotten with it.
-import type { Tally } from '../harm';
+import type { Tally, Trigger } from '../harm';
+import type { BlockingApi } from '../recording/turn';
 import type { Site } from '../stack/site';
-import { idOf } from '../stack/sites/fingerprint';
+import { type Cause, idOf } from '../stack/sites/fingerprint';
 import { BoundedMap } from '../util/bounded-map';
-import type { Trigger } from './triggers';
 
 export interface SiteRecord {
   /** The fingerprint as one string. */
@@ -24,11 +24,25 @@ export interface SiteRecord {
   unreported?: Totals | undefined;
   /** When its last event was or, before its first, when it was first counted. */
   unreportedSince?: number;
+  lastBlockAt?: number;
+  /** Its latest finding of level `error`, from which its summary is made. */
+  lastError?: KeptFinding;
   /** The latest routes and jobs that its events have listed, and how many new ones have cut its cooldown short. */
   listedTriggers: readonly string[];
   eventsForTriggers: number;
   /** Kept once it has held the loop for long, so that its next span can be named without reading source. */
   site?: Site;
+}
+
+/** The fields of a finding that its title and its fix are made from. None of them leads to a request. */
+export interface KeptFinding {
+  readonly cause: Cause;
+  readonly site: Site;
+  readonly api: BlockingApi | undefined;
+  readonly outsideCause: 'garbageCollection' | 'cpuWait' | undefined;
+  readonly durationMs: number;
+  readonly calls: number;
+  readonly callbacks: number;
 }
 
 export interface Totals {
@@ -84,6 +98,10 @@ export class SiteRecords {
       this.byStackId.clear();
       this.byFrameKey.clear();
     });
+  }
+
+  filter(test: (record: SiteRecord) => boolean): SiteRecord[] {
+    return [...this.#byIssue.values()].filter(test);
   }
 
   /** Makes the record if the site is new. */

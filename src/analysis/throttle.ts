@@ -37,7 +37,7 @@ function countRecentEvents({ history: { eventsByMinute } }: Context, at: number,
   return sum([...eventsByMinute.values()], (events) => sum(events.slice(0, upToRank + 1), Number));
 }
 
-function fitsInHour(context: Context, finding: Finding): boolean {
+export function fitsInHour(context: Context, finding: Finding): boolean {
   const { cooldownMs, maxEventsPerHour: most } = context.settings;
   const rank = rankOf(finding);
   const isNews = rank > (finding.record.cooldown?.worstRank ?? -1);
@@ -47,6 +47,14 @@ function fitsInHour(context: Context, finding: Finding): boolean {
   const fitsShare = (divisor: number, upToRank: number): boolean =>
     cooldownMs === 0 || rank > upToRank || recent(upToRank) < Math.ceil(most / divisor);
   return recent(HARMS.length) < limit && SHARE_DIVISORS.every(fitsShare);
+}
+
+export function countInHour({ history }: Context, finding: Finding): void {
+  const rank = rankOf(finding);
+  const minute = Math.floor(finding.startedAt / MINUTE_MS);
+  const events = history.eventsByMinute.get(minute) ?? HARMS.map(() => 0);
+  history.eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
+  history.updatedAt = Math.max(history.updatedAt, finding.endedAt);
 }
 
 /** The finding is an `error`, and the site's first from its route or job. */
@@ -82,11 +90,8 @@ export function countEvent(context: Context, finding: Finding): Finding {
     worstRank: Math.max(last?.worstRank ?? 0, rank),
   };
 
-  const minute = Math.floor(startedAt / MINUTE_MS);
-  const events = history.eventsByMinute.get(minute) ?? HARMS.map(() => 0);
-  history.eventsByMinute.set(minute, events.with(rank, (events[rank] as number) + 1));
+  countInHour(context, finding);
   if (HARMS[record.cooldown.worstRank] === 'error') history.errorCooldowns.set(record.issue, record.cooldown);
-  history.updatedAt = Math.max(history.updatedAt, endedAt);
 
   addUnreported(finding);
   const event = { ...finding, ...takeUnreported(record, endedAt) };

@@ -4,10 +4,14 @@ import type { Finding } from './finding';
 import type { SiteRecord, Totals } from './site-records';
 import { addToTrigger, dearestTriggers } from './triggers';
 
+/** Totals of this much are sent even when no block comes to carry them. */
+export const WORTH_AN_EVENT_MS = 1000;
+
 /** Keeps what a site has done for its next event. */
 export function addUnreported(block: Pick<Finding, 'record' | 'tally' | 'trigger' | 'startedAt'>): void {
   const { record, tally, trigger, startedAt } = block;
   record.unreportedSince ??= startedAt;
+  record.lastBlockAt = startedAt;
   record.unreported = {
     tally: addTallies(record.unreported?.tally, tally),
     triggers: addToTrigger(record.unreported?.triggers ?? [], trigger, tally),

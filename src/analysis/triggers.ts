@@ -1,16 +1,9 @@
 // A trigger is the route or the job that a site blocked for. One helper can block for many of them.
-import type { Tally } from '../harm';
+import type { Tally, Trigger } from '../harm';
 import { greatest } from '../util/lists';
 import { plainText } from '../util/text';
 import type { Context } from './context';
 import type { Requester } from './requester';
-
-export interface Trigger {
-  /** A route pattern such as `GET /users/:id`, or a job's name. Never a raw URL. */
-  name: string;
-  count: number;
-  totalMs: number;
-}
 
 const MAX_LISTED = 5;
 // A job's name can hold an id, so there may be no end of names.

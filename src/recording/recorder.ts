@@ -169,7 +169,7 @@ export class Recorder {
     if (!this.#stalls) this.#onBeat();
     this.#wrappers.calls.wrapSqliteIfLoaded();
     this.#stalls?.runMaintenance();
-    subscribers.forEach(({ log }) => log.print());
+    subscribers.forEach((subscriber) => subscriber.runMaintenance());
   };
 
   #setSubscribers(running: readonly Subscriber[]): void {

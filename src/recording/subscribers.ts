@@ -10,7 +10,6 @@ export interface Subscriber extends SubscriberState {
     readonly isOn: boolean;
     say(message: string): void;
     failed(what: string, error: unknown): void;
-    print(): void;
   };
   readonly reporter: { currentJob?(): object | undefined; onOutOfWork?(): boolean };
   /** The subscriber has no turn to work on. */
@@ -20,6 +19,8 @@ export interface Subscriber extends SubscriberState {
   onLongCallback(callback: Callback): void;
   /** Makes the subscriber analyse the turns that it has put aside as possibly part of boot. */
   stopWaitingForBoot(): void;
+  /** Called every second. */
+  runMaintenance(): void;
 }
 
 /** The thread's subscribers, with the early exits that a wrapper may take because all of them would agree. */

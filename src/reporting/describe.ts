@@ -19,7 +19,7 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
   const kind = finding.wasSentEarly ? 'hang' : cause;
   const loopShare = loopShareOf(tally.totalMs, periodMs);
   return {
-    message: titleOf(finding, requestsDelayed),
+    message: titleOf(finding, requestsDelayed, loopShare),
     kind,
     type: TYPES[cause],
     level: context.settings.level ?? harmOf(cause, ownMs),
@@ -40,6 +40,7 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     ...tally,
     loopShare,
     triggeredBy: [...triggers],
+    summary: finding.isSummary ?? false,
     requestsDelayed,
     startedIn: requester.isLeftOver && route ? plainText(route) : undefined,
     thread: threadId || undefined,

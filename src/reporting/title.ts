@@ -3,7 +3,7 @@ import type { Finding } from '../analysis/finding';
 import { STALL_REPEATS } from '../analysis/recurrence';
 import { isCheap } from '../harm';
 import { isTopLevel } from '../stack/frame';
-import { formatDuration, plainText } from '../util/text';
+import { formatDuration, formatShare, plainText } from '../util/text';
 
 const OUTSIDE_NAMES = { garbageCollection: 'Garbage collection', cpuWait: 'Waiting for a CPU' };
 // A callback's whole time is given where it is more than the block's by both of these.
@@ -41,6 +41,11 @@ function harmText(finding: Finding, requestsDelayed: number): string {
     .join('');
 }
 
+function totalsText({ tally }: Finding, loopShare: number): string {
+  const total = `${tally.estimated ? 'about ' : ''}${formatDuration(tally.totalMs)} in all`;
+  return `${total}, ${formatShare(loopShare)} of the time, up to ${formatDuration(tally.maxMs)} at a time`;
+}
+
 function notes({ cause, site }: Finding): string {
   const [innermost] = site.packages;
   const builtIn = cause === 'stall' ? site.api : undefined;
@@ -62,10 +67,10 @@ function titleOfFullPool(finding: Finding): string {
   return `${what}${placeOf(finding)} kept the thread pool full; other work waited ${wait}${notes(finding)}`;
 }
 
-export function titleOf(finding: Finding, requestsDelayed: number): string {
+export function titleOf(finding: Finding, requestsDelayed: number, loopShare: number): string {
   const { cause, site, outsideCause, wasSentEarly } = finding;
   if (cause === 'pool') return titleOfFullPool(finding);
-  const harm = harmText(finding, requestsDelayed);
+  const harm = finding.isSummary ? totalsText(finding, loopShare) : harmText(finding, requestsDelayed);
   if (outsideCause) return `${OUTSIDE_NAMES[outsideCause]} held the event loop for ${harm}`;
   const what = cause === 'call' ? site.api : nameOfStalledCode(finding);
   const verb = cause === 'call' ? 'blocked' : 'stalled';

@@ -13,6 +13,11 @@ export function formatDuration(durationMs: number): string {
   return `${durationMs.toFixed(durationMs >= 10 ? 0 : durationMs >= 1 ? 1 : 2)} ms`;
 }
 
+/** Such as `42%` or `1.7%`, for a share from 0 to 1. */
+export function formatShare(share: number): string {
+  return share < 0.001 ? '<0.1%' : `${(share * 100).toFixed(share >= 0.0995 ? 0 : 1)}%`;
+}
+
 export function describeError(error: unknown): string {
   try {
     return String(error).slice(0, 200);

@@ -5,6 +5,7 @@ import { applyRules, findCandidates, findSites, throttle } from '../../src/analy
 import { createContext } from '../../src/analysis/context.ts';
 import { countKnownCalls } from '../../src/analysis/known-calls.ts';
 import { newEventHistory } from '../../src/analysis/site-records.ts';
+import { takeSummaries } from '../../src/analysis/summaries.ts';
 import { resolveOptions } from '../../src/options.ts';
 import { toDetection } from '../../src/reporting/describe.ts';
 import { runAtOnce } from '../../src/util/task.ts';
@@ -51,14 +52,16 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
   );
   let steps = 0;
 
+  const describe = (finding) => ({
+    ...toDetection(context, finding, runAtOnce(context.callSites.keptLines(finding.site.frames))),
+    path: finding.requester.asyncContext.handle?.path,
+  });
+
   function detectionsOf(turn) {
     if (countKnownCalls(context, turn)) return [];
     const findings = runAtOnce(findSites(context, runAtOnce(findCandidates(context, turn))));
     replay.findings = applyRules(context, findings);
-    return throttle(context, replay.findings).map((finding) => ({
-      ...toDetection(context, finding, runAtOnce(context.callSites.keptLines(finding.site.frames))),
-      path: finding.requester.asyncContext.handle.path,
-    }));
+    return throttle(context, replay.findings).map(describe);
   }
 
   /** Gives the step's turns as if it began now, and moves the clock past it. */
@@ -70,6 +73,8 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
   /** Gives the detections that those turns become, with the path of each one's request. */
   replay.analyse = (turns) => replay.call(() => turns.flatMap(detectionsOf));
   replay.run = (...names) => names.flatMap((name) => replay.analyse(replay.turnsOf(name)));
+  /** Gives the summaries that are due now, for the reason `quiet` or `close`. */
+  replay.sumUp = (reason) => replay.call(() => takeSummaries(context, reason).map(describe));
   /** Calls a part of the analysis with the context. */
   replay.call = (part) => {
     // The test runner's formatter would apply source maps, which the recorded process did not.

@@ -92,7 +92,10 @@ export function attach(client: Client, settings: Settings): void {
     observeLong: traces?.replace.bind(traces),
     report(detection, context = outsideAnyRequest) {
       const event = buildEvent(detection, (line) => options.stackParser(line));
-      outbox.add({ event, hint: hintFor(event, detection.stack), context: copyContext(context) });
+      const copy = copyContext(context);
+      // A user that was set outside any request is not the one whose requests blocked.
+      if (detection.summary) for (const scope of [copy.scope, copy.isolationScope]) scope.setUser(null);
+      outbox.add({ event, hint: hintFor(event, detection.stack), context: copy });
     },
     hangDelivery,
     onOutOfWork: () => outbox.giveUp(),
@@ -114,8 +117,8 @@ export function attach(client: Client, settings: Settings): void {
     explain?.(
       describeHangs(hangDelivery, reader.describeReporter(), reader.describeContext(outsideAnyRequest)),
     );
-  const drain = (): (() => boolean) => {
-    const isReported = subscription.drain();
+  const drain = (isClosing: boolean): (() => boolean) => {
+    const isReported = isClosing ? subscription.drainAndSumUp() : subscription.drain();
     return () => {
       if (!isAttached(client)) return true;
       if (!isReported()) return false;

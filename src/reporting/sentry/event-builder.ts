@@ -1,6 +1,6 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
-import type { Trigger } from '../../analysis/triggers';
 import type { Detection } from '../../detection';
+import type { Trigger } from '../../harm';
 import type { HotFunction } from '../../stack/site';
 import { formatDuration, plainText } from '../../util/text';
 
@@ -81,10 +81,12 @@ export function buildEvent(
         max_ms: round(detection.maxMs),
         loop_share: Number(detection.loopShare.toPrecision(3)),
         // A hang is sent while the requests that it delays are still on their sockets.
-        requests_delayed: detection.kind === 'hang' ? undefined : detection.requestsDelayed,
+        requests_delayed:
+          detection.kind === 'hang' || detection.summary ? undefined : detection.requestsDelayed,
         triggered_by:
           detection.triggeredBy.length > 0 ? detection.triggeredBy.map(describeTrigger) : undefined,
         started_in: detection.startedIn,
+        summary: detection.summary || undefined,
         estimated: detection.estimated,
         approximate: detection.approximate,
         suggestion: detection.suggestion,

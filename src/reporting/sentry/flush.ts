@@ -9,9 +9,13 @@ import { patchFlush } from './sdk-internals';
  * are flushed at once all the same, and waiting for ours never takes the caller past the time-out. `drain` gives
  * a condition: whether all that was seen up to then has reached the outbox.
  */
-export function extendFlush(client: Client, outbox: Outbox, drain: () => () => boolean): void {
-  patchFlush(client, async (flush, timeout) => {
-    const check = guard(drain)();
+export function extendFlush(
+  client: Client,
+  outbox: Outbox,
+  drain: (isClosing: boolean) => () => boolean,
+): void {
+  patchFlush(client, async (flush, timeout, isClosing) => {
+    const check = guard(drain)(isClosing);
     // After a fault of ours there is nothing to wait for.
     const isDrained = (): boolean => (check && guard(check)()) ?? true;
     if (isDrained() && !outbox.isSending) return flush(timeout);

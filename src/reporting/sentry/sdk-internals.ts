@@ -61,11 +61,24 @@ export function hideWrapperFrames(client: Client): void {
   Reflect.set(options, 'stackParser', parse);
 }
 
-/** The client's `flush` hook cannot make its caller wait. */
+/**
+ * The client's `flush` hook cannot make its caller wait, and its `close` hook comes when nothing can be sent any more.
+ * `isClosing` is true for the first flush after `close` was called, which is the one that `close` makes.
+ */
 export function patchFlush(
   client: Client,
-  around: (flush: Client['flush'], timeout: number | undefined) => Promise<boolean>,
+  around: (flush: Client['flush'], timeout: number | undefined, isClosing: boolean) => Promise<boolean>,
 ): void {
   const flush = client.flush.bind(client);
-  Reflect.set(client, 'flush', (timeout?: number) => around(flush, timeout));
+  const close = client.close.bind(client);
+  let isCloseDue = false;
+  Reflect.set(client, 'flush', (timeout?: number) => {
+    const isClosing = isCloseDue;
+    isCloseDue = false;
+    return around(flush, timeout, isClosing);
+  });
+  Reflect.set(client, 'close', (timeout?: number) => {
+    isCloseDue = true;
+    return close(timeout);
+  });
 }

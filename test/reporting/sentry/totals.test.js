@@ -1,14 +1,17 @@
 // The wiring of what to fix first: routes and job names from the real SDK, and the summary at close.
 import { expect, test } from 'vitest';
-import { createApp, exceptionOf, issuesOf } from '../../support/app.js';
-import { PRELUDE, start } from '../../support/servers.js';
+import { blocking, createApp, exceptionOf, issuesOf } from '../../support/app.js';
+import { CLOCK, PRELUDE, start } from '../../support/servers.js';
 
-const APP = `${PRELUDE}
+const APP = `${CLOCK}${PRELUDE}
+  Sentry.setUser({ id: 'outside' });
   const app = require('express')();
   const hold = (ms) => Atomics.wait(...pause(ms)); // @hold
   const respond = (request, response) => response.json(hold(Number(request.query.ms ?? 60)));
   app.get('/reports/:id', respond).get('/checkout', respond).use(respond);
   jobs({
+    close: () => Sentry.close(),
+    skip: () => skip(61_000),
     named: () => Sentry.withIsolationScope((scope) => (scope.setTransactionName('nightly export'), hold(60))),
     traced: () => Sentry.withIsolationScope(() => Sentry.startSpan({ name: 'send mail' }, () => hold(60))),
     url: () => Sentry.withIsolationScope((scope) => (scope.setTransactionName('GET /users/7'), hold(60))),
@@ -41,3 +44,21 @@ test("a job is named by its scope's transaction or its root span, unless that is
   for (const job of ['named', 'traced', 'url']) await server.job(job);
   expect(triggersOf(await server.take())).toEqual([['nightly export (1×)'], ['send mail (1×)'], undefined]);
 });
+
+test.each(['close', 'skip'])(
+  'the totals that flush leaves alone are sent in a summary with no request or user, after %s',
+  async (job) => {
+    const server = await serve();
+    const [first, ...others] = await server.eventsOf(...Array(3).fill('checkout?ms=550'));
+    expect([first.user.id, first.request.method, others]).toEqual(['outside', 'GET', []]);
+    await server.job(job);
+    await expect.poll(() => blocking(server.receiver.events)).toHaveLength(2);
+    const { contexts, request, user, fingerprint } = blocking(server.receiver.events)[1];
+    expect([contexts.blocking, request, user?.id, fingerprint]).toMatchObject([
+      { summary: true, count: 2 },
+      undefined,
+      undefined,
+      first.fingerprint,
+    ]);
+  },
+);
