@@ -1,15 +1,15 @@
 // Charges a stall to the innermost function of the app's that is on the stack for most of its time.
 import { functionKey, isTopLevel, positionKey } from '../../stack/frame';
 import type { KeptFrame } from '../../stack/frame-filter';
-import type { Blameless, HotFunction, Site } from '../../stack/site';
+import type { Blameless, Site } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
 import { routeFingerprint, unattributedFingerprint } from '../../stack/sites/fingerprint';
 import { greatest, groupBy, sum } from '../../util/lists';
 import type { Task } from '../../util/task';
-import { plainText } from '../../util/text';
 import { CallTree } from '../call-tree';
 import type { Sample } from '../finding';
 import { packagesOf } from './blame-call';
+import { hottestFunctions } from './hot-functions';
 import { trustDelayedSamples } from './late-samples';
 import { entriesOfOwner } from './owning-package';
 import { type TracedSample, traceSample } from './trace-sample';
@@ -23,7 +23,6 @@ const APP_SHARE = 0.2;
 const NODE_SHARE = 0.25;
 // A dependency with fewer samples than this, for each in one of Node's modules, only ran before or after the work.
 const STRAY_SHARE = 0.2;
-const HOT_FUNCTIONS = 5;
 const MAX_NAMED_CALLERS = 20;
 
 const timeOf = (samples: Samples): number => sum(samples, ({ ownMs }) => ownMs);
@@ -79,26 +78,6 @@ function unattributedSite(all: Samples, route: string | undefined): Site {
     nodeModule: hasShare(inOneModule, all, NODE_SHARE) ? inOneModule[0]?.nodeModule : undefined,
     isFedFromMemory: isFedFromMemory(all),
   };
-}
-
-function* hottestFunctions(sites: CallSites, samples: Samples): Task<HotFunction[]> {
-  const tree = new CallTree<TracedSample>();
-  for (const sample of samples)
-    tree.add(
-      sample,
-      sample.kept.slice(0, 1).map(({ frame }) => frame),
-    );
-  const hottest: HotFunction[] = [];
-  for (const { frame, selfMs } of tree.bySelfTime().slice(0, HOT_FUNCTIONS)) {
-    const start = yield* sites.origins.ofFunction(frame);
-    hottest.push({
-      function: plainText(frame.functionName) || '<anonymous>',
-      file: plainText(yield* sites.nameOf(start)),
-      line: start.line,
-      share: selfMs / tree.totalMs,
-    });
-  }
-  return hottest;
 }
 
 function* namedCallerIn(sites: CallSites, callers: readonly KeptFrame[]): Task<string | undefined> {
