@@ -1,5 +1,5 @@
 import type { Impact, Level, Trigger } from './harm';
-import type { HotFunction } from './stack/site';
+import type { AppFunction, HotFunction } from './stack/site';
 import type { CallSite } from './stack/sites/call-site';
 
 export interface Detection {
@@ -56,6 +56,7 @@ export interface Detection {
   thread?: number;
   /** The call site is a best guess. */
   approximate: boolean;
-  /** For a stall: where its time went. */
+  /** For a stall: the functions with most self time, and the app's functions beneath the site with most in all. */
   hotFunctions?: HotFunction[];
+  appFunctions?: AppFunction[];
 }

@@ -46,5 +46,6 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     thread: threadId || undefined,
     approximate: site.approximate ?? false,
     hotFunctions: site.hotFunctions,
+    appFunctions: site.appFunctions,
   };
 }

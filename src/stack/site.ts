@@ -9,6 +9,12 @@ export interface HotFunction {
   share: number;
 }
 
+/** A function of the app's beneath a stall's site. Its `share` includes all that it called. */
+export interface AppFunction extends HotFunction {
+  /** The library that most of its time went on. */
+  package?: string | undefined;
+}
+
 /** What a finding is charged to: a call site, and what the stack says of the work beneath it. */
 export interface Site {
   readonly fingerprint: string[];
@@ -35,6 +41,7 @@ export interface Site {
   /** For a stall in an anonymous function: the nearest of the app's callers that has a name. */
   readonly namedCaller?: string | undefined;
   readonly hotFunctions?: HotFunction[];
+  readonly appFunctions?: AppFunction[];
 }
 
 /** Code that is never to blame. */

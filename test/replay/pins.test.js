@@ -8,7 +8,16 @@ const folder = new URL('recordings/', import.meta.url);
 const TIMES = 5;
 
 function outline(detection) {
-  const { level, message, fingerprint, suggestion, path, hotFunctions = [], stack } = detection;
+  const {
+    level,
+    message,
+    fingerprint,
+    suggestion,
+    path,
+    hotFunctions = [],
+    appFunctions = [],
+    stack,
+  } = detection;
   const times = ['durationMs', 'heldMs', 'totalMs', 'maxMs'].map(
     (key) => `${key} ${detection[key].toFixed(2)}`,
   );
@@ -27,6 +36,9 @@ function outline(detection) {
     `  stack: ${frames.slice(0, 3).join(' < ') || 'none'}`,
     ...hotFunctions.map(
       (hot) => `  hot: ${(hot.share * 100).toFixed(1)}% ${hot.function} ${hot.file}:${hot.line}`,
+    ),
+    ...appFunctions.map((each) =>
+      `  beneath: ${(each.share * 100).toFixed(1)}% ${each.function} ${each.file}:${each.line} ${each.package ?? ''}`.trimEnd(),
     ),
     `  fix: ${suggestion}`,
   ];

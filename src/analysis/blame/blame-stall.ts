@@ -9,7 +9,7 @@ import type { Task } from '../../util/task';
 import { CallTree } from '../call-tree';
 import type { Sample } from '../finding';
 import { packagesOf } from './blame-call';
-import { hottestFunctions } from './hot-functions';
+import { appFunctionsBeneath, hottestFunctions } from './hot-functions';
 import { trustDelayedSamples } from './late-samples';
 import { entriesOfOwner } from './owning-package';
 import { type TracedSample, traceSample } from './trace-sample';
@@ -151,5 +151,6 @@ export function* blameStall(
     namedCaller: yield* namedCallerIn(sites, callers),
     approximate: !dominant.hasMost || hasShare(all.filter(isDoubtful), all),
     hotFunctions: yield* hottestFunctions(sites, samples),
+    appFunctions: yield* appFunctionsBeneath(sites, samples, site.frame),
   };
 }

@@ -1,7 +1,7 @@
 import type { ErrorEvent, StackFrame } from '@sentry/core';
 import type { Detection } from '../../detection';
 import type { Trigger } from '../../harm';
-import type { HotFunction } from '../../stack/site';
+import type { AppFunction, HotFunction } from '../../stack/site';
 import { formatDuration, plainText } from '../../util/text';
 
 // As many as the SDK keeps of an error's stack.
@@ -19,20 +19,22 @@ function withoutGaps<Value>(fields: Record<string, Value | undefined>): Record<s
 
 const shareOf = (hot: HotFunction): string => `${Math.round(hot.share * 100)}% ${hot.function}`;
 
+const withPlace = (hot: AppFunction): string =>
+  `${shareOf(hot)} (${hot.file}:${hot.line}${hot.package ? `, in ${hot.package}` : ''})`;
 const describeTrigger = ({ name, count, totalMs }: Trigger): string =>
   `${name} (${count}×, ${formatDuration(totalMs)})`;
 
 /** Issue lists show the first line, and an issue's page all of them. */
-function describe({ message, suggestion, callSite, triggeredBy, hotFunctions = [] }: Detection): string {
+function describe(detection: Detection): string {
+  const { message, suggestion, callSite, triggeredBy, hotFunctions = [], appFunctions = [] } = detection;
   const hottest = hotFunctions.slice(0, HOT_FUNCTIONS_IN_VALUE);
-  const isAllAtSite = hottest.every(
-    (hot) => hot.function === callSite?.function && hot.file === callSite.file,
-  );
-  const places = hottest.map((hot) => `${shareOf(hot)} (${hot.file}:${hot.line})`);
+  const isNamed = (hot: HotFunction): boolean =>
+    [callSite, ...appFunctions].some((named) => hot.function === named?.function && hot.file === named.file);
   const lines = [
     message,
     `Fix: ${suggestion}`,
-    !isAllAtSite && `Hottest: ${places.join(', ')}`,
+    appFunctions.length > 0 && `Beneath it: ${appFunctions.map(withPlace).join(', ')}`,
+    !hottest.every(isNamed) && `Hottest: ${hottest.map(withPlace).join(', ')}`,
     // The context has these too, but Sentry's default scrubbing blanks a route such as `/auth/login` there.
     triggeredBy.length > 1 && `Triggered by: ${triggeredBy.map(describeTrigger).join(', ')}`,
   ];
@@ -94,6 +96,7 @@ export function buildEvent(
         // Text, since the SDK flattens objects at this depth. No paths: Sentry's default scrubbing blanks a
         // context value that holds a word such as `auth`, but leaves the exception's value alone.
         hot_functions: detection.hotFunctions?.map(shareOf),
+        app_functions: detection.appFunctions?.length ? detection.appFunctions.map(shareOf) : undefined,
       }),
     },
   };

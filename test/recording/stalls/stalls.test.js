@@ -135,7 +135,7 @@ describe('must report', () => {
     expect(events.map(functionOf)).toEqual(Array(10).fill('spread'));
     expect(issuesOf(events)).toHaveLength(1);
     expect(events[0].contexts.blocking.hot_functions[0]).toMatch(/^\d\d% helper[ABC]$/);
-    expect(exceptionOf(events[0]).value).toMatch(/\nHottest: \d\d% helper[ABC] \(app\.js:\d+\), /);
+    expect(exceptionOf(events[0]).value).toMatch(/\nBeneath it: \d\d% helper[ABC] \(app\.js:\d+\), /);
   });
 
   test('a long execSync once, as a call', async () => {
