@@ -8,6 +8,7 @@ import { requesterOf } from './requester';
 import { quietBy } from './rules';
 import { heldMsOfCallback, overlapMs, splitTime } from './time-split';
 
+/** Undefined for a call that is not the subscriber's concern, or that a rule keeps quiet. */
 function sampleOf(
   context: Context,
   call: Call,
@@ -22,7 +23,11 @@ function sampleOf(
   const pausedMs = isCheap(durationMs) ? 0 : overlapMs(gc?.pauses, startedAt, endedAt);
   const time = splitTime({ heldMs: durationMs, codeMs: durationMs, cpuWaitMs: waitMs }, pausedMs);
   const isSuppressed = snapshot.activity.suppressedBy !== undefined;
-  return { ...time, frames, requester, startedAt, endedAt, isSuppressed, api: call.api.name, call };
+  const inApi = { api: call.api.name, apiPackage: call.api.addon?.package };
+  const sample = { ...time, ...inApi, frames, requester, startedAt, endedAt, isSuppressed, call };
+  const rule = quietBy(context, 'sample', sample);
+  if (rule) context.log.skipped(frames, rule);
+  return rule ? undefined : sample;
 }
 
 /** One candidate for each stack that the callback made calls from. They are added up once their sites are known. */
@@ -31,13 +36,8 @@ export function* findCalls(context: Context, callback: Callback, gc?: GarbageCol
   const heldMs = callback.calls.length > 0 ? heldMsOfCallback(callback) : 0;
   for (const call of callback.calls) {
     yield;
-    const sample = sampleOf(context, call, callback, gc);
+    const sample = call.api.addon ? undefined : sampleOf(context, call, callback, gc);
     if (!sample) continue;
-    const rule = quietBy(context, 'sample', sample);
-    if (rule) {
-      context.log.skipped(sample.frames, rule);
-      continue;
-    }
     const { requester, ownMs } = sample;
     const { api, paths, startedAt, endedAt, durationMs, calls, tally } = call;
     candidates.push(
@@ -55,4 +55,26 @@ export function* findCalls(context: Context, callback: Callback, gc?: GarbageCol
     );
   }
   return candidates;
+}
+
+/** A call of an addon's `…Sync` function is a stall of one exact sample, so it has the fingerprint of a longer one. */
+export function findAddonStalls(context: Context, callback: Callback, gc?: GarbageCollections): Candidate[] {
+  if (!context.settings.stallThresholdMs) return [];
+  return callback.calls.flatMap((call) => {
+    const sample = call.api.addon && sampleOf(context, call, callback, gc);
+    if (!sample || isCheap(sample.ownMs)) return [];
+    const { requester, startedAt, endedAt, ownMs } = sample;
+    return newCandidate({
+      cause: 'stall',
+      samples: [sample],
+      requester,
+      route: context.routeOf?.(requester.asyncContext),
+      startedAt,
+      endedAt,
+      durationMs: ownMs,
+      heldMs: heldMsOfCallback(callback),
+      callbackIds: [callback.id],
+      queued: callback.queued,
+    });
+  });
 }

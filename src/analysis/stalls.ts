@@ -1,10 +1,11 @@
 // The stall table: how much time a function may take in one turn, in one callback or in many.
 import { SHORTEST_CALLBACK_MS } from '../harm';
-import type { Turn } from '../recording/turn';
+import { isLong, type Turn } from '../recording/turn';
 import { type Settings, shortestStallMs } from '../settings';
 import { greatest, groupBy, sum } from '../util/lists';
 import type { Task } from '../util/task';
 import { slicesByFunction } from './bursts';
+import { findAddonStalls } from './calls';
 import type { Context } from './context';
 import { type Candidate, newCandidate, type Sample } from './finding';
 import { measuredMsOf, type Slice, slicesOf, timeIn } from './slices';
@@ -130,7 +131,7 @@ export function* findStalls(
   looksForBursts = true,
 ): Task<Candidate[]> {
   const { settings, isStrict } = context;
-  if (callbacks.every(({ probes }) => probes.length === 0)) return [];
+  if (!callbacks.some(isLong)) return [];
   const slices: Slice[] = [];
   let turnMs = 0;
   for (const callback of callbacks) {
@@ -150,7 +151,7 @@ export function* findStalls(
 
   const stalls: Candidate[] = [];
   const taken = new Map<Slice, Row>();
-  for (const row of stallTable(settings)) {
+  const tryRow = (row: Row): void => {
     for (const whole of groups[row.of]) {
       const group = whole.filter((slice) => !taken.has(slice));
       const size = fit(row, group, previous);
@@ -159,8 +160,19 @@ export function* findStalls(
       const ofBurst = group.length > 1 && { heldMs: turnMs };
       stalls.push(stallOf(context, group, { ...size, ...ofBurst, mustRepeat: row.mustRepeat }));
     }
-    yield;
-  }
+  };
+  for (const row of stallTable(settings)) if (!row.mustRepeat) tryRow(row);
+  yield;
+  // An addon's call is part of any stall above. Otherwise it is a stall itself, which the probes must not count again.
+  const stalled = new Set(stalls.flatMap(({ callbackIds }) => callbackIds));
+  const ofAddons = callbacks.flatMap((each) =>
+    stalled.has(each.id) ? [] : findAddonStalls(context, each, gc),
+  );
+  const withAddons = new Set(ofAddons.flatMap(({ callbackIds }) => callbackIds));
+  for (const slice of slices)
+    if (withAddons.has(slice.callback.id)) taken.set(slice, stallTable(settings)[0] as Row);
+  stalls.push(...ofAddons);
+  for (const row of stallTable(settings)) if (row.mustRepeat) tryRow(row);
   if (isStrict) return stalls;
   const outside = slices.flatMap((slice) =>
     outsideCausesOf(context, slice, taken.get(slice)?.mustRepeat === false),

@@ -1,6 +1,7 @@
 // Switches the recorders of calls, stalls and the thread pool on and off, and puts what they saw together into turns.
 import { prepareCapture } from '../stack/capture/capture';
 import { now, runDetached, setInterval } from '../util/runtime';
+import { createAddonTimer } from './calls/addon-timer';
 import { CallRecorder } from './calls/call-recorder';
 import { createInterceptor, type Intercept } from './calls/interceptor';
 import { Wrappers } from './calls/wrappers';
@@ -29,7 +30,11 @@ export class Recorder {
   });
   readonly #calls = new CallRecorder(this.thread);
   readonly intercept: Intercept = createInterceptor(this.thread, this.#calls);
-  readonly #wrappers = new Wrappers(this.intercept, this.thread.probeGate);
+  readonly #wrappers = new Wrappers(
+    this.intercept,
+    createAddonTimer(this.thread, this.#calls),
+    this.thread.probeGate,
+  );
   readonly #turns = new TurnRecorder(this.thread);
   readonly #processEvents = new ProcessEvents(this.thread, {
     onRequest: () => {

@@ -51,6 +51,8 @@ export interface BlockingApi {
   isAuxiliary?: boolean;
   /** The app gave it to `markAsBlocking`. */
   isMarked?: boolean;
+  /** Set for an addon's function, whose calls are reported as stalls. */
+  addon?: { readonly package: string | undefined };
 }
 
 export const MAX_PATHS = 16;

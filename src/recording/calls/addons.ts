@@ -1,5 +1,5 @@
 // Wraps the functions of native addons as they load, so that a probe can land as one returns. Like Node's own
-// natives, they are evidence for a stall, not calls.
+// natives, they are evidence for a stall, not calls. Those whose names say that they block are timed as well.
 import Module from 'node:module';
 import { posix } from 'node:path';
 import { types } from 'node:util';
@@ -8,6 +8,7 @@ import type { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { compileWrapper, type Token } from '../../util/wrapper';
 import type { ProbeGate } from '../watchdog/probe-gate';
+import type { TimeAddon } from './addon-timer';
 
 // Prebuilt binaries come in one package for each platform, such as `@node-rs/argon2-linux-x64-gnu`.
 const PLATFORMS = ['linux', 'linuxmusl', 'darwin', 'win32', 'freebsd', 'android'];
@@ -22,6 +23,7 @@ function withoutPlatform(packageName: string): string {
 }
 
 const isCapital = (letter: string): boolean => letter >= 'A' && letter <= 'Z';
+const isSync = (name: string): boolean => name.endsWith('Sync') || name.endsWith('_sync');
 const isNative = (value: unknown): value is { prototype?: object } =>
   typeof value === 'function' && Function.prototype.toString.call(value).includes('[native code]');
 
@@ -31,7 +33,7 @@ function valuesOf(target: unknown): [string, unknown][] {
   return Object.entries(Object.getOwnPropertyDescriptors(target)).map(([key, { value }]) => [key, value]);
 }
 
-export function wrapAddons(slots: SlotSet, probeGate: ProbeGate): void {
+export function wrapAddons(slots: SlotSet, probeGate: ProbeGate, timeAddon: TimeAddon): void {
   const wrap = compileWrapper({ after: () => probeGate.runWaitingProbe() });
 
   function wrapExports(exports: unknown, file: string): void {
@@ -44,7 +46,8 @@ export function wrapAddons(slots: SlotSet, probeGate: ProbeGate): void {
         if (key === 'constructor' || !isNative(value)) continue;
         // A class stays as it is, since the addon makes instances of the original and may compare with it.
         const isClass = isCapital(key.charAt(0)) || Reflect.ownKeys(value.prototype ?? {}).length > 1;
-        if (!isClass)
+        if (!isClass && isSync(key)) slots.install(target as object, key, timeAddon(prefix + key, name));
+        else if (!isClass)
           slots.install(target as object, key, (original) =>
             wrap(original, { name: prefix + key, package: name }),
           );

@@ -1,6 +1,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { SlotSet } from '../../util/patch';
 import type { ProbeGate } from '../watchdog/probe-gate';
+import type { TimeAddon } from './addon-timer';
 import { wrapAddons } from './addons';
 import { CallWrappers } from './install';
 import type { Intercept } from './interceptor';
@@ -14,6 +15,7 @@ export class Wrappers {
 
   constructor(
     intercept: Intercept,
+    private readonly timeAddon: TimeAddon,
     private readonly probeGate: ProbeGate,
   ) {
     this.calls = new CallWrappers(intercept);
@@ -24,7 +26,9 @@ export class Wrappers {
     const changesStalls = forStalls === this.#forStalls.isEmpty;
     if (changesCalls) this.calls[forCalls ? 'install' : 'remove']();
     if (changesStalls && forStalls) {
-      for (const wrap of [wrapNativeWork, wrapAddons, guardVmTimeouts]) wrap(this.#forStalls, this.probeGate);
+      wrapNativeWork(this.#forStalls, this.probeGate);
+      wrapAddons(this.#forStalls, this.probeGate, this.timeAddon);
+      guardVmTimeouts(this.#forStalls, this.probeGate);
     } else if (changesStalls) this.#forStalls.removeAll();
     // This runs only when needed, since it also copies any mock of a built-in into ES modules, where nothing undoes it.
     if (changesCalls || changesStalls) syncBuiltinESMExports();
