@@ -1,3 +1,4 @@
+import { isCheap } from '../harm';
 import { shortestStallMs } from '../settings';
 import { now, runDetached, setImmediate, setTimeout } from '../util/runtime';
 import type { Thread } from './thread';
@@ -57,7 +58,9 @@ export class TurnRecorder {
     const mayStall = this.thread.subscribers.running.some(
       ({ settings }) => spanMs >= shortestStallMs(settings),
     );
-    if (!mayStall && callbacks.every(({ calls }) => calls.length === 0)) return;
+    const mayCount = ({ calls, sampling, startedAt, endedAt }: Callback): boolean =>
+      calls.length > 0 || (sampling !== undefined && !isCheap(endedAt - startedAt));
+    if (!mayStall && !callbacks.some(mayCount)) return;
     const count = this.#unfinished.push({ startedAt: first.startedAt, callbacks });
     if (count === 1) runDetached(() => setImmediate(this.#poll));
     else if (count > MAX_UNFINISHED_TURNS) this.#handOverOldest();

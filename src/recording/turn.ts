@@ -41,7 +41,19 @@ export interface Probed {
   readonly tail: Interval | undefined;
   /** The time in callbacks that no probe saw, since the last callback that a probe did see. */
   readonly unseenBeforeMs: number;
+  /** Set if the callback is in the random sample of all callbacks, and so stands for others that no probe saw. */
+  readonly sampling?: Sampling | undefined;
 }
+
+/** A callback is in the sample if it runs at a random moment, and then for long enough that a probe lands in it. */
+export interface Sampling {
+  /** The average time between those moments. */
+  readonly everyMs: number;
+  /** How long after one the probe is posted. */
+  readonly lateMs: number;
+}
+
+export const PROBE_LANDS_WITHIN_MS = 2;
 
 export interface BlockingApi {
   /** Such as `fs.readFileSync`. */

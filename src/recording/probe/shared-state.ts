@@ -4,6 +4,7 @@ import { loadFlag, max } from './built-ins';
 /** Indexes of times, all on the watched thread's clock. */
 export const TIME = {
   // The heartbeat writes these.
+  /** A beat is dated back when the next is due early, so that the probe delay after it ends when that one is late. */
   lastBeat: 0,
   stallThreshold: 1,
   /** How long after a beat the watchdog starts to probe. */

@@ -1,40 +1,67 @@
-import { now, runDetached, setInterval } from '../../util/runtime';
+// The heartbeat is the timer that shows the watchdog that the loop is turning, and the watchdog probes when a beat is
+// late. In a busy process the beats are due at random moments, so the callbacks that make them late are a fair sample
+// of all callbacks. That takes no more wake-ups than a steady beat, and a free loop is never probed.
+import { SHORTEST_CALLBACK_MS } from '../../harm';
+import { random } from '../../util/random';
+import { now, runDetached, setTimeout } from '../../util/runtime';
+import { PROBE_LANDS_WITHIN_MS, type Sampling } from '../turn';
 import { type SharedState, TIME, timeOf } from './shared-state';
 
-// As parts of the stall threshold. The sooner a stall is noticed, the more of it the samples show.
-const BUSY_INTERVAL = 0.25;
-const IDLE_INTERVAL = 0.45;
-const SLACK = 1.2;
+// The intervals are parts of the stall threshold. The sooner a stall is noticed, the more of it the samples show.
+const BUSY = { interval: 0.25, spread: 0.25 };
+const IDLE = { interval: 0.45, spread: 0 };
+// A beat is late once this part of its interval has passed again.
+const SLACK = 0.2;
 const MIN_INTERVAL_MS = 2;
 const MAX_INTERVAL_MS = 250;
 const IDLE_WORK_MS = 2;
 const IDLE_AFTER_BEATS = 20;
 
-/** The timer that shows the watchdog that the loop is turning. It slows down in an idle process, to save CPU. */
 export class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
   #idleBeats = 0;
   #workedMs = 0;
+  #samplesCallbacks = false;
+  #pace = { everyMs: 0, lateMs: 0, spread: 0 };
+  /** The next moment at which a beat is due. In a long turn, it moves on past the one that the timer is set for. */
+  #dueAt = 0;
+  #timerDueAt = 0;
 
-  /** `onTimer` is to end the turn, which calls `beat`. `onQuicker` is to wake the watchdog, which may sleep too long. */
+  /** `onTimer` is to end the turn. `onQuicker` is to wake the watchdog, which may sleep too long. */
   constructor(
     private readonly shared: SharedState,
     private readonly onTimer: () => void,
     private readonly onQuicker: () => void,
   ) {}
 
-  setThreshold(thresholdMs: number): void {
+  /** With `samplesCallbacks`, a beat counts as late soon enough to catch a callback of 10 ms. */
+  setThreshold(thresholdMs: number, samplesCallbacks: boolean): void {
+    this.#samplesCallbacks = samplesCallbacks;
     if (this.#timer && thresholdMs === timeOf(this.shared, TIME.stallThreshold)) return;
     const wasRunning = this.#timer !== undefined;
     this.shared.times[TIME.stallThreshold] = thresholdMs;
     this.#idleBeats = 0;
-    this.#restart(BUSY_INTERVAL);
+    this.#restart();
     if (wasRunning) this.onQuicker();
   }
 
   /** The watchdog starts to probe if there is no other beat within the probe delay after `at`. */
   beat(at: number): void {
     this.shared.times[TIME.lastBeat] = at;
+  }
+
+  /** Has the watchdog post no probe until the next beat is late. */
+  probeFromNextBeat(): void {
+    this.beat(this.#dueAt + this.#pace.lateMs - timeOf(this.shared, TIME.probeDelay));
+  }
+
+  /** Called as a probed callback ends. Gives how callbacks are sampled, if this one is in the sample. */
+  passCallback(startedAt: number, endedAt: number): Sampling | undefined {
+    const { everyMs, lateMs } = this.#pace;
+    let isInSample = false;
+    for (; this.#dueAt + lateMs <= endedAt; this.#dueAt += this.#nextIntervalMs())
+      isInSample ||= this.#dueAt >= startedAt && this.#dueAt + lateMs + PROBE_LANDS_WITHIN_MS <= endedAt;
+    return isInSample && this.#samplesCallbacks ? { everyMs, lateMs } : undefined;
   }
 
   /** The thread has done more than idle since the last beat. */
@@ -46,12 +73,12 @@ export class Heartbeat {
     this.#workedMs += workedMs;
   }
 
-  /** Goes back to the busy interval. Called at any sign of work. */
+  /** The beat slows down in an idle process, to save CPU. This is called at any sign of work, and ends that. */
   quicken(): void {
     const wasIdle = this.#idleBeats >= IDLE_AFTER_BEATS;
     this.#idleBeats = 0;
     if (!wasIdle) return;
-    this.#restart(BUSY_INTERVAL);
+    this.#restart();
     this.onQuicker();
   }
 
@@ -60,18 +87,46 @@ export class Heartbeat {
   }
 
   readonly #tick = (): void => {
-    this.onTimer();
-    if (this.hasWorked) this.quicken();
-    else if (++this.#idleBeats === IDLE_AFTER_BEATS) this.#restart(IDLE_INTERVAL);
-    this.#workedMs = 0;
+    try {
+      this.onTimer();
+      if (this.hasWorked) this.quicken();
+      else this.#idleBeats++;
+      this.#workedMs = 0;
+    } finally {
+      // A timer can fire a little early, and its moment is over all the same.
+      if (this.#dueAt === this.#timerDueAt) this.#dueAt = Math.min(this.#dueAt, now());
+      this.#setTimer();
+    }
   };
 
-  #restart(part: number): void {
-    const wantedMs = timeOf(this.shared, TIME.stallThreshold) * part;
-    const intervalMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
-    this.shared.times[TIME.probeDelay] = intervalMs * SLACK;
-    this.beat(now());
+  #nextIntervalMs(): number {
+    const { everyMs, spread } = this.#pace;
+    return everyMs * (1 + spread * (2 * random() - 1));
+  }
+
+  #restart(): void {
+    this.#dueAt = now();
+    runDetached(() => this.#setTimer());
+  }
+
+  #setTimer(): void {
+    const isIdle = this.#idleBeats >= IDLE_AFTER_BEATS;
+    const { interval, spread } = isIdle ? IDLE : BUSY;
+    const wantedMs = timeOf(this.shared, TIME.stallThreshold) * interval;
+    const everyMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
+    const lateMs = Math.min(
+      everyMs * SLACK,
+      this.#samplesCallbacks && !isIdle ? SHORTEST_CALLBACK_MS : Infinity,
+    );
+    this.#pace = { everyMs, lateMs, spread };
+    this.shared.times[TIME.probeDelay] = everyMs * (1 + spread) + lateMs;
+
+    // Each moment follows from the last, and not from when the timer fired, or they would keep step with the app.
+    const at = now();
+    while (this.#dueAt <= at) this.#dueAt += this.#nextIntervalMs();
+    this.#timerDueAt = this.#dueAt;
+    this.probeFromNextBeat();
     this.stop();
-    this.#timer = runDetached(() => setInterval(this.#tick, intervalMs).unref());
+    this.#timer = setTimeout(this.#tick, Math.ceil(this.#dueAt - at)).unref();
   }
 }

@@ -1,7 +1,6 @@
 import type Inspector from 'node:inspector';
 import { isMainThread } from 'node:worker_threads';
 import { shortestStallMs } from '../../settings';
-import { random } from '../../util/random';
 import { now } from '../../util/runtime';
 import type { CallbackSamples } from '../probe/callback-samples';
 import { LATE_MS, Probe } from '../probe/probe';
@@ -9,7 +8,7 @@ import type { AsyncContext } from '../probe/snapshot';
 import { heldMsOf } from '../probe/stopwatch';
 import type { Subscriber } from '../subscribers';
 import type { Thread } from '../thread';
-import type { Probed } from '../turn';
+import type { Probed, Sampling } from '../turn';
 import { Heartbeat } from './heartbeat';
 import type { Link } from './link';
 import { LocalInspector } from './local-inspector';
@@ -95,7 +94,11 @@ export class StallRecorder {
         shortestStallMs(settings) * (watchesShortStalls ? 1 : SHORT_STALL_FACTOR),
       );
     this.#probe.stopwatch.minCallMs = this.thread.subscribers.minDurationMs;
-    this.#heartbeat.setThreshold(Math.min(...this.thread.subscribers.running.map(thresholdOf)));
+    const { running } = this.thread.subscribers;
+    const samplesCallbacks = running.some(
+      ({ settings }) => settings.stallThresholdMs && settings.repeatedStallMs,
+    );
+    this.#heartbeat.setThreshold(Math.min(...running.map(thresholdOf)), samplesCallbacks);
   }
 
   /** Called every second. Refreshes the threshold and frees the values that the inspector has kept. */
@@ -118,10 +121,10 @@ export class StallRecorder {
     this.#heartbeat.noteWork(heldMs);
     this.#unseenMs = sampled ? 0 : unseenBeforeMs + Math.max(0, heldMs - tail.callMs);
     if (!sampled) return undefined;
-    this.#endRecording(sampled, now());
+    const sampling = this.#endRecording(sampled, now());
     const { samples, table, wasPaused } = sampled;
     const asyncContexts = table.asyncContexts.map((asyncContext) => this.#withLatestContext(asyncContext));
-    return { probes: samples, asyncContexts, tail: wasPaused ? undefined : tail, unseenBeforeMs };
+    return { probes: samples, asyncContexts, tail: wasPaused ? undefined : tail, unseenBeforeMs, sampling };
   }
 
   endTurn(): void {
@@ -169,14 +172,15 @@ export class StallRecorder {
     if (!isMainThread || flags[FLAG.hasSession]) this.#inspector.releaseLoggedValues();
   }
 
-  #endRecording({ samples, startedAt }: CallbackSamples, at: number): void {
+  #endRecording({ samples, startedAt }: CallbackSamples, at: number): Sampling | undefined {
     const { lifecycle, shared } = this.thread;
     lifecycle.noteClosedServers(startedAt);
+    const [first] = samples;
+    const sampling = this.#heartbeat.passCallback(first ? first.at - first.interval.busyMs : at, at);
     this.expectWork();
     const thresholdMs = timeOf(shared, TIME.stallThreshold);
     const hasBudgetLeft = this.#budget.spend(at, samples.length, at - startedAt, thresholdMs);
-    if (hasBudgetLeft) return;
-    // An extra beat puts off the next probe. It does so by a random time, or probes could keep step with requests.
-    this.#heartbeat.beat(at - (random() * timeOf(shared, TIME.probeDelay)) / 2);
+    if (!hasBudgetLeft) this.#heartbeat.probeFromNextBeat();
+    return sampling;
   }
 }
