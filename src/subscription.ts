@@ -3,7 +3,7 @@
 import { applyRules, findCandidates, findSites, throttle } from './analysis/analyse';
 import { mayBeBootUntil } from './analysis/boot';
 import { type Context, createContext, type Setup } from './analysis/context';
-import type { Finding } from './analysis/finding';
+import type { Candidate, Finding } from './analysis/finding';
 import { countKnownCalls } from './analysis/known-calls';
 import { findAtKnownSites, rememberSite } from './analysis/known-sites';
 import { newEventHistory } from './analysis/site-records';
@@ -15,9 +15,9 @@ import type { HangWatch } from './recording/probe/thread-state';
 import type { Subscriber } from './recording/subscribers';
 import type { Thread } from './recording/thread';
 import { type Callback, isLong, type Turn } from './recording/turn';
-import { toDetection } from './reporting/describe';
+import { describeEvent, toDetection } from './reporting/describe';
 import type { HangPlan, Reporter } from './reporting/reporter';
-import type { Settings } from './settings';
+import { type Settings, shortestStallMs } from './settings';
 import { findAppLayout } from './stack/app-root';
 import { TurnQueue } from './turn-queue';
 import { guard, reportFault } from './util/guard';
@@ -57,7 +57,7 @@ export class Subscription implements Subscriber {
   /** When the present run of failed reads began, and when the last of them was. */
   #readsFailed = { since: 0, at: -Infinity };
 
-  /** `onShortStall` hears of each stall that will be an issue if it keeps coming. */
+  /** `onShortStall` hears of each stall past `repeatedStallMs`, which will be an issue if it keeps coming. */
   constructor(
     private readonly thread: Thread,
     readonly settings: Settings,
@@ -149,7 +149,9 @@ export class Subscription implements Subscriber {
       .filter(({ requester }) => !requester.isInRequest)
       .reduce((until, { endedAt }) => Math.max(until, mayBeBootUntil(context, endedAt)), 0);
     if (turn !== this.#current || this.#queue.putAside(turn, undecidedUntil)) return;
-    if (candidates.some(({ mustRepeat, outsideCause }) => mustRepeat && !outsideCause)) this.onShortStall();
+    const isShortStall = ({ short, outsideCause, durationMs }: Candidate): boolean =>
+      !!short && !outsideCause && durationMs >= shortestStallMs(this.settings);
+    if (candidates.some(isShortStall)) this.onShortStall();
 
     const charged = yield* findSites(context, candidates);
     if (turn !== this.#current) return;
@@ -163,16 +165,17 @@ export class Subscription implements Subscriber {
     const { reporter } = this;
     for (const finding of findings) reporter.observe?.(toDetection(this.#context, finding, []));
     if (!reporter.observeLong || !callbacks.some(isLong)) return;
-    const long = findings.filter(({ cause, ownMs }) => harmOf(cause, ownMs) === 'error');
+    const long = findings.filter(
+      ({ cause, ownMs, isTooRare }) => harmOf(cause, ownMs) === 'error' && !isTooRare,
+    );
     for (const finding of long) rememberSite(this.#context, finding);
     const callbackIds = callbacks.map(({ id }) => id);
     reporter.observeLong(long, callbackIds, { isFinal: true });
   }
 
   *#report(finding: Finding): Task<void> {
-    const stackLines = yield* this.#context.callSites.keptLines(finding.site.frames);
+    const detection = yield* describeEvent(this.#context, finding);
     if (finding !== this.#toReport[0]) return;
-    const detection = toDetection(this.#context, finding, stackLines);
     const { asyncContext, isLeftOver } = finding.requester;
     this.thread.suppression.runOwnWork(() => {
       if (!finding.wasSentEarly)

@@ -1,4 +1,4 @@
-// The analysis of one turn, in four steps. The first two can be abandoned and begun again, since they change nothing.
+// The analysis of one turn, in four steps. The first two can be abandoned and begun again, since they count nothing.
 import type { Turn } from '../recording/turn';
 import { groupBy } from '../util/lists';
 import type { Task } from '../util/task';
@@ -6,6 +6,7 @@ import { blame } from './blame/blame';
 import { findCalls } from './calls';
 import type { Context } from './context';
 import type { Candidate, Finding } from './finding';
+import { addShortBlock } from './frequent-blocks';
 import { rememberStacks } from './known-calls';
 import { findFullPool } from './pool';
 import { quietBy } from './rules';
@@ -33,7 +34,7 @@ export function* findSites(context: Context, candidates: readonly Candidate[]): 
     if (typeof site === 'string') {
       const { samples } = candidate;
       context.log.skipped(samples[samples.length >> 1]?.frames ?? [], `it is the ${site}'s own work`);
-    } else {
+    } else if (site) {
       const trigger = triggerOf(context, candidate.requester);
       findings.push({ ...candidate, site, record: context.records.of(site), trigger });
     }
@@ -44,14 +45,19 @@ export function* findSites(context: Context, candidates: readonly Candidate[]): 
 
 /** Step 3. Gives one finding for each issue that no rule keeps quiet, in the order in which they began. */
 export function applyRules(context: Context, findings: readonly Finding[]): Finding[] {
-  const stalls = findings.filter(
-    (each) => each.cause !== 'call' && passes(context, 'site', each) && passes(context, 'issue', each),
-  );
+  const stalls = findings.flatMap((each) => {
+    if (each.cause === 'call' || !passes(context, 'site', each) || !passes(context, 'issue', each)) return [];
+    const stall = addShortBlock(context, each);
+    if (!stall) logSkipped(context, each, 'notRepeated');
+    return stall ?? [];
+  });
+  // Calls cannot join a stall that is reported in only some of the callbacks that they are made in.
+  const hosts = stalls.filter(({ short, isTooRare }) => !short?.isSampled && !isTooRare);
   const byCallback = groupBy(findings, ({ cause, callbackIds }) =>
     cause === 'call' ? callbackIds[0] : undefined,
   );
   const calls = [...byCallback].flatMap(([id, ofCallback]) => {
-    const stallsAround = stalls.filter(({ callbackIds }) => callbackIds.includes(id));
+    const stallsAround = hosts.filter(({ callbackIds }) => callbackIds.includes(id));
     return applyRulesToCalls(context, ofCallback, stallsAround);
   });
   return [...stalls, ...calls].sort((a, b) => a.startedAt - b.startedAt);

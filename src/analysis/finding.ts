@@ -5,7 +5,7 @@ import type { Frame } from '../stack/frame';
 import type { Site } from '../stack/site';
 import type { Cause } from '../stack/sites/fingerprint';
 import type { Requester } from './requester';
-import type { SiteRecord } from './site-records';
+import type { ShortBlock, SiteRecord } from './site-records';
 import type { TimeSplit } from './time-split';
 
 /**
@@ -58,8 +58,8 @@ export interface Candidate {
   /** The count and time for the site's totals, which include the callbacks that sampling passed over. */
   readonly tally: Tally;
   readonly queued?: QueuedRequests | undefined;
-  /** The stall is short, and so is an issue only if it keeps coming. */
-  readonly mustRepeat?: boolean;
+  /** Set for a stall that is an issue only if it keeps coming. */
+  readonly short?: ShortBlock | undefined;
   /** The watchdog has already sent this as a hang, so no second event is sent. */
   readonly wasSentEarly?: boolean;
   /** Only calls have these two: their API, and hashes of the first few paths that they were given. */
@@ -76,9 +76,14 @@ export interface Finding extends Candidate {
   readonly record: SiteRecord;
   /** The route pattern or job name that it blocked for. */
   readonly trigger?: string | undefined;
-  /** The throttle sets these, once `tally` is all that the site has done in the period since its last event. */
-  readonly periodMs?: number;
+  /** How `tally` divides among routes and jobs, once it holds more than this block. */
   readonly triggers?: readonly Trigger[];
+  /** The throttle sets this, once `tally` is all that the site has done in the period since its last event. */
+  readonly periodMs?: number;
+  /** Set for a short block that has come often enough: its site's time in the last minute, and in one callback. */
+  readonly lastMinute?: { readonly totalMs: number; readonly averageMs: number };
+  /** Set for a short block that has not. It is no event, but its site is an issue already, and has totals to add to. */
+  readonly isTooRare?: boolean;
   /** It is no new block, but an earlier one that carries its site's last totals. */
   readonly isSummary?: boolean;
 }

@@ -3,8 +3,6 @@ import type { Finding } from './finding';
 
 const RECURRING_TOTAL_MS = 100;
 const MAX_PATHS_OF_SITE = 200;
-export const STALL_REPEATS = 5;
-const STALL_REPEATS_WITHIN_MS = 60_000;
 
 /** Counts the calls. A site recurs once a later callback repeats one of its paths, or its calls have added up. */
 export function callsRecur(finding: Finding, paths: readonly number[]): boolean {
@@ -23,11 +21,4 @@ export function callsRecur(finding: Finding, paths: readonly number[]): boolean 
   if (firstCallbacks.size < MAX_PATHS_OF_SITE) for (const key of keys) firstCallbacks.set(key, callbackId);
   record.firstCallbacks = firstCallbacks;
   return false;
-}
-
-/** Counts the stall, and says whether it is at least the site's fifth in a minute. */
-export function stallRepeats({ record, startedAt }: Finding): boolean {
-  const recent = record.shortStallsAt.filter((at) => startedAt - at < STALL_REPEATS_WITHIN_MS);
-  record.shortStallsAt = [...recent, startedAt].slice(1 - STALL_REPEATS);
-  return recent.length + 1 >= STALL_REPEATS;
 }

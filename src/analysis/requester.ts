@@ -15,6 +15,15 @@ export interface Requester {
   readonly othersWaiting: number;
 }
 
+/** For what is kept or made up after its request has gone. */
+export const NO_REQUESTER: Requester = {
+  asyncContext: { subscriberId: 0, handle: undefined, identity: undefined, requestEndedAt: undefined },
+  job: undefined,
+  isInRequest: false,
+  isLeftOver: false,
+  othersWaiting: 0,
+};
+
 // A pooled socket keeps the context of whoever opened it, long after that request is over.
 const LEFT_OVER_AFTER_MS = 500;
 const BODY_EMITTERS = new Set<unknown>(['IncomingMessage', 'Http2ServerRequest', 'ServerHttp2Stream']);

@@ -7,7 +7,7 @@ import { isShutdown, wasBoot } from './boot';
 import type { Context } from './context';
 import type { Finding, Sample } from './finding';
 import { isIgnored } from './ignore';
-import { callsRecur, stallRepeats } from './recurrence';
+import { callsRecur } from './recurrence';
 
 /** The stages at which rules are asked, in order, and what a rule is given at each. */
 interface Subjects {
@@ -125,11 +125,6 @@ export const RULES: readonly { [At in Stage]: Rule<At> }[Stage][] = [
       isOneOff(finding, context),
   },
   { name: 'sdkPause', stage: 'issue', isQuiet: isSdkPause },
-  {
-    name: 'notRepeated',
-    stage: 'issue',
-    isQuiet: (finding) => !!finding.mustRepeat && !stallRepeats(finding),
-  },
 ];
 
 export const SWITCHES = RULES.flatMap((rule) => (rule.hasSwitch ? rule.name : []));

@@ -1,6 +1,7 @@
 // All that is remembered of a call site is in its one record, and is forgotten with it.
 import type { Tally, Trigger } from '../harm';
 import type { BlockingApi } from '../recording/turn';
+import type { Frame } from '../stack/frame';
 import type { Site } from '../stack/site';
 import { type Cause, idOf } from '../stack/sites/fingerprint';
 import { BoundedMap } from '../util/bounded-map';
@@ -16,8 +17,8 @@ export interface SiteRecord {
   oneOffMs: number;
   /** While the calls count as one-offs: by the hash of each path, the id of the first callback that used the path. */
   firstCallbacks?: Map<number, number>;
-  /** When its last few short stalls began. */
-  shortStallsAt: readonly number[];
+  /** Its short blocks of the last minute. */
+  recentBlocks: readonly RecentBlock[];
   /** Undefined until its first event. */
   cooldown?: Cooldown | undefined;
   /** What it has done since its last event. */
@@ -43,6 +44,45 @@ export interface KeptFinding {
   readonly durationMs: number;
   readonly calls: number;
   readonly callbacks: number;
+  readonly short: ShortBlock | undefined;
+}
+
+/** A stall that is an issue only if it keeps coming. Its times are those of its average callback. */
+export interface ShortBlock {
+  /** The time that was seen, which may include callbacks before it, and the part from the first probe on. */
+  readonly seenMs: number;
+  readonly measuredMs: number;
+  /** How long a callback runs at least before a probe lands in it. */
+  readonly lateMs: number;
+  readonly isInLongTurn: boolean;
+  /** It is one callback of the random sample, and its tally includes the others that it stands for. */
+  readonly isSampled: boolean;
+}
+
+export interface RecentBlock extends ShortBlock {
+  readonly startedAt: number;
+  readonly tally: Tally;
+  readonly trigger: string | undefined;
+  readonly callbacks: number;
+  readonly requesterId: number | undefined;
+  /** It has been added to the site's totals. */
+  isCounted: boolean;
+}
+
+/** What one callback of the random sample showed. Functions are given by their `functionKey`. */
+export interface SampledCallback {
+  /** The functions that its first probe met, and how many of all its samples each function was in. */
+  readonly firstKeys: readonly string[];
+  readonly samplesByKey: ReadonlyMap<string, number>;
+  readonly samples: number;
+  /** The function that it was charged to, with its first sample. */
+  readonly chargedTo?: {
+    readonly key: string;
+    readonly frames: readonly Frame[];
+    readonly api: string | undefined;
+    readonly apiPackage: string | undefined;
+    readonly isLate: boolean | undefined;
+  };
 }
 
 export interface Totals {
@@ -90,6 +130,8 @@ export class SiteRecords {
   /** These two indexes find a record from a raw stack, with no source file read. */
   readonly byStackId = new BoundedMap<number, CountedIn>(2 * MAX_SITES);
   readonly byFrameKey = new BoundedMap<string, SiteRecord>(2 * MAX_SITES);
+  /** The latest callbacks of the random sample, of all sites together. */
+  sampledCallbacks: readonly SampledCallback[] = [];
   readonly #byIssue: BoundedMap<string, SiteRecord>;
 
   constructor(explain: (message: string) => void) {
@@ -111,7 +153,7 @@ export class SiteRecords {
       issue,
       id: idOf(fingerprint),
       oneOffMs: 0,
-      shortStallsAt: [],
+      recentBlocks: [],
       listedTriggers: [],
       eventsForTriggers: 0,
     };

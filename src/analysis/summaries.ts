@@ -2,27 +2,20 @@
 import { harmOf } from '../harm';
 import type { Context } from './context';
 import { type Finding, newCandidate } from './finding';
-import type { Requester } from './requester';
+import { NO_REQUESTER } from './requester';
 import type { KeptFinding, SiteRecord } from './site-records';
 import { countInHour, fitsInHour } from './throttle';
 import { takeUnreported, WORTH_AN_EVENT_MS } from './totals';
 
 const MAX_AT_CLOSE = 5;
-const NO_REQUESTER: Requester = {
-  asyncContext: { subscriberId: 0, handle: undefined, identity: undefined, requestEndedAt: undefined },
-  job: undefined,
-  isInRequest: false,
-  isLeftOver: false,
-  othersWaiting: 0,
-};
 
 const unreportedMsOf = ({ unreported }: SiteRecord): number => unreported?.tally.totalMs ?? 0;
 
 /** Keeps what a summary needs of the finding, if that is an `error`. */
 export function keepForSummary(finding: Finding): void {
-  const { record, cause, site, api, outsideCause, durationMs, ownMs, calls, callbacks } = finding;
+  const { record, cause, site, api, outsideCause, durationMs, ownMs, calls, callbacks, short } = finding;
   if (harmOf(cause, ownMs) === 'error')
-    record.lastError = { cause, site, api, outsideCause, durationMs, calls, callbacks };
+    record.lastError = { cause, site, api, outsideCause, durationMs, calls, callbacks, short };
 }
 
 function summaryOf(record: SiteRecord, at: number): Finding {

@@ -4,7 +4,7 @@ import { sum } from '../util/lists';
 import type { Context } from './context';
 import type { Finding } from './finding';
 import type { Cooldown, SiteRecord } from './site-records';
-import { addUnreported, takeUnreported } from './totals';
+import { addUnreported, takeUnreported, WORTH_AN_EVENT_MS } from './totals';
 
 type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 
@@ -65,8 +65,15 @@ function hasNewTrigger(finding: Finding): boolean {
 }
 
 /** Why the finding is not to be an event, if it is not. */
-export function reasonToHold(context: Context, finding: Finding): 'cooldown' | 'hourly limit' | undefined {
-  if (isInCooldown(context, finding.record, finding) && !hasNewTrigger(finding)) return 'cooldown';
+export function reasonToHold(
+  context: Context,
+  finding: Finding,
+): 'notRepeated' | 'cooldown' | 'hourly limit' | undefined {
+  const { record, short, tally, isTooRare } = finding;
+  // One sampled callback says next to nothing, so its site's events have a second of them at least.
+  const unreportedMs = (record.unreported?.tally.totalMs ?? 0) + tally.totalMs;
+  if (isTooRare || (short?.isSampled && unreportedMs < WORTH_AN_EVENT_MS)) return 'notRepeated';
+  if (isInCooldown(context, record, finding) && !hasNewTrigger(finding)) return 'cooldown';
   return fitsInHour(context, finding) ? undefined : 'hourly limit';
 }
 

@@ -4,18 +4,20 @@ import type { Finding } from './finding';
 import type { SiteRecord, Totals } from './site-records';
 import { addToTrigger, dearestTriggers } from './triggers';
 
-/** Totals of this much are sent even when no block comes to carry them. */
+/** Totals of this much are worth an event by themselves. */
 export const WORTH_AN_EVENT_MS = 1000;
 
 /** Keeps what a site has done for its next event. */
-export function addUnreported(block: Pick<Finding, 'record' | 'tally' | 'trigger' | 'startedAt'>): void {
+export function addUnreported(
+  block: Pick<Finding, 'record' | 'tally' | 'trigger' | 'triggers' | 'startedAt'>,
+): void {
   const { record, tally, trigger, startedAt } = block;
   record.unreportedSince ??= startedAt;
   record.lastBlockAt = startedAt;
-  record.unreported = {
-    tally: addTallies(record.unreported?.tally, tally),
-    triggers: addToTrigger(record.unreported?.triggers ?? [], trigger, tally),
-  };
+  let triggers = record.unreported?.triggers ?? [];
+  for (const part of block.triggers ?? [{ name: trigger, ...tally }])
+    triggers = addToTrigger(triggers, part.name, part);
+  record.unreported = { tally: addTallies(record.unreported?.tally, tally), triggers };
 }
 
 /** Gives the site's totals for an event at that time, and starts to count afresh. The site must have some. */

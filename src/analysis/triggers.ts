@@ -21,7 +21,7 @@ export function triggerOf(context: Context, requester: Requester | undefined): s
 export function addToTrigger(
   triggers: readonly Trigger[],
   name: string | undefined,
-  { count, totalMs }: Tally,
+  { count, totalMs }: Pick<Tally, 'count' | 'totalMs'>,
 ): readonly Trigger[] {
   if (name === undefined) return triggers;
   const known = triggers.find((each) => each.name === name);

@@ -1,10 +1,12 @@
 // Turns a finding into what the user gets.
 import { threadId } from 'node:worker_threads';
+import { withAllSamples } from '../analysis/blame/blame-sampled';
 import type { Context } from '../analysis/context';
 import type { Finding } from '../analysis/finding';
 import type { Detection } from '../detection';
 import { harmOf, impactOf, isCheap, loopShareOf } from '../harm';
 import { epochMs } from '../util/runtime';
+import type { Task } from '../util/task';
 import { plainText } from '../util/text';
 import { fixFor } from './fixes';
 import { titleOf } from './title';
@@ -38,8 +40,10 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     calls,
     callbacks,
     ...tally,
+    // A sampled callback stands for a fraction of others.
+    count: Math.round(tally.count),
     loopShare,
-    triggeredBy: [...triggers],
+    triggeredBy: triggers.map((trigger) => ({ ...trigger, count: Math.round(trigger.count) })),
     summary: finding.isSummary ?? false,
     requestsDelayed,
     startedIn: requester.isLeftOver && route ? plainText(route) : undefined,
@@ -48,4 +52,10 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
     hotFunctions: site.hotFunctions,
     appFunctions: site.appFunctions,
   };
+}
+
+/** The same with its stack, and with all the evidence that there is. Only an event is worth that. */
+export function* describeEvent(context: Context, finding: Finding): Task<Detection> {
+  const whole = yield* withAllSamples(context, finding);
+  return toDetection(context, whole, yield* context.callSites.keptLines(whole.site.frames));
 }

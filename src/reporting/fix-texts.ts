@@ -13,6 +13,8 @@ export const UNSEEN_STALL =
   'No sample showed the code. Look for native work on a large input, such as response.json(), and limit that input or move it to a worker thread.';
 export const BURST =
   'Many callbacks ran this back to back. Cache its result, limit how many run at once, spread out their timers, or move it to a worker thread.';
+export const FREQUENT =
+  'Each run is short, but there are so many that they add up. Make this faster, cache its result, or move it to a worker thread.';
 export const STREAM_FROM_MEMORY =
   'A stream that is fed from memory never lets the event loop turn. Feed it from an async generator that does await setImmediate() every few hundred chunks.';
 export const FULL_POOL =

@@ -10,7 +10,7 @@ const BUILDS_FORMATTER = /\bIntl\.[A-Z]\w*\s*\(|\.toLocale\w*String\s*\(/;
 const LOADS_MODULE = /\b(require|import)\s*\(/;
 const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
 
-export function fixFor({ cause, api, callbacks, site }: Finding): string {
+export function fixFor({ cause, api, callbacks, short, site }: Finding): string {
   const isOwn = site.packages.length === 0;
   if (cause === 'pool') return texts.FULL_POOL;
   if (api) {
@@ -23,6 +23,7 @@ export function fixFor({ cause, api, callbacks, site }: Finding): string {
   if (specific) return specific;
   if (callbacks > 1) return texts.BURST;
   if (!isOwn) return libraryFix(site, 'stall');
+  if (short?.isSampled) return texts.FREQUENT;
   return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
 }
 

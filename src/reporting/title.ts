@@ -1,7 +1,7 @@
 // The one line that an issue list shows. What, where and how long come first, because lists cut titles short.
 import type { Finding } from '../analysis/finding';
-import { STALL_REPEATS } from '../analysis/recurrence';
-import { isCheap } from '../harm';
+import { FEWEST_CALLBACKS } from '../analysis/frequent-blocks';
+import { isCheap, MINUTE_MS } from '../harm';
 import { isTopLevel } from '../stack/frame';
 import { formatDuration, formatShare, plainText } from '../util/text';
 
@@ -23,19 +23,26 @@ function nameOfStalledCode(finding: Finding): string {
   return route ? `${route} handler` : 'Anonymous function';
 }
 
-function harmText(finding: Finding, requestsDelayed: number): string {
-  const { durationMs, heldMs, calls, callbacks, tally } = finding;
+/** An event that comes soon after the last has small totals, so the last minute may say more. */
+function shareText({ lastMinute }: Finding, loopShare: number): string {
+  const share = Math.max(loopShare, Math.min(1, (lastMinute?.totalMs ?? 0) / MINUTE_MS));
+  return `holds the loop ${formatShare(share)} of the time`;
+}
+
+function harmText(finding: Finding, requestsDelayed: number, loopShare: number): string {
+  const { durationMs, heldMs, calls, callbacks, tally, short, outsideCause } = finding;
   const isFelt = finding.cause !== 'call' || !isCheap(finding.ownMs);
   const isHeldLonger = heldMs >= durationMs * MUCH_LONGER.times && heldMs >= durationMs + MUCH_LONGER.ms;
   return [
     `${finding.wasSentEarly ? 'at least ' : ''}${formatDuration(durationMs)}`,
     calls > 1 && ` in ${tally.estimated ? 'about ' : ''}${calls} calls`,
     callbacks > 1 && ` over ${callbacks} callbacks`,
-    finding.mustRepeat && `, ${STALL_REPEATS} or more times a minute`,
+    outsideCause && `, ${FEWEST_CALLBACKS} or more times a minute`,
     isFelt && isHeldLonger && `, with the loop held for ${formatDuration(heldMs)}`,
     isFelt &&
       requestsDelayed > 0 &&
       `, delaying ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}`,
+    short && !outsideCause && `, and ${shareText(finding, loopShare)}`,
   ]
     .filter(Boolean)
     .join('');
@@ -68,11 +75,17 @@ function titleOfFullPool(finding: Finding): string {
 }
 
 export function titleOf(finding: Finding, requestsDelayed: number, loopShare: number): string {
-  const { cause, site, outsideCause, wasSentEarly } = finding;
+  const { cause, site, outsideCause, wasSentEarly, short, lastMinute } = finding;
   if (cause === 'pool') return titleOfFullPool(finding);
-  const harm = finding.isSummary ? totalsText(finding, loopShare) : harmText(finding, requestsDelayed);
+  const harm = finding.isSummary
+    ? totalsText(finding, loopShare)
+    : harmText(finding, requestsDelayed, loopShare);
   if (outsideCause) return `${OUTSIDE_NAMES[outsideCause]} held the event loop for ${harm}`;
   const what = cause === 'call' ? site.api : nameOfStalledCode(finding);
+  if (short?.isSampled && lastMinute) {
+    const each = `${formatDuration(lastMinute.averageMs)} at a time`;
+    return `${what}${placeOf(finding)} ${shareText(finding, loopShare)}, ${each}${notes(finding)}`;
+  }
   const verb = cause === 'call' ? 'blocked' : 'stalled';
   return `${what}${placeOf(finding)} ${wasSentEarly ? 'hung' : verb} for ${harm}${notes(finding)}`;
 }

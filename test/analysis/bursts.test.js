@@ -18,10 +18,13 @@ describe('must report', () => {
     expect(sitesOf(bursts.start().run(...repeat(5, 'mixed')))).toEqual(at('other', 'render'));
   });
 
-  test('a smaller burst of long callbacks, from its fifth turn in a minute', () => {
+  test.each([
+    ['long', 'small'],
+    ['12 ms', 'tooSmall'],
+  ])('smaller bursts of %s callbacks, once they add up to a second in a minute', (_, step) => {
     const replay = bursts.start();
-    expect(replay.run(...repeat(4, 'small'))).toEqual([]);
-    expect(sitesOf(replay.run('small'))).toEqual(at('render'));
+    expect(replay.run(...repeat(3, step))).toEqual([]);
+    expect(sitesOf(replay.run(step))).toEqual(at('render'));
   });
 
   test('timers that fall due together', () => {
@@ -35,13 +38,18 @@ describe('must report', () => {
 
 test.each([
   ['a server that is saturated by quick requests', 'saturated'],
-  ['a burst that is too small', 'tooSmall'],
   ['a suppressed burst', 'suppressed'],
   ['work that yields to immediates between slices', 'immediates'],
   ['work that yields to timeouts between slices', 'timeouts'],
   ['a few timers that serve no one request', 'fewTimers'],
 ])('must stay quiet: %s', (_, step) => {
   expect(bursts.start().run(...repeat(10, step))).toEqual([]);
+});
+
+test('smaller bursts stay quiet with repeatedStallMs: false, or when they are far apart', () => {
+  expect(bursts.start({ repeatedStallMs: false }).run(...repeat(10, 'small'))).toEqual([]);
+  const replay = bursts.start();
+  expect(repeat(10, 'small').flatMap((step) => ((replay.at += 20_000), replay.run(step)))).toEqual([]);
 });
 
 describe('in a bundle with a source map, a bundled library is not taken for the app', () => {

@@ -222,6 +222,52 @@ const bursts = {
   },
 };
 
+// Each series is sent one request after another, and takes about two seconds.
+const frequent = {
+  files: {
+    'node_modules/hasher/index.js': `exports.compare = function compare(ms) { ${BUSY} };`,
+    'app.js': `${PRELUDE}
+      const hasher = require('hasher');
+      const wrapped = (handler) => function wrapper() { return handler(); };
+      function dedupe() { spin(25); } // @dedupe
+      async function logIn() { await sleep(5); hasher.compare(62); } // @logIn
+      function early() { spin(12); }
+      function late() { spin(18); }
+      function page() { early(); late(); } // @page
+      function north() { spin(25); }
+      function east() { spin(25); }
+      function south() { spin(25); }
+      function west() { spin(25); }
+      const nextTurn = () => new Promise(setImmediate);
+      async function inSlices(count, ms) { for (let slice = 0; slice < count; slice++) spin(ms), await nextTurn(); } // @inSlices
+      async function consume(count, ms) {
+        const handle = () => Sentry.withIsolationScope(function message() { spin(ms); }); // @message
+        for (let done = 0; done < count; done++) handle(), await nextTurn();
+      }
+      serve({
+        cart: wrapped(dedupe), page: wrapped(page), logIn,
+        north: wrapped(north), east: wrapped(east), south: wrapped(south), west: wrapped(west),
+        item: () => spin(3),
+        excused: () => Sentry.withoutBlockingDetection(dedupe),
+        slices20: () => inSlices(100, 20),
+        slices40: () => inSlices(50, 40),
+        slices60: () => inSlices(30, 60),
+        quickJobs: inBackground(() => consume(400, 5)),
+        slowJobs: inBackground(() => consume(100, 20)),
+        stall: function dedupeAll() { for (let cart = 0; cart < 10; cart++) dedupe(); },
+      });`,
+  },
+  steps: 'stall slices20 slices40 slices60 quickJobs slowJobs',
+  series: {
+    carts: repeat(80, 'cart'),
+    logins: repeat(10, 'logIn'),
+    pages: repeat(70, 'page'),
+    fourRoutes: repeat(20, 'north', 'east', 'south', 'west'),
+    items: repeat(500, 'item'),
+    excused: repeat(80, 'excused'),
+  },
+};
+
 // Its main thread shares one CPU with a rival, and gets about a seventh of it.
 const starved = {
   files: {
@@ -278,4 +324,4 @@ const bundled = {
   bursts: { mixed: repeat(25, 'invoice', 'receipt') },
 };
 
-export const APPS = { calls, stalls, bursts, starved, bundled };
+export const APPS = { calls, stalls, bursts, frequent, starved, bundled };

@@ -23,7 +23,17 @@ function shareCpuWithRival({ child }) {
 }
 
 test.each(Object.entries(APPS))('%s', async (name, recipe) => {
-  const { files, build, options, sdkOptions, flags = [], steps = '', bursts = {}, hasRival } = recipe;
+  const {
+    files,
+    build,
+    options,
+    sdkOptions,
+    flags = [],
+    steps = '',
+    bursts = {},
+    series = {},
+    hasRival,
+  } = recipe;
   const app = createApp({
     ...files,
     'node_modules/tap/index.js': fs.readFileSync(new URL('tap.cjs', import.meta.url)),
@@ -45,12 +55,14 @@ test.each(Object.entries(APPS))('%s', async (name, recipe) => {
       .filter(Boolean)
       .map((step) => [step, [step]]),
     ...Object.entries(bursts),
+    ...Object.entries(series),
   ];
   const turnsByStep = {};
   for (const [step, routes] of requests) {
     await sleep(REST_MS);
     await server.take();
-    await sendInOneWrite(server, routes);
+    if (step in series) for (const route of routes) await server.get(route);
+    else await sendInOneWrite(server, routes);
     await sleep(REST_MS);
     await server.take();
     turnsByStep[step] = JSON.parse(read('turns.json')).map(({ gc, ...turn }) => {

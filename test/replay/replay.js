@@ -7,7 +7,7 @@ import { countKnownCalls } from '../../src/analysis/known-calls.ts';
 import { newEventHistory } from '../../src/analysis/site-records.ts';
 import { takeSummaries } from '../../src/analysis/summaries.ts';
 import { resolveOptions } from '../../src/options.ts';
-import { toDetection } from '../../src/reporting/describe.ts';
+import { describeEvent } from '../../src/reporting/describe.ts';
 import { runAtOnce } from '../../src/util/task.ts';
 import { App, temporaryFolder, writeFiles } from '../support/app.js';
 import { decodeStep, RECORDED_ROOT } from './format.js';
@@ -53,7 +53,7 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
   let steps = 0;
 
   const describe = (finding) => ({
-    ...toDetection(context, finding, runAtOnce(context.callSites.keptLines(finding.site.frames))),
+    ...runAtOnce(describeEvent(context, finding)),
     path: finding.requester.asyncContext.handle?.path,
   });
 

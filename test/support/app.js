@@ -124,5 +124,6 @@ export const exceptionOf = (event) => event.exception.values[0];
 export const framesOf = (event) => exceptionOf(event).stacktrace?.frames ?? [];
 export const issuesOf = (events) => [...new Set(events.map(({ fingerprint }) => fingerprint.join('')))];
 /** The call site that the event's title names, as `file:line`. */
-export const siteOf = (event) => / (?:at|near) (.+:\d+) \w+ for /.exec(exceptionOf(event).value)?.[1];
+export const siteOf = (event) =>
+  / (?:at|near) (.+:\d+) (?:\w+ for|holds the loop) /.exec(exceptionOf(event).value)?.[1];
 export const functionOf = (event) => exceptionOf(event).value.split(' ')[0];

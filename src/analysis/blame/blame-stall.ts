@@ -1,5 +1,5 @@
 // Charges a stall to the innermost function of the app's that is on the stack for most of its time.
-import { functionKey, isTopLevel, positionKey } from '../../stack/frame';
+import { type Frame, functionKey, isTopLevel, positionKey } from '../../stack/frame';
 import type { KeptFrame } from '../../stack/frame-filter';
 import type { Blameless, Site } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
@@ -27,7 +27,7 @@ const MAX_NAMED_CALLERS = 20;
 
 const timeOf = (samples: Samples): number => sum(samples, ({ ownMs }) => ownMs);
 const isApps = ({ origin }: KeptFrame): boolean => origin.role === 'app';
-const hasApp = ({ kept }: TracedSample): boolean => kept.some(isApps);
+export const hasApp = ({ kept }: TracedSample): boolean => kept.some(isApps);
 const hasShare = (part: Samples, all: Samples, share = MAJORITY): boolean =>
   timeOf(part) > timeOf(all) * share;
 
@@ -89,10 +89,18 @@ function* namedCallerIn(sites: CallSites, callers: readonly KeptFrame[]): Task<s
   return undefined;
 }
 
+/** The frames that the sample's time can be charged to, innermost first. */
+export function* blamedFramesOf(sites: CallSites, sample: TracedSample): Task<Frame[]> {
+  const blamed = hasApp(sample) ? sample.kept.filter(isApps) : yield* entriesOfOwner(sites, sample.kept);
+  return blamed.map(({ frame }) => frame);
+}
+
+/** `owner` is a frame of the function to charge, where other evidence has settled that already. */
 export function* blameStall(
   sites: CallSites,
   probed: readonly Sample[],
   route?: string,
+  owner?: Frame,
 ): Task<Site | Blameless> {
   const all: TracedSample[] = [];
   for (const sample of yield* trustDelayedSamples(probed)) {
@@ -106,14 +114,9 @@ export function* blameStall(
 
   const samples = samplesToBlame(all);
   const tree = new CallTree<TracedSample>();
-  for (const sample of samples) {
-    const blamed = hasApp(sample) ? sample.kept.filter(isApps) : yield* entriesOfOwner(sites, sample.kept);
-    tree.add(
-      sample,
-      blamed.map(({ frame }) => frame),
-    );
-  }
-  const dominant = tree.dominant();
+  for (const sample of samples) tree.add(sample, yield* blamedFramesOf(sites, sample));
+  const ofOwner = owner && tree.nodeAt(owner);
+  const dominant = ofOwner ? { node: ofOwner, hasMost: true } : tree.dominant();
   if (!dominant) return unattributedSite(all, route);
 
   // The event shows the line of that function at which most of the time was spent.

@@ -4,18 +4,21 @@ import type { Task } from '../../util/task';
 import type { Context } from '../context';
 import { type Candidate, OUTSIDE_CAUSES } from '../finding';
 import { blameCall } from './blame-call';
+import { blameSampled } from './blame-sampled';
 import { blameStall } from './blame-stall';
 
 /** Loggers and destinations that can write each line to a file synchronously. */
 export const LOGGER_PACKAGES: ReadonlySet<string> = new Set(['pino', 'sonic-boom', 'log4js', 'electron-log']);
 
-/** Finds the site that the candidate is charged to. */
-export function* blame({ callSites, settings }: Context, candidate: Candidate): Task<Site | Blameless> {
+/** Finds the site that the candidate is charged to. A sampled callback that shows no code to change has none. */
+export function* blame(context: Context, candidate: Candidate): Task<Site | Blameless | undefined> {
+  const { callSites, settings } = context;
   const { cause, samples, outsideCause } = candidate;
   if (outsideCause) {
     const fingerprint = unattributedFingerprint('stall', OUTSIDE_CAUSES[outsideCause]);
     return { fingerprint, frames: [], packages: [], api: outsideCause };
   }
+  if (candidate.short?.isSampled) return yield* blameSampled(context, samples);
   if (cause === 'stall') return yield* blameStall(callSites, samples, candidate.route);
   const { frames = [], api } = samples[0] ?? {};
   // A logger's synchronous file is one thing to fix, however many log statements there are.
