@@ -30,6 +30,7 @@ const DEFAULTS: Settings = {
   workerThreads: false,
   spans: true,
   metrics: false,
+  profiles: false,
 };
 
 export interface Check {
@@ -80,6 +81,7 @@ export const OPTION_CHECKS: Record<OptionName, Check> = {
   workerThreads: FLAG,
   spans: FLAG,
   metrics: FLAG,
+  profiles: FLAG,
   onDetection: FUNCTION,
 };
 const RULE_CHECKS = { api: PATTERN, package: PATTERN, file: PATTERN, function: PATTERN };

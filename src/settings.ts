@@ -68,6 +68,8 @@ export interface BlockingDetectionOptions {
   spans?: boolean;
   /** Send the time blocked as a metric, by kind and call site. Default: `false`. */
   metrics?: boolean;
+  /** Attach a `.cpuprofile` of its samples to each stall's event. Default: `false`. */
+  profiles?: boolean;
   /** Called with each detection that passes the throttle. */
   onDetection?: (detection: Detection) => unknown;
 }

@@ -174,12 +174,12 @@ export class Subscription implements Subscriber {
   }
 
   *#report(finding: Finding): Task<void> {
-    const detection = yield* describeEvent(this.#context, finding);
+    const { detection, profile } = yield* describeEvent(this.#context, finding);
     if (finding !== this.#toReport[0]) return;
     const { asyncContext, isLeftOver } = finding.requester;
     this.thread.suppression.runOwnWork(() => {
       if (!finding.wasSentEarly)
-        this.reporter.report(detection, isLeftOver ? undefined : asyncContext.handle);
+        this.reporter.report(detection, isLeftOver ? undefined : asyncContext.handle, profile);
       this.#callOnDetection(detection);
     });
   }

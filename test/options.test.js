@@ -29,6 +29,7 @@ test.each([
   [{ workerThreads: 1 }, /workerThreads/],
   [{ spans: 'no' }, /spans must be true or false/],
   [{ metrics: 1 }, /metrics must be true or false/],
+  [{ profiles: 1 }, /profiles must be true or false/],
   [{ onDetection: {} }, /onDetection must be a function/],
   [{ threshold: 1 }, /unknown option threshold; use one of level, /],
   [{ toString: 1 }, /unknown option toString/],
@@ -63,6 +64,7 @@ test('has the documented defaults, also for undefined', () => {
     workerThreads: false,
     spans: true,
     metrics: false,
+    profiles: false,
   });
 });
 

@@ -8,6 +8,7 @@ import { harmOf, impactOf, isCheap, loopShareOf } from '../harm';
 import { epochMs } from '../util/runtime';
 import type { Task } from '../util/task';
 import { plainText } from '../util/text';
+import { cpuProfileOf } from './cpu-profile';
 import { fixFor } from './fixes';
 import { titleOf } from './title';
 
@@ -54,8 +55,14 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
   };
 }
 
-/** The same with its stack, and with all the evidence that there is. Only an event is worth that. */
-export function* describeEvent(context: Context, finding: Finding): Task<Detection> {
+/** The same with its stack, its profile and all the evidence that there is. Only an event is worth that. */
+export function* describeEvent(
+  context: Context,
+  finding: Finding,
+): Task<{ detection: Detection; profile: string | undefined }> {
+  const { callSites, settings } = context;
   const whole = yield* withAllSamples(context, finding);
-  return toDetection(context, whole, yield* context.callSites.keptLines(whole.site.frames));
+  const detection = toDetection(context, whole, yield* callSites.keptLines(whole.site.frames));
+  const hasProfile = settings.profiles && whole.cause === 'stall' && whole.samples.length > 0;
+  return { detection, profile: hasProfile ? yield* cpuProfileOf(callSites, whole.samples) : undefined };
 }

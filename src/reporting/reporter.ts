@@ -16,8 +16,8 @@ export interface Reporter<Handle = unknown> {
   ): string | undefined;
   /** The name of a job that is no HTTP request. */
   jobNameOf?(handle: Handle): string | undefined;
-  /** `handle` is undefined for a detection that has no request to be shown with. */
-  report(detection: Detection, handle: Handle | undefined): void;
+  /** `handle` is undefined for a detection that has no request to be shown with. `profile` is a `.cpuprofile`. */
+  report(detection: Detection, handle: Handle | undefined, profile?: string): void;
   /** Sees every detection, throttled or not, without its stack. */
   observe?(detection: Detection): void;
   /**

@@ -52,10 +52,10 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
   );
   let steps = 0;
 
-  const describe = (finding) => ({
-    ...runAtOnce(describeEvent(context, finding)),
-    path: finding.requester.asyncContext.handle?.path,
-  });
+  function describe(finding) {
+    const { detection, profile } = runAtOnce(describeEvent(context, finding));
+    return { ...detection, path: finding.requester.asyncContext.handle?.path, profile };
+  }
 
   function detectionsOf(turn) {
     if (countKnownCalls(context, turn)) return [];

@@ -90,12 +90,12 @@ export function attach(client: Client, settings: Settings): void {
     jobNameOf,
     observe: metrics && ((detection): void => metrics.add(detection)),
     observeLong: traces?.replace.bind(traces),
-    report(detection, context = outsideAnyRequest) {
+    report(detection, context = outsideAnyRequest, profile) {
       const event = buildEvent(detection, (line) => options.stackParser(line));
       const copy = copyContext(context);
       // A user that was set outside any request is not the one whose requests blocked.
       if (detection.summary) for (const scope of [copy.scope, copy.isolationScope]) scope.setUser(null);
-      outbox.add({ event, hint: hintFor(event, detection.stack), context: copy });
+      outbox.add({ event, hint: hintFor(event, detection.stack, profile), context: copy });
     },
     hangDelivery,
     onOutOfWork: () => outbox.giveUp(),

@@ -4,7 +4,7 @@ const INTENDED = Symbol.for('sentry-blocking-detection.intended');
 type OwnHint = EventHint & { [INTENDED]?: Pick<Event, 'fingerprint' | 'level'> };
 
 /** The hint that `captureException` would give, since hooks that were written for errors read it. */
-export function hintFor(event: Event, stack: string): EventHint {
+export function hintFor(event: Event, stack: string, profile: string | undefined): EventHint {
   const { type = 'Error', value = '' } = event.exception?.values?.[0] ?? {};
   const errorOf = (name: string, message: string): Error => {
     const error = new Error(message);
@@ -16,6 +16,8 @@ export function hintFor(event: Event, stack: string): EventHint {
     syntheticException: errorOf('Error', 'Sentry syntheticException'),
     [INTENDED]: { fingerprint: event.fingerprint?.slice(), level: event.level },
   };
+  if (profile)
+    hint.attachments = [{ filename: 'stall.cpuprofile', contentType: 'application/json', data: profile }];
   return hint;
 }
 

@@ -8,7 +8,8 @@ const APP = `${CLOCK}${PRELUDE}
   const app = require('express')();
   const hold = (ms) => Atomics.wait(...pause(ms)); // @hold
   const respond = (request, response) => response.json(hold(Number(request.query.ms ?? 60)));
-  app.get('/reports/:id', respond).get('/checkout', respond).use(respond);
+  app.get('/reports/:id', respond).get('/checkout', respond);
+  app.get('/stall', function crunch(request, response) { response.json(spin(400)); });
   jobs({
     close: () => Sentry.close(),
     skip: () => skip(61_000),
@@ -16,7 +17,7 @@ const APP = `${CLOCK}${PRELUDE}
     traced: () => Sentry.withIsolationScope(() => Sentry.startSpan({ name: 'send mail' }, () => hold(60))),
     url: () => Sentry.withIsolationScope((scope) => (scope.setTransactionName('GET /users/7'), hold(60))),
   });
-  announce(app.listen(0, '127.0.0.1'), { hasWatchdog });`;
+  announce(app.use(respond).listen(0, '127.0.0.1'), { hasWatchdog });`;
 
 const serve = (options, sdkOptions) =>
   start(createApp(APP), { stallThresholdMs: false, ...options }, { sdkOptions });
@@ -60,5 +61,17 @@ test.each(['close', 'skip'])(
       undefined,
       first.fingerprint,
     ]);
+  },
+);
+
+test.each([true, false])(
+  "with profiles: %s, a stall's envelope has a profile, and a call's never has",
+  async (profiles) => {
+    const server = await serve({ profiles, stallThresholdMs: 200 });
+    expect(await server.eventsOf('stall', 'checkout')).toHaveLength(2);
+    const namesIn = ({ nodes }) => nodes.map(({ callFrame }) => callFrame.functionName);
+    expect(server.receiver.itemsOf('attachment').map(namesIn)).toEqual(
+      profiles ? [expect.arrayContaining(['crunch'])] : [],
+    );
   },
 );
