@@ -1,4 +1,3 @@
-import { isCheap } from '../harm';
 import { shortestStallMs } from '../settings';
 import { now, runDetached, setImmediate, setTimeout } from '../util/runtime';
 import type { Thread } from './thread';
@@ -58,9 +57,7 @@ export class TurnRecorder {
     const mayStall = this.thread.subscribers.running.some(
       ({ settings }) => spanMs >= shortestStallMs(settings),
     );
-    const mayCount = ({ calls, sampling, startedAt, endedAt }: Callback): boolean =>
-      calls.length > 0 || (sampling !== undefined && !isCheap(endedAt - startedAt));
-    if (!mayStall && !callbacks.some(mayCount)) return;
+    if (!mayStall && callbacks.every(({ calls, sampling }) => calls.length === 0 && !sampling)) return;
     const count = this.#unfinished.push({ startedAt: first.startedAt, callbacks });
     if (count === 1) runDetached(() => setImmediate(this.#poll));
     else if (count > MAX_UNFINISHED_TURNS) this.#handOverOldest();

@@ -1,7 +1,7 @@
 // The heartbeat is the timer that shows the watchdog that the loop is turning, and the watchdog probes when a beat is
 // late. In a busy process the beats are due at random moments, so the callbacks that make them late are a fair sample
 // of all callbacks. That takes no more wake-ups than a steady beat, and a free loop is never probed.
-import { SHORTEST_CALLBACK_MS } from '../../harm';
+import { isCheap, SHORTEST_CALLBACK_MS } from '../../harm';
 import { random } from '../../util/random';
 import { now, runDetached, setTimeout } from '../../util/runtime';
 import { PROBE_LANDS_WITHIN_MS, type Sampling } from '../turn';
@@ -16,6 +16,9 @@ const MIN_INTERVAL_MS = 2;
 const MAX_INTERVAL_MS = 250;
 const IDLE_WORK_MS = 2;
 const IDLE_AFTER_BEATS = 20;
+// To catch callbacks of 10 ms, a beat counts as late sooner. A healthy server whose turns take about that long would
+// then be probed in vain at many beats, so only this many such probes are allowed, and the usual slack applies between.
+const VAIN_PROBES = { perSecond: 2, most: 20 };
 
 export class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
@@ -26,6 +29,9 @@ export class Heartbeat {
   /** The next moment at which a beat is due. In a long turn, it moves on past the one that the timer is set for. */
   #dueAt = 0;
   #timerDueAt = 0;
+  #vainProbesLeft = VAIN_PROBES.most;
+  /** Since the last beat, a callback of 10 ms or more has been added to the sample. */
+  #hasSampled = false;
 
   /** `onTimer` is to end the turn. `onQuicker` is to wake the watchdog, which may sleep too long. */
   constructor(
@@ -61,7 +67,9 @@ export class Heartbeat {
     let isInSample = false;
     for (; this.#dueAt + lateMs <= endedAt; this.#dueAt += this.#nextIntervalMs())
       isInSample ||= this.#dueAt >= startedAt && this.#dueAt + lateMs + PROBE_LANDS_WITHIN_MS <= endedAt;
-    return isInSample && this.#samplesCallbacks ? { everyMs, lateMs } : undefined;
+    if (!isInSample || !this.#samplesCallbacks || isCheap(endedAt - startedAt)) return undefined;
+    this.#hasSampled = true;
+    return { everyMs, lateMs };
   }
 
   /** The thread has done more than idle since the last beat. */
@@ -88,6 +96,7 @@ export class Heartbeat {
 
   readonly #tick = (): void => {
     try {
+      this.#countVainProbe(now() - this.#timerDueAt);
       this.onTimer();
       if (this.hasWorked) this.quicken();
       else this.#idleBeats++;
@@ -98,6 +107,14 @@ export class Heartbeat {
       this.#setTimer();
     }
   };
+
+  #countVainProbe(overdueMs: number): void {
+    const { everyMs, lateMs } = this.#pace;
+    const wasProbedSooner = overdueMs >= lateMs && overdueMs < everyMs * SLACK;
+    const earned = this.#hasSampled ? 1 : (everyMs / 1000) * VAIN_PROBES.perSecond - Number(wasProbedSooner);
+    this.#vainProbesLeft = Math.min(VAIN_PROBES.most, this.#vainProbesLeft + earned);
+    this.#hasSampled = false;
+  }
 
   #nextIntervalMs(): number {
     const { everyMs, spread } = this.#pace;
@@ -114,10 +131,8 @@ export class Heartbeat {
     const { interval, spread } = isIdle ? IDLE : BUSY;
     const wantedMs = timeOf(this.shared, TIME.stallThreshold) * interval;
     const everyMs = Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, wantedMs));
-    const lateMs = Math.min(
-      everyMs * SLACK,
-      this.#samplesCallbacks && !isIdle ? SHORTEST_CALLBACK_MS : Infinity,
-    );
+    const probesSooner = this.#samplesCallbacks && !isIdle && this.#vainProbesLeft > 0;
+    const lateMs = Math.min(everyMs * SLACK, probesSooner ? SHORTEST_CALLBACK_MS : Infinity);
     this.#pace = { everyMs, lateMs, spread };
     this.shared.times[TIME.probeDelay] = everyMs * (1 + spread) + lateMs;
 

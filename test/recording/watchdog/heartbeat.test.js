@@ -54,6 +54,20 @@ test.each([
   expect(shareSampled(callbackMs, gapMs)).toBeCloseTo(share, 1.3);
 });
 
+test.each([
+  [4, 0],
+  [9, 2],
+])('a healthy server with turns of %i ms is probed %i times a second', (turnMs, perSecond) => {
+  const { heartbeat, probesFrom } = newHeartbeat();
+  let probes = 0;
+  for (const until = loop.at + 100_000; loop.at < until; idleFor(0)) {
+    heartbeat.quicken();
+    loop.at += turnMs;
+    if (probesFrom() < loop.at) probes++;
+  }
+  expect(probes / 100).toBeCloseTo(perSecond, 0);
+});
+
 test('it samples none when no subscriber wants that', () => {
   expect(shareSampled(40, 30, { samplesCallbacks: false })).toBe(0);
 });
