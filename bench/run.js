@@ -8,9 +8,10 @@ import { instructions } from './measures/instructions.js';
 import { known, saturated } from './measures/known.js';
 import { pause } from './measures/pause.js';
 import { requests } from './measures/requests.js';
+import { sampling, totals } from './measures/totals.js';
 import { formatTable } from './report.js';
 
-const BY_DEFAULT = { requests, known, saturated, calls, idle, startup, pause, accuracy };
+const BY_DEFAULT = { requests, known, saturated, calls, idle, startup, pause, accuracy, totals, sampling };
 const MEASURES = { ...BY_DEFAULT, instructions };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BY_DEFAULT);
 const unknown = names.find((name) => !Object.hasOwn(MEASURES, name));

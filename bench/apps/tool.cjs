@@ -14,7 +14,7 @@ const TOOLS = {
     Sentry.addIntegration(
       blockingDetectionIntegration({
         stallThresholdMs: threshold,
-        repeatedStallMs: threshold * 0.4,
+        repeatedStallMs: !process.env.NO_SAMPLING && threshold * 0.4,
         workerThreads: true,
         threadPool: !process.env.NO_POOL,
       }),
