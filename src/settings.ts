@@ -66,7 +66,7 @@ export interface BlockingDetectionOptions {
   workerThreads?: boolean;
   /** With tracing on, show blocks in their own request's trace and in those that they delayed. Default: `true`. */
   spans?: boolean;
-  /** Send the time blocked as a metric, by kind and call site. Default: `false`. */
+  /** Send each call site's time blocked and requests delayed as metrics. Default: `false`. */
   metrics?: boolean;
   /** Attach a `.cpuprofile` of its samples to each stall's event. Default: `false`. */
   profiles?: boolean;

@@ -17,7 +17,7 @@ import {
 } from '../support/app.js';
 import { atEnd } from '../support/cleanup.js';
 import { ownTimeLoop } from '../support/servers.js';
-import { checkTraces, TRACED_APP } from '../support/traces.js';
+import { blockWhileWaiting, checkTraces, TRACED_APP } from '../support/traces.js';
 
 const throughRelay = (events) =>
   JSON.parse(
@@ -135,6 +135,41 @@ test("Relay takes a block's span and a delayed request's attributes whole", asyn
   expect(blocksOf(stored).map(essentials)).toEqual(blocksOf(sent).map(essentials));
   expect(delaysOf(stored)).toEqual(delaysOf(sent));
   expect(JSON.stringify(stored.map(({ _meta }) => _meta))).not.toMatch(/"spans"|blocking|"err"/);
+});
+
+test('Relay blanks a place such as src/auth/login.js in a request's attributes, and leaves the id that leads to its issue', async () => {
+  const file = 'src/auth/login.js';
+  const app = createApp({ [file]: TRACED_APP });
+  const server = await app.serve(file, {
+    env: { SDK: '{"traceLifecycle":"static"}', OPTIONS: '{"metrics":true}' },
+  });
+  const [event] = await blockWhileWaiting(server, 'call', 1);
+  await blockWhileWaiting(server, 'call', 1);
+  const find = (key) =>
+    server.receiver.itemsOf('transaction').find((each) => JSON.stringify(each).includes(key));
+  await expect
+    .poll(async () => (await server.take(), !!find('blocking.delayed_by') && !!find('event_loop.block')))
+    .toBe(true);
+
+  // Relay's Python library takes no metrics, so their attributes go through it as those of a span.
+  const [{ attributes }] = server.receiver.itemsOf('trace_metric')[0].items;
+  const asSpan = structuredClone(find('blocking.delayed_by'));
+  asSpan.contexts.trace.data = Object.fromEntries(
+    Object.entries(attributes).map(([key, { value }]) => [key, value]),
+  );
+  const [delayed, blocker, metric] = throughRelay([
+    find('blocking.delayed_by'),
+    find('event_loop.block'),
+    asSpan,
+  ]);
+
+  const id = { 'blocking.id': event.tags['blocking.id'] };
+  expect(delayed.contexts.trace.data).toMatchObject({ ...id, 'blocking.delayed_by': '[Filtered]' });
+  expect(metric.contexts.trace.data).toMatchObject({ ...id, 'blocking.site': '[Filtered]' });
+  expect(blocker.spans.find(({ op }) => op === 'event_loop.block').data).toMatchObject({
+    ...id,
+    'code.file.path': file,
+  });
 });
 
 test('without Python, the dashboard says what to install', async () => {

@@ -99,5 +99,9 @@ export async function checkTraces(app, server) {
   expect(
     Math.min(...waiters.map(({ attributes }) => attributes['blocking.delayed_ms'])),
   ).toBeGreaterThanOrEqual(290);
+  const [callId, stallId] = events.map(({ tags }) => tags['blocking.id']);
+  const idsOf = (spans) => spans.map(({ attributes }) => attributes['blocking.id']);
+  expect(idsOf(blocks)).toEqual([callId, stallId, callId]);
+  expect(idsOf(waiters)).toEqual(idsOf(blocks).flatMap((id) => Array(5).fill(id)));
   expect(JSON.stringify(waiters)).not.toContain('blocker');
 }

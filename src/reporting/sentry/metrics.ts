@@ -1,16 +1,22 @@
 import * as core from '@sentry/core';
 import type { Detection } from '../../detection';
+import { isCheap } from '../../harm';
 import { runDetached, setTimeout } from '../../util/runtime';
 
 type Count = (name: string, value: number, options: object) => void;
 
-const METRIC = 'event_loop.blocked_time';
+interface Total {
+  readonly attributes: Record<string, string>;
+  totalMs: number;
+  requestsDelayed: number;
+}
+
 const SEND_AFTER_MS = 10_000;
 const MAX_SITES = 1000;
 
-/** Sends the time blocked, by kind and call site. It is added up first, since a hot site blocks in every request. */
+/** Sends each site's time blocked and requests delayed. They are added up first, since a site can block in every request. */
 export class Metrics {
-  readonly #totals = new Map<string, { attributes: Record<string, string>; totalMs: number }>();
+  readonly #totals = new Map<string, Total>();
   #timer: NodeJS.Timeout | undefined;
 
   private constructor(
@@ -24,14 +30,17 @@ export class Metrics {
     return count && new Metrics(client, count);
   }
 
-  add({ kind, callSite, api, totalMs }: Detection): void {
+  add({ kind, callSite, api, id, totalMs, durationMs, requestsDelayed }: Detection): void {
     const site = callSite ? `${callSite.file}:${callSite.line}` : (api ?? 'unattributed');
-    const key = `${kind} ${site}`;
+    const key = `${id} ${kind} ${site}`;
     const total = this.#totals.get(key) ?? {
-      attributes: { 'blocking.kind': kind, 'blocking.site': site },
+      attributes: { 'blocking.kind': kind, 'blocking.site': site, 'blocking.id': id },
       totalMs: 0,
+      requestsDelayed: 0,
     };
     total.totalMs += totalMs;
+    // A cheap call holds up no request for long enough to count.
+    if (!isCheap(durationMs)) total.requestsDelayed += requestsDelayed;
     if (this.#totals.set(key, total).size >= MAX_SITES) this.send();
     else this.#timer ??= runDetached(() => setTimeout(() => this.send(), SEND_AFTER_MS).unref());
   }
@@ -45,8 +54,11 @@ export class Metrics {
     runDetached(() => {
       const scope = new core.Scope();
       scope.setClient(this.client);
-      for (const { attributes, totalMs } of totals)
-        this.count(METRIC, totalMs, { unit: 'millisecond', attributes, scope });
+      for (const { attributes, totalMs, requestsDelayed } of totals) {
+        this.count('event_loop.blocked_time', totalMs, { unit: 'millisecond', attributes, scope });
+        if (requestsDelayed > 0)
+          this.count('event_loop.delayed_requests', requestsDelayed, { attributes, scope });
+      }
     });
   }
 }

@@ -30,6 +30,7 @@ interface TracedBlock {
   provisionalIn: number | undefined;
   durationMs: number;
   site: string;
+  id: string;
   rootId: string | undefined;
   /** The span to add to its transaction, where the client sends whole transactions. */
   child?: SpanJSON;
@@ -62,11 +63,12 @@ function spanClockOf(client: Client): () => number {
   return parseInt(version) >= 11 ? timestampInSeconds : (): number => epochMs() / 1000;
 }
 
-function attributesOf({ cause, site: { api, packages, callSite } }: Finding): Attributes {
+function attributesOf({ cause, record, site: { api, packages, callSite } }: Finding): Attributes {
   const attributes = {
     'sentry.op': OP,
     'sentry.origin': ORIGIN,
     'blocking.kind': cause,
+    'blocking.id': record.id,
     'blocking.api': api,
     'blocking.package': packages[0],
     'code.file.path': callSite?.file,
@@ -131,6 +133,7 @@ export class Traces {
       provisionalIn: isFinal ? undefined : callbackIds[0],
       durationMs,
       site,
+      id: finding.record.id,
       rootId: root?.spanContext().spanId,
     };
     this.#blocks.push(block);
@@ -163,7 +166,13 @@ export class Traces {
     );
     const longest = greatest(blocks, ({ durationMs }) => durationMs);
     const totalMs = Math.round(sum(blocks, ({ durationMs }) => durationMs));
-    return longest && { 'blocking.delayed_ms': totalMs, 'blocking.delayed_by': longest.site };
+    return (
+      longest && {
+        'blocking.delayed_ms': totalMs,
+        'blocking.delayed_by': longest.site,
+        'blocking.id': longest.id,
+      }
+    );
   }
 
   readonly #annotateTransaction = (event: Event): Event => {

@@ -59,14 +59,21 @@ test.each([1, null])(
 test.each([true, false])('with metrics: %s', async (metrics) => {
   // With a watchdog, any moment in which the machine stood still would be left out of the calls' 600 ms.
   const { app, server } = await start({}, { metrics, stallThresholdMs: false });
-  await server.eventsOf('call', 'call', 'suppressed', 'ignored');
+  const [event] = await blockWhileWaiting(server, 'call', 3);
+  // One at a time, since a request that comes just after a block can count as delayed.
+  for (const route of ['call', 'suppressed', 'ignored']) await server.eventsOf(route);
   const sent = server.receiver.itemsOf('trace_metric').flatMap(({ items }) => items);
   expect(JSON.stringify(sent)).not.toContain('blocker');
-  const sites = sent.map(({ name, unit, attributes }) =>
-    [name, unit, attributes['blocking.kind'].value, attributes['blocking.site'].value].join(),
+  const sites = sent.map(({ attributes }) =>
+    ['kind', 'site', 'id'].map((key) => attributes[`blocking.${key}`].value).join(),
   );
-  expect([...new Set(sites)]).toEqual(
-    metrics ? [`event_loop.blocked_time,millisecond,call,${app.at('call')}`] : [],
-  );
-  expect(sent.reduce((total, { value }) => total + value, 0) >= 600).toBe(metrics);
+  expect([...new Set(sites)]).toEqual(metrics ? [`call,${app.at('call')},${event.tags['blocking.id']}`] : []);
+  const totalOf = (name, unit) =>
+    sent
+      .filter((each) => each.name === name && each.unit === unit)
+      .reduce((total, { value }) => total + value, 0);
+  expect([
+    totalOf('event_loop.blocked_time', 'millisecond') >= 600,
+    totalOf('event_loop.delayed_requests'),
+  ]).toEqual(metrics ? [true, 3] : [false, 0]);
 });
