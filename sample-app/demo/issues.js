@@ -32,3 +32,18 @@ export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
     `  fix      ${worst.contexts.blocking.suggestion}`,
   ].join('\n');
 }
+
+/** One line for each issue, with its share of the event loop's time in a run of `runMs`. */
+export function formatRanking(issues, runMs) {
+  const lines = issues.map(({ worst, blockedMs }) => {
+    const [site] = /^.*? (?:at|near) \S+:\d+|^.*/.exec(worst.exception.values[0].value);
+    // The pool's time is that of other work waiting for a thread, while the loop is free.
+    const isPool = worst.tags['blocking.kind'] === 'pool';
+    const share = isPool ? 'pool' : `${((blockedMs / runMs) * 100).toFixed(1)}%`;
+    return `${share.padStart(7)} ${blockedMs.toFixed(0).padStart(6)} ms  ${site}`;
+  });
+  return [
+    `What to fix first, with each site's share of the ${(runMs / 1000).toFixed(0)} s run:`,
+    ...lines,
+  ].join('\n');
+}

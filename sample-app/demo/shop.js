@@ -19,6 +19,7 @@ const TRAFFIC = [
   ['GET', '/offers', 1, 50],
   ['GET', '/related', 2],
   ['POST', '/login', 2],
+  ['POST', '/cart/merge', 50],
 ];
 
 export async function startShop(env, folder = SHOP_FOLDER) {

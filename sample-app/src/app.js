@@ -1,5 +1,6 @@
 import express from 'express';
 import { hashPassword, hashPasswordAsync } from './accounts.js';
+import { dedupe, dedupeWithSet } from './cart.js';
 import { exportCatalog, exportCatalogAsync, listProducts, listProductsAsync } from './catalog.js';
 import { logIn, logInAsync } from './logins.js';
 import { findRelated, findRelatedInSteps } from './recommendations.js';
@@ -16,6 +17,7 @@ app.post('/signup', express.json(), (req, res) =>
 );
 app.post('/login', express.json(), async (req, res) => res.json(await logIn(String(req.body?.password))));
 app.get('/cart', (req, res) => res.json({ items: [], currency: loadSettings().currency }));
+app.post('/cart/merge', (req, res) => res.json(dedupe()));
 app.get('/checkout', (req, res) => setTimeout(() => res.json(loadSettings()), 1));
 app.post('/admin/reload', (req, res) => res.json(reloadSettings()));
 app.get('/related', (req, res) => res.json(findRelated()));
@@ -37,6 +39,7 @@ fixed.post('/login', express.json(), async (req, res) =>
 fixed.get('/cart', async (req, res) =>
   res.json({ items: [], currency: (await loadSettingsAsync()).currency }),
 );
+fixed.post('/cart/merge', (req, res) => res.json(dedupeWithSet()));
 fixed.get('/checkout', async (req, res) => res.json(await loadSettingsAsync()));
 fixed.post('/admin/reload', async (req, res) => res.json(await loadSettingsAsync()));
 fixed.get('/related', async (req, res) => res.json(await findRelatedInSteps()));

@@ -12,10 +12,13 @@ test('the demo prints one issue for each blocking site, the harmful ones first, 
     events,
     delayed,
   }));
-  expect([code, issues.map(({ file, events }) => `${file} ${events}`).sort()]).toEqual([
+  // The frequent block has an event for each second of its estimated time.
+  const outline = ({ file, events }) => (file === 'src/cart.js' ? file : `${file} ${events}`);
+  expect([code, issues.map(outline).sort()]).toEqual([
     0,
     [
       'src/accounts.js 3',
+      'src/cart.js',
       'src/catalog.js 10',
       'src/catalog.js 3',
       'src/keys.js 1',
@@ -25,8 +28,11 @@ test('the demo prints one issue for each blocking site, the harmful ones first, 
       'src/settings.js 8',
     ],
   ]);
-  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){5,}(warning,?)*(info,?)*$/);
+  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){6,}(warning,?)*(info,?)*$/);
   const stalls = issues.filter(({ file }) => /logins|offers|recommendations/.test(file));
   expect(Math.min(...stalls.map(({ delayed }) => delayed))).toBeGreaterThan(0);
+  const ranking = [...stdout.matchAll(/^ *([\d.]+%|pool) +\d+ ms .* (\S+):\d+$/gm)];
+  expect(ranking.map(([, , file]) => file)).toEqual(issues.map(({ file }) => file));
+  expect(parseFloat(ranking.find(([, , file]) => file === 'src/cart.js')[1])).toBeGreaterThan(1);
   expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt\.compare_sync\)$/m);
 });

@@ -48,6 +48,8 @@ describe('Bugsink', () => {
   }
 
   const countsOf = (releases) => ({
+    // It has an event for each second of its estimated time.
+    'dedupe at src/cart.js': expect.any(Number),
     'fs.readFileSync at src/catalog.js': 10 * releases,
     'fs.readFileSync at src/settings.js': 8 * releases,
     'zlib.gzipSync at src/catalog.js': 3 * releases,
@@ -58,7 +60,7 @@ describe('Bugsink', () => {
     'searchBaskets at src/recommendations.js': 2 * releases,
   });
 
-  test('eight call sites are eight issues, and a release from another folder with shifted lines adds none', async () => {
+  test('nine call sites are nine issues, and a release from another folder with shifted lines adds none', async () => {
     expect(await countsAfterRelease('1', SHOP_FOLDER)).toEqual(countsOf(1));
 
     const { folder } = createApp({}, 'release 2');
@@ -68,7 +70,7 @@ describe('Bugsink', () => {
       fs.writeFileSync(file, `// Three\n// more\n// lines.\n${fs.readFileSync(file, 'utf8')}`);
     }
     expect(await countsAfterRelease('2', folder)).toEqual(countsOf(2));
-    expect(await issuesWithSite()).toHaveLength(8);
+    expect(await issuesWithSite()).toHaveLength(9);
   });
 });
 
