@@ -139,7 +139,7 @@ test("Relay takes a block's span and a delayed request's attributes whole", asyn
   expect(JSON.stringify(stored.map(({ _meta }) => _meta))).not.toMatch(/"spans"|blocking|"err"/);
 });
 
-test('Relay blanks a place such as src/auth/login.js in a request's attributes, and leaves the id that leads to its issue', async () => {
+test('Relay blanks a place such as src/auth/login.js in attributes, and leaves the id that leads to its issue', async () => {
   const file = 'src/auth/login.js';
   const app = createApp({ [file]: TRACED_APP });
   const server = await app.serve(file, {
