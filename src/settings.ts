@@ -41,7 +41,8 @@ export interface BlockingDetectionOptions {
   /** A longer stall is reported; `false` starts no watchdog thread. Default: `200`. */
   stallThresholdMs?: number | false;
   /**
-   * A function that holds the loop this long five times in a minute is a stall; `false` for never.
+   * A function that holds the loop this long five times in a minute is a stall, as is a shorter one that adds up
+   * to seconds in a minute; `false` for neither.
    * Default: `80`, or `false` when `stallThresholdMs` is given.
    */
   repeatedStallMs?: number | false;

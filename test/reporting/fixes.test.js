@@ -21,6 +21,7 @@ function fixFor({
   hasCallSite,
   sourceLine,
   callbacks = 1,
+  short,
   ...site
 }) {
   const api = cause === 'call' ? { suggestion, isMarked } : undefined;
@@ -28,6 +29,7 @@ function fixFor({
     cause,
     api,
     callbacks,
+    short,
     site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined },
   });
 }
@@ -43,6 +45,7 @@ const TWINS = [
   ['split it up', stall('vm.runInContext'), stall('JSON.parse')],
   ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
   ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
+  ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
   ['fed from memory', { ...js('csv-parse'), isFedFromMemory: true }, js('csv-parse')],
   ['raise UV_THREADPOOL_SIZE', { ...js(), cause: 'pool' }, js()],
   ['twin of hashSync()', { ...js('unknown'), calledFunction: 'hashSync' }, { ...js('unknown'), calledFunction: 'hash' }],

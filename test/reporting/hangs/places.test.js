@@ -88,7 +88,7 @@ test.each([
   ['in a request waits for its end, since its fingerprint holds the route', true, false],
   ['outside any request is dealt with at once', false, true],
 ])('a hang that no sample could see %s', async (_, isInRequest, isDealtWith) => {
-  const detection = { stack: '', suggestion: '', timestamp: 0 };
+  const detection = { stack: '', suggestion: '', timestamp: 0, loopShare: 0, triggeredBy: [] };
   // It is sampled out, which settles it with no transport.
   const delivery = { rateLimit: {}, isUnfiltered: true, sampleRate: 0, ignoreErrors: [] };
   const reporter = { isEnabled: true, hasBeforeSend: true, debugIds: {} };
