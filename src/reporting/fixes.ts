@@ -58,8 +58,10 @@ function twinFix({ calledFunction = '' }: Site): string | undefined {
   return `Await the asynchronous twin of ${name}(), if the package has one. If not, move this call to a worker thread.`;
 }
 
-function libraryFix({ api, packages }: Site, cause: 'call' | 'stall'): string {
-  const name = plainText(packages.at(-1) ?? '', MAX_NAME_LENGTH);
+function libraryFix({ api, packages, appFunctions }: Site, cause: 'call' | 'stall'): string {
+  // Beneath `next()`, the outermost package is only the router that leads to more of the app's code.
+  const calledBeneath = appFunctions?.find(({ share }) => share > 0.5)?.package;
+  const name = plainText(calledBeneath ?? packages.at(-1) ?? '', MAX_NAME_LENGTH);
   if (api === 'require' || api === 'import')
     return `${name} loads a module on first use. Use it once at start-up, so that no request waits for that.`;
   // Random bytes and keys must never be cached.

@@ -46,6 +46,7 @@ const TWINS = [
   ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
   ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
   ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
+  ['Give json2csv less', { ...js('json2csv', 'router'), appFunctions: [{ share: 0.7, package: 'json2csv' }] }, js('json2csv', 'router')],
   ['fed from memory', { ...js('csv-parse'), isFedFromMemory: true }, js('csv-parse')],
   ['raise UV_THREADPOOL_SIZE', { ...js(), cause: 'pool' }, js()],
   ['twin of hashSync()', { ...js('unknown'), calledFunction: 'hashSync' }, { ...js('unknown'), calledFunction: 'hash' }],
