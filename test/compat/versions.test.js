@@ -86,6 +86,13 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
     },
   );
 
+  test("close sends a site's last totals", async () => {
+    const [, server] = await serveTraced('summary', { OPTIONS: '{"stallThresholdMs":false}' });
+    expect(await server.eventsOf(...Array(5).fill('call'))).toHaveLength(1);
+    await server.get('close');
+    expect(blocking(server.receiver.events).map(({ contexts }) => contexts.blocking.count)).toEqual([1, 4]);
+  });
+
   test('metrics are sent, or else the debug log says that the SDK has none', async () => {
     const [, server] = await serveTraced('metrics', { OPTIONS: '{"metrics":true}', SDK: '{"debug":true}' });
     await server.eventsOf('call');

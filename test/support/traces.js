@@ -18,6 +18,7 @@ export const TRACED_APP = `
   serve({
     wait: () => new Promise((resolve) => waiting.push(resolve)),
     waiting: () => waiting.length,
+    close: () => Sentry.close(),
     processors: () => Sentry.getClient().getEventProcessors().map(({ id }) => id),
     call: blocking(hold),
     stall: blocking(crunch),
