@@ -57,8 +57,9 @@ export class Heartbeat {
   }
 
   /** Has the watchdog post no probe until the next beat is late. */
-  probeFromNextBeat(): void {
-    this.beat(this.#dueAt + this.#pace.lateMs - timeOf(this.shared, TIME.probeDelay));
+  putOffProbes(): void {
+    // A process that is ending has just had a beat to keep probes away, which must not be undone.
+    this.beat(Math.max(timeOf(this.shared, TIME.lastBeat), this.#backdatedBeat()));
   }
 
   /** Called as a probed callback ends. Gives how callbacks are sampled, if this one is in the sample. */
@@ -116,6 +117,11 @@ export class Heartbeat {
     this.#hasSampled = false;
   }
 
+  /** The time of a beat after which probes would start just as the next beat is late. */
+  #backdatedBeat(): number {
+    return this.#dueAt + this.#pace.lateMs - timeOf(this.shared, TIME.probeDelay);
+  }
+
   #nextIntervalMs(): number {
     const { everyMs, spread } = this.#pace;
     return everyMs * (1 + spread * (2 * random() - 1));
@@ -140,7 +146,7 @@ export class Heartbeat {
     const at = now();
     while (this.#dueAt <= at) this.#dueAt += this.#nextIntervalMs();
     this.#timerDueAt = this.#dueAt;
-    this.probeFromNextBeat();
+    this.beat(this.#backdatedBeat());
     this.stop();
     this.#timer = setTimeout(this.#tick, Math.ceil(this.#dueAt - at)).unref();
   }

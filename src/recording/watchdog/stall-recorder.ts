@@ -180,7 +180,7 @@ export class StallRecorder {
     this.expectWork();
     const thresholdMs = timeOf(shared, TIME.stallThreshold);
     const hasBudgetLeft = this.#budget.spend(at, samples.length, at - startedAt, thresholdMs);
-    if (!hasBudgetLeft) this.#heartbeat.probeFromNextBeat();
+    if (!hasBudgetLeft) this.#heartbeat.putOffProbes();
     return sampling;
   }
 }

@@ -83,6 +83,13 @@ test('an idle process has a slow and steady beat, which may be 18 ms late', () =
   ]);
 });
 
+test('putting probes off never brings them forward', () => {
+  const { heartbeat, probesFrom } = newHeartbeat();
+  heartbeat.beat(loop.at);
+  heartbeat.putOffProbes();
+  expect(probesFrom() - loop.at).toBeCloseTo(67.5);
+});
+
 test('a fault in one beat does not end the beats, which would look like a hang', () => {
   newHeartbeat({ onTimer: () => JSON.parse('{') });
   loop.at = loop.timer.dueAt;
