@@ -18,7 +18,7 @@ const IDLE_WORK_MS = 2;
 const IDLE_AFTER_BEATS = 20;
 // To catch callbacks of 10 ms, a beat counts as late sooner. A healthy server whose turns take about that long would
 // then be probed in vain at many beats, so only this many such probes are allowed, and the usual slack applies between.
-const VAIN_PROBES = { perSecond: 2, most: 20 };
+const VAIN_PROBES = { perSecond: 2, forEachLongCallback: 10, most: 20 };
 
 export class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
@@ -30,8 +30,6 @@ export class Heartbeat {
   #dueAt = 0;
   #timerDueAt = 0;
   #vainProbesLeft = VAIN_PROBES.most;
-  /** Since the last beat, a callback of 10 ms or more has been added to the sample. */
-  #hasSampled = false;
 
   /** `onTimer` is to end the turn. `onQuicker` is to wake the watchdog, which may sleep too long. */
   constructor(
@@ -66,11 +64,13 @@ export class Heartbeat {
   passCallback(startedAt: number, endedAt: number): Sampling | undefined {
     const { everyMs, lateMs } = this.#pace;
     let isInSample = false;
-    for (; this.#dueAt + lateMs <= endedAt; this.#dueAt += this.#nextIntervalMs())
-      isInSample ||= this.#dueAt >= startedAt && this.#dueAt + lateMs + PROBE_LANDS_WITHIN_MS <= endedAt;
-    if (!isInSample || !this.#samplesCallbacks || isCheap(endedAt - startedAt)) return undefined;
-    this.#hasSampled = true;
-    return { everyMs, lateMs };
+    for (; this.#dueAt + lateMs <= endedAt; this.#dueAt += this.#nextIntervalMs()) {
+      const sinceDueMs = this.#dueAt >= startedAt ? endedAt - this.#dueAt : 0;
+      isInSample ||= sinceDueMs >= lateMs + PROBE_LANDS_WITHIN_MS;
+      if (!isCheap(sinceDueMs)) this.#allowVainProbes(VAIN_PROBES.forEachLongCallback);
+    }
+    const isWanted = this.#samplesCallbacks && !isCheap(endedAt - startedAt);
+    return isInSample && isWanted ? { everyMs, lateMs } : undefined;
   }
 
   /** The thread has done more than idle since the last beat. */
@@ -112,9 +112,12 @@ export class Heartbeat {
   #countVainProbe(overdueMs: number): void {
     const { everyMs, lateMs } = this.#pace;
     const wasProbedSooner = overdueMs >= lateMs && overdueMs < everyMs * SLACK;
-    const earned = this.#hasSampled ? 1 : (everyMs / 1000) * VAIN_PROBES.perSecond - Number(wasProbedSooner);
-    this.#vainProbesLeft = Math.min(VAIN_PROBES.most, this.#vainProbesLeft + earned);
-    this.#hasSampled = false;
+    this.#allowVainProbes((everyMs / 1000) * VAIN_PROBES.perSecond - Number(wasProbedSooner));
+  }
+
+  #allowVainProbes(count: number): void {
+    if (this.#samplesCallbacks)
+      this.#vainProbesLeft = Math.min(VAIN_PROBES.most, this.#vainProbesLeft + count);
   }
 
   /** The time of a beat after which probes would start just as the next beat is late. */
