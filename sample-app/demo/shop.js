@@ -16,7 +16,8 @@ const TRAFFIC = [
   ['POST', '/signup', 3],
   ['POST', '/admin/reload', 3],
   ['POST', '/admin/keys', 1],
-  ['GET', '/offers', 1, 50],
+  // About 1.5 s in all. That is one event however the turns divide it, since each takes a second.
+  ['GET', '/offers', 1, 38],
   ['GET', '/related', 2],
   ['POST', '/login', 2],
   ['POST', '/cart/merge', 50],

@@ -2,7 +2,7 @@ const RENDER_MS = 40;
 
 const cpuMs = () => process.cpuUsage().user / 1000;
 
-// Stands in for a template. One render is harmless, but a newsletter brings fifty of them at once.
+// Stands in for a template. One render is harmless, but a newsletter brings dozens of them at once.
 export function renderOffers() {
   let page = '';
   for (const deadline = cpuMs() + RENDER_MS; cpuMs() < deadline;) {
