@@ -3,12 +3,9 @@ import { isRunningUserCode } from '../stack/code-owner';
 import { trimStack } from '../stack/frame-filter';
 import { sum } from '../util/lists';
 import type { Task } from '../util/task';
-import { CallTree, MOST } from './call-tree';
+import { CallTree, MIN_EVIDENCE, MOST } from './call-tree';
 import type { Context } from './context';
 import type { Slice } from './slices';
-
-// With fewer repeat samples than this, nothing tells a callback's function from one of its helpers.
-const MIN_EVIDENCE = 4;
 
 /** Gives the slices that each function fills. Innermost functions come first, and a slice can be in several lists. */
 export function* slicesByFunction({ callSites }: Context, slices: readonly Slice[]): Task<Slice[][]> {

@@ -4,6 +4,8 @@ import { sum } from '../util/lists';
 
 /** A function that is on the stack for this share of the time is the cause. */
 export const MOST = 0.8;
+// With fewer repeat samples than this, nothing tells a callback's function from one of its helpers.
+export const MIN_EVIDENCE = 4;
 // With few samples, a helper can be in most of them by chance, so it has to be in nearly all.
 const LENIENCE_PER_SAMPLE = 0.01;
 
@@ -12,6 +14,8 @@ export interface Timed {
   /** Set when all of the time is known to have gone on one built-in. */
   readonly api?: string | undefined;
 }
+
+export const timeOf = (samples: readonly Timed[]): number => sum(samples, ({ ownMs }) => ownMs);
 
 export interface CallNode<Item> {
   /** The first frame at which it was seen. */

@@ -59,7 +59,6 @@ export function* findCalls(context: Context, callback: Callback, gc?: GarbageCol
 
 /** A call of an addon's `…Sync` function is a stall of one exact sample, so it has the fingerprint of a longer one. */
 export function findAddonStalls(context: Context, callback: Callback, gc?: GarbageCollections): Candidate[] {
-  if (!context.settings.stallThresholdMs) return [];
   return callback.calls.flatMap((call) => {
     const sample = call.api.addon && sampleOf(context, call, callback, gc);
     if (!sample || isCheap(sample.ownMs)) return [];

@@ -5,11 +5,9 @@ import { type Finding, newCandidate } from './finding';
 import { NO_REQUESTER } from './requester';
 import type { KeptFinding, SiteRecord } from './site-records';
 import { countInHour, fitsInHour } from './throttle';
-import { takeUnreported, WORTH_AN_EVENT_MS } from './totals';
+import { takeUnreported, unreportedMsOf, WORTH_AN_EVENT_MS } from './totals';
 
 const MAX_AT_CLOSE = 5;
-
-const unreportedMsOf = ({ unreported }: SiteRecord): number => unreported?.tally.totalMs ?? 0;
 
 /** Keeps what a summary needs of the finding, if that is an `error`. */
 export function keepForSummary(finding: Finding): void {

@@ -4,7 +4,7 @@ import { sum } from '../util/lists';
 import type { Context } from './context';
 import type { Finding } from './finding';
 import type { Cooldown, SiteRecord } from './site-records';
-import { addUnreported, takeUnreported, WORTH_AN_EVENT_MS } from './totals';
+import { addUnreported, takeUnreported, unreportedMsOf, WORTH_AN_EVENT_MS } from './totals';
 
 type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 
@@ -71,7 +71,7 @@ export function reasonToHold(
 ): 'notRepeated' | 'cooldown' | 'hourly limit' | undefined {
   const { record, short, tally, isTooRare } = finding;
   // One sampled callback says next to nothing, so its site's events have a second of them at least.
-  const unreportedMs = (record.unreported?.tally.totalMs ?? 0) + tally.totalMs;
+  const unreportedMs = unreportedMsOf(record) + tally.totalMs;
   if (isTooRare || (short?.isSampled && unreportedMs < WORTH_AN_EVENT_MS)) return 'notRepeated';
   if (isInCooldown(context, record, finding) && !hasNewTrigger(finding)) return 'cooldown';
   return fitsInHour(context, finding) ? undefined : 'hourly limit';

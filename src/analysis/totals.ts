@@ -7,6 +7,8 @@ import { addToTrigger, dearestTriggers } from './triggers';
 /** Totals of this much are worth an event by themselves. */
 export const WORTH_AN_EVENT_MS = 1000;
 
+export const unreportedMsOf = ({ unreported }: SiteRecord): number => unreported?.tally.totalMs ?? 0;
+
 /** Keeps what a site has done for its next event. */
 export function addUnreported(
   block: Pick<Finding, 'record' | 'tally' | 'trigger' | 'triggers' | 'startedAt'>,

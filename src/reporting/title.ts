@@ -1,7 +1,7 @@
 // The one line that an issue list shows. What, where and how long come first, because lists cut titles short.
 import type { Finding } from '../analysis/finding';
 import { FEWEST_CALLBACKS } from '../analysis/frequent-blocks';
-import { isCheap, MINUTE_MS } from '../harm';
+import { isCheap, loopShareOf, MINUTE_MS } from '../harm';
 import { isTopLevel } from '../stack/frame';
 import { formatDuration, formatShare, plainText } from '../util/text';
 
@@ -25,7 +25,7 @@ function nameOfStalledCode(finding: Finding): string {
 
 /** An event that comes soon after the last has small totals, so the last minute may say more. */
 function shareText({ lastMinute }: Finding, loopShare: number): string {
-  const share = Math.max(loopShare, Math.min(1, (lastMinute?.totalMs ?? 0) / MINUTE_MS));
+  const share = Math.max(loopShare, loopShareOf(lastMinute?.totalMs ?? 0, MINUTE_MS));
   return `holds the loop ${formatShare(share)} of the time`;
 }
 

@@ -4,7 +4,7 @@ import { type Frame, functionKey } from '../../stack/frame';
 import type { Blameless, Site } from '../../stack/site';
 import { sum } from '../../util/lists';
 import type { Task } from '../../util/task';
-import { MOST } from '../call-tree';
+import { MIN_EVIDENCE, MOST } from '../call-tree';
 import type { Context } from '../context';
 import type { Finding, Sample } from '../finding';
 import { NO_REQUESTER } from '../requester';
@@ -13,8 +13,6 @@ import { blamedFramesOf, blameStall, hasApp } from './blame-stall';
 import { type TracedSample, traceSample } from './trace-sample';
 
 const MAX_REMEMBERED = 256;
-// With fewer repeat samples than this, nothing tells a callback's function from one of its helpers.
-const MIN_EVIDENCE = 4;
 
 const countStartsIn = (callbacks: readonly SampledCallback[], key: string): number =>
   sum(callbacks, ({ firstKeys }) => Number(firstKeys.includes(key)));

@@ -4,9 +4,9 @@ import type { KeptFrame } from '../../stack/frame-filter';
 import type { Blameless, Site } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
 import { routeFingerprint, unattributedFingerprint } from '../../stack/sites/fingerprint';
-import { greatest, groupBy, sum } from '../../util/lists';
+import { greatest, groupBy } from '../../util/lists';
 import type { Task } from '../../util/task';
-import { CallTree } from '../call-tree';
+import { CallTree, timeOf } from '../call-tree';
 import type { Sample } from '../finding';
 import { packagesOf } from './blame-call';
 import { appFunctionsBeneath, hottestFunctions } from './hot-functions';
@@ -25,7 +25,6 @@ const NODE_SHARE = 0.25;
 const STRAY_SHARE = 0.2;
 const MAX_NAMED_CALLERS = 20;
 
-const timeOf = (samples: Samples): number => sum(samples, ({ ownMs }) => ownMs);
 const isApps = ({ origin }: KeptFrame): boolean => origin.role === 'app';
 export const hasApp = ({ kept }: TracedSample): boolean => kept.some(isApps);
 const hasShare = (part: Samples, all: Samples, share = MAJORITY): boolean =>

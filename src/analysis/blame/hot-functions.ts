@@ -2,18 +2,16 @@
 import { type Frame, functionKey } from '../../stack/frame';
 import type { AppFunction, HotFunction } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
-import { greatest, groupBy, sum } from '../../util/lists';
+import { greatest, groupBy } from '../../util/lists';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
-import { type CallNode, CallTree } from '../call-tree';
+import { type CallNode, CallTree, timeOf } from '../call-tree';
 import type { TracedSample } from './trace-sample';
 
 const MAX_LISTED = 5;
 const LEAST_SHARE = 0.15;
 // A chain of middleware has the same time at every step, so only the innermost few steps are worth naming.
 const LISTED_FOR_SAME_TIME = 2;
-
-const timeOf = (samples: readonly TracedSample[]): number => sum(samples, ({ ownMs }) => ownMs);
 
 function* describe(sites: CallSites, frame: Frame, share: number): Task<HotFunction> {
   const start = yield* sites.origins.ofFunction(frame);
