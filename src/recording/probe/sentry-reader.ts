@@ -55,8 +55,11 @@ export interface ClientFacts {
   hasLinkedErrors: boolean;
   hasSpotlight: boolean;
   tracerProviderClass: string | undefined;
-  /** What Sentry's bundler plugins leave in each file: its debug id, under a stack that starts in that file. */
-  debugIds: Record<string, string>;
+  /**
+   * Each built file's debug id, under a stack that starts in that file. Sentry's plugins write the first table, and
+   * bundlers such as Turbopack the second.
+   */
+  debugIds: Record<string, string>[];
 }
 
 const thisGlobal = globalThis;
@@ -151,7 +154,10 @@ export class SentryReader implements ContextReader<ScopeContext> {
       hasLinkedErrors: this.#hasIntegration(client, 'LinkedErrors'),
       hasSpotlight: this.#hasIntegration(client, 'Spotlight'),
       tracerProviderClass: classNameOf(ownValue(client, 'traceProvider')),
-      debugIds: copyStrings(ownValue(thisGlobal, '_sentryDebugIds')),
+      debugIds: [
+        copyStrings(ownValue(thisGlobal, '_sentryDebugIds')),
+        copyStrings(ownValue(thisGlobal, '_debugIds')),
+      ],
     };
   }
 

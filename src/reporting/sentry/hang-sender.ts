@@ -49,13 +49,15 @@ function buildHangEvent(
 ): ErrorEvent {
   const event = buildEvent(detection, parseLine);
   const files = new Set(parseStack(detection.stack).map(({ file }) => file));
-  const images = Object.entries(debugIds)
-    .map(([stack, debug_id]) => ({
-      type: 'sourcemap' as const,
-      code_file: parseStack(stack)[0]?.file ?? '',
-      debug_id,
-    }))
-    .filter(({ code_file }) => files.has(code_file));
+  // As in the SDK, a file that is in both tables has its id from the later one.
+  const idsByFile = new Map(
+    debugIds
+      .flatMap((table) => Object.entries(table))
+      .map(([stack, id]) => [parseStack(stack)[0]?.file ?? '', id]),
+  );
+  const images = [...idsByFile]
+    .filter(([file]) => files.has(file))
+    .map(([code_file, debug_id]) => ({ type: 'sourcemap' as const, code_file, debug_id }));
   return {
     ...delivery.base,
     ...event,
