@@ -1,6 +1,7 @@
 // Runs in the watchdog. Reports the calls and stalls that one thread has handed over and not come back from.
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { findSites } from '../analysis/analyse';
+import { endOfBootWindow } from '../analysis/boot';
 import { createContext, type Setup } from '../analysis/context';
 import { newCandidate } from '../analysis/finding';
 import { findHang, type Hang } from '../analysis/hangs';
@@ -130,12 +131,14 @@ export class HangReporter implements HangListener {
     const thread = this.thread.threadId || undefined;
     const detection = { ...toDetection(context, finding, stackLines), thread };
     const { asyncContext, isInRequest, isLeftOver } = finding.requester;
+    const isServing = context.milestones.servingSince !== undefined;
+    const isPastBoot = endOfBootWindow(context, this.#now()) === undefined;
     const send = this.senders[plan.delivery.sender]?.(detection, plan.delivery as never, {
       context: asyncContext.handle,
       reporter: notice.reporter,
       isInRequest,
       isLeftOver,
-      isUnattended: context.milestones.servingSince !== undefined || thread !== undefined,
+      isUnattended: isServing || isPastBoot || isInRequest || thread !== undefined,
       isPlaceKnown,
       whileBusy: this.whileBusy,
     });

@@ -58,7 +58,7 @@ export interface HangTools {
   reporter: unknown;
   isInRequest: boolean;
   isLeftOver: boolean;
-  /** The thread is a server's or a worker, so no one sits and sees that it is stuck. */
+  /** It is no script that someone has just started, so no one sits and sees that it is stuck. */
   isUnattended: boolean;
   /** False when the detection may have another line and fingerprint than it will get once it ends. */
   isPlaceKnown: boolean;
