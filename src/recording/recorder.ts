@@ -189,11 +189,15 @@ export class Recorder {
   }
 
   #switch(isOn: boolean): void {
-    const { cpuWait, lifecycle, requests } = this.thread;
+    const { cpuWait, lifecycle, requests, subscribers } = this.thread;
     this.#processEvents.follow(isOn);
     if (isOn) {
       this.#maintenance ??= setInterval(this.#runMaintenance, MAINTENANCE_MS).unref();
       cpuWait.open(findCpuCounters());
+      if (!cpuWait.isCounted)
+        subscribers.explain(
+          "Waiting for a CPU counts as blocking here, since Linux's schedstat is not available.",
+        );
     } else {
       this.#maintenance?.close();
       this.#maintenance = undefined;

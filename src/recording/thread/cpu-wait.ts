@@ -4,6 +4,7 @@ import { runUntraced } from '../../util/untraced';
 const TEXT_BYTES = 64;
 const SPACE = 0x20;
 const ZERO = 0x30;
+const ONLY_ZEROS = [ZERO, SPACE, ZERO, SPACE, ZERO];
 const { closeSync, openSync, readlinkSync, readSync } = fs;
 
 /**
@@ -30,6 +31,11 @@ export class CpuWait {
   /** The total when it was last read. */
   get lastMs(): number {
     return this.#lastMs;
+  }
+
+  /** False where the counters cannot be read. A kernel that does not keep them can also give three zeros. */
+  get isCounted(): boolean {
+    return this.#descriptor !== undefined && !ONLY_ZEROS.every((byte, index) => this.#text[index] === byte);
   }
 
   open(counters: string | undefined): void {

@@ -93,3 +93,22 @@ test.runIf(fs.existsSync('/proc/thread-self/schedstat'))(
     await expect.poll(levelsOfLongCalls).toEqual(['warning']);
   },
 );
+
+describe.runIf(process.platform === 'linux')('the debug log, on waits for a CPU', () => {
+  const app = createApp(`const { init } = require('harness');
+    const fs = require('fs');
+    const { openSync } = fs;
+    fs.writeFileSync('zeros', '0 0 0\\n');
+    fs.writeFileSync('counted', '9000 0 1\\n');
+    fs.openSync = (path, ...rest) => openSync(String(path).endsWith('/schedstat') ? process.env.COUNTERS : path, ...rest);
+    init({}, { debug: true });`);
+
+  test.each([
+    ['says that they count as blocking where there is no schedstat', 'missing', true],
+    ['says so where the kernel gives only zeros', 'zeros', true],
+    ['says nothing where they are counted', 'counted', false],
+  ])('%s', async (_, COUNTERS, isSaid) => {
+    const { stdout, code } = await app.run('app.js', { env: { COUNTERS } });
+    expect([code, stdout.includes('Waiting for a CPU counts as blocking')]).toEqual([0, isSaid]);
+  });
+});
