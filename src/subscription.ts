@@ -118,6 +118,7 @@ export class Subscription implements Subscriber {
   runMaintenance(): void {
     // A site is not quiet while one of its blocks may be waiting for the analysis.
     if (this.isIdle) this.sendSummaries('quiet');
+    this.thread.suppression.runOwnStep(() => this.reporter.runMaintenance?.());
     this.log.print();
   }
 

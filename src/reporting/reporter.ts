@@ -31,6 +31,8 @@ export interface Reporter<Handle = unknown> {
   ): void;
   /** How the watchdog is to send a hang. Left out where it cannot. */
   hangDelivery?: HangDelivery | undefined;
+  /** Called every second. */
+  runMaintenance?(): void;
   /** The process has nothing left to do. Returns whether that has given it work again. */
   onOutOfWork?(): boolean;
   /** The debug log. */

@@ -10,7 +10,7 @@ import {
 import type { Settings } from '../../settings';
 import { captureStack, toFrames } from '../../stack/capture/capture';
 import { guard } from '../../util/guard';
-import { runDetached } from '../../util/runtime';
+import { queueMicrotask, runDetached } from '../../util/runtime';
 import type { Reporter } from '../reporter';
 import { buildEvent } from './event-builder';
 import { extendFlush } from './flush';
@@ -55,7 +55,8 @@ export function attach(client: Client, settings: Settings): void {
   const getters = gettersOf(scopes, client);
   const requestsHaveScopes = clientScopes !== undefined && client.getIntegrationByName('Http') !== undefined;
   const reader = new SentryReader(client, getters, attached, requestsHaveScopes);
-  const outbox = new Outbox(client, clientScopes, new DebugLog(explain).say);
+  const log = new DebugLog(explain);
+  const outbox = new Outbox(client, clientScopes, log.say);
   const sdkLookupPaths = [process.argv[1], ownFile()].flatMap((path) => path ?? []);
   const hangDelivery = prepareHangDelivery(
     client,
@@ -81,6 +82,13 @@ export function attach(client: Client, settings: Settings): void {
     isolationScope: getters.carrier.defaultIsolationScope ?? scopes.getIsolationScope(),
     span: undefined,
   }));
+  /** The log prints each different line once, so this tells of any change. */
+  function explainHangs(): void {
+    if (log.isOn && settings.hangThresholdMs && settings.stallThresholdMs)
+      log.say(
+        describeHangs(hangDelivery, reader.describeReporter(), reader.describeContext(outsideAnyRequest)),
+      );
+  }
   const reporter: Reporter<ScopeContext> = {
     explain,
     expectsSdkPause: (options as { includeLocalVariables?: boolean }).includeLocalVariables,
@@ -98,6 +106,7 @@ export function attach(client: Client, settings: Settings): void {
       outbox.add({ event, hint: hintFor(event, detection.stack, profile), context: copy });
     },
     hangDelivery,
+    runMaintenance: explainHangs,
     onOutOfWork: () => outbox.giveUp(),
   };
 
@@ -113,10 +122,8 @@ export function attach(client: Client, settings: Settings): void {
   client.on('close', guard(detach));
   patchProcessors(client, blockingMonitor().suppression.runOwnStep);
   hideWrapperFrames(client);
-  if (settings.hangThresholdMs && settings.stallThresholdMs)
-    explain?.(
-      describeHangs(hangDelivery, reader.describeReporter(), reader.describeContext(outsideAnyRequest)),
-    );
+  // Some SDKs add their processors just after `init`, as Next.js's does.
+  queueMicrotask(explainHangs);
   const drain = (isClosing: boolean): (() => boolean) => {
     const isReported = isClosing ? subscription.drainAndSumUp() : subscription.drain();
     return () => {

@@ -79,7 +79,7 @@ export function prepareHangDelivery(
   }
 }
 
-/** Gives the debug log's line on whether this client's hangs are sent early. */
+/** Gives the debug log's line on whether this client's hangs are sent early, with the filters that it has by now. */
 export function describeHangs(
   delivery: SentryDelivery | undefined,
   client: ClientFacts,
@@ -88,8 +88,9 @@ export function describeHangs(
   if (!delivery)
     return "A hang is reported only if it ends: the watchdog cannot use this client's transport.";
   const filter = findFilter(delivery.filters, client, scopes);
-  if (!filter) return 'A hang is sent early, unless a filter is added later.';
-  return delivery.isUnfiltered
-    ? `A hang is sent early, past the client's filters (${filter}), since unfilteredHangs is set.`
-    : `A hang is reported only if it ends, since the client has a filter (${filter}). See unfilteredHangs.`;
+  if (delivery.isUnfiltered)
+    return `A hang is sent early, past the client's filters (${filter ?? 'none so far'}), since unfilteredHangs is set.`;
+  return filter
+    ? `A hang is reported only if it ends, since the client has a filter (${filter}). See unfilteredHangs.`
+    : 'No filter holds hangs back so far. Any event processor that is added later will; see unfilteredHangs.';
 }

@@ -4,8 +4,8 @@ import * as Sentry from 'sentry-blocking-detection/node';
 import { SentryReader } from '../../../src/recording/probe/sentry-reader.ts';
 import { findFilter, readFixedFilters } from '../../../src/reporting/sentry/filters.ts';
 import { gettersOf, IMPORTED_SCOPES } from '../../../src/reporting/sentry/scopes.ts';
-import { exceptionOf, framesOf } from '../../support/app.js';
-import { hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
+import { createApp, exceptionOf, framesOf } from '../../support/app.js';
+import { HOLD, hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
 import { useSdk } from '../../support/sdk.js';
 
 const same = (event) => event;
@@ -103,22 +103,76 @@ test('with a filter, a hang waits and goes through it, and stderr tells of that 
 });
 
 test('with unfilteredHangs it is sent early past the filter, with places in code and no URL or source', async () => {
-  const debugId = '11111111-2222-3333-4444-555555555555';
-  const app = hangingApp(
-    FILTERED,
-    `globalThis._sentryDebugIds = { [new Error().stack]: '${debugId}' };`,
-    '{ unfilteredHangs: true }',
-  );
+  const app = hangingApp(FILTERED, '', '{ unfilteredHangs: true }');
   const server = await app.serve();
   const hang = await sentEarly(app, server);
   const filename = `${app.folder}/app.js`;
   expect([hang.dist, ownLines(server.stderr)]).toEqual([undefined, []]);
   expect(framesOf(hang).at(-1)).toMatchObject({ filename, function: 'stuck', in_app: true });
-  expect(hang.debug_meta.images).toEqual([{ type: 'sourcemap', code_file: filename, debug_id: debugId }]);
   expect(JSON.stringify(server.receiver.envelopes.map(({ header, items }) => [header, items]))).not.toMatch(
     /a secret|\/stuck/,
   );
   expect(server.stdout).toContain("A hang is sent early, past the client's filters (beforeSend)");
+});
+
+test.each([
+  ["Sentry's plugins", { _sentryDebugIds: 'of-sentry' }, 'of-sentry'],
+  ['Turbopack', { _debugIds: 'of-bundler' }, 'of-bundler'],
+  ['both', { _debugIds: 'of-bundler', _sentryDebugIds: 'of-sentry' }, 'of-bundler'],
+])('an early hang has the debug id from %s, as the SDK would choose it', async (_, ids, debug_id) => {
+  const lines = Object.entries(ids).map(
+    ([name, id]) => `globalThis.${name} = { [new Error().stack]: '${id}' };`,
+  );
+  const app = hangingApp('{}', lines.join('\n'));
+  const { debug_meta } = await sentEarly(app, await app.serve());
+  expect(debug_meta.images).toEqual([{ type: 'sourcemap', code_file: `${app.folder}/app.js`, debug_id }]);
+});
+
+describe('the debug log', () => {
+  const WAITS = 'A hang is reported only if it ends, since the client has a filter (an event processor).';
+  const ADD = 'Sentry.addEventProcessor((event) => event)';
+
+  test('does not say "sent early" when a processor is added after init', async () => {
+    const server = await hangingApp('{ debug: true }', ADD).serve();
+    await expect.poll(() => server.stdout).toContain(WAITS);
+    expect(server.stdout).not.toContain('sent early');
+  });
+
+  test('says that there is no filter so far, and tells of one that comes later', async () => {
+    const server = await hangingApp('{ debug: true }', `process.stdin.on('data', () => ${ADD})`).serve();
+    await expect.poll(() => server.stdout).toContain('No filter holds hangs back so far.');
+    expect(server.stdout).not.toContain(WAITS);
+    server.child.stdin.write('add');
+    await expect.poll(() => server.stdout).toContain(WAITS);
+  });
+});
+
+describe('a process with a filter that never listens', () => {
+  const app = createApp({
+    'node_modules/harness/hold.js': HOLD,
+    'app.js': `const { init, watchdog } = require('harness');
+      const hold = require('harness/hold');
+      const { startupWindowMs, isInJob } = JSON.parse(process.env.CASE);
+      const options = { stallThresholdMs: 100, hangThresholdMs: 300, startupWindowMs, allow: { startup: false } };
+      const Sentry = init(options, { beforeSend: (event) => event });
+      const stuck = () => hold(startupWindowMs && !isInJob ? 1200 : Infinity);
+      watchdog().then(() => (isInJob ? Sentry.withIsolationScope(stuck) : stuck()));`,
+  });
+  const optionsFor = (facts) => ({ env: { CASE: JSON.stringify(facts) } });
+
+  test.each([
+    ['in a job', { startupWindowMs: 600_000, isInJob: true }],
+    ['past its start-up window', { startupWindowMs: 0 }],
+  ])('says on stderr where it is stuck, %s', async (_, facts) => {
+    const running = await app.launch('app.js', optionsFor(facts));
+    await expect.poll(() => running.stderr).toMatch(/is stuck at app\.js:6\. .*unfilteredHangs/);
+    running.child.kill('SIGKILL');
+  });
+
+  test('says nothing while it may be a script that someone has just started', async () => {
+    const { stderr, events } = await app.run('app.js', optionsFor({ startupWindowMs: 600_000 }));
+    expect([stderr, kindsOf(events)]).toEqual(['', ['stall']]);
+  });
 });
 
 test.each([

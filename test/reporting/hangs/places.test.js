@@ -91,7 +91,7 @@ test.each([
   const detection = { stack: '', suggestion: '', timestamp: 0, loopShare: 0, triggeredBy: [] };
   // It is sampled out, which settles it with no transport.
   const delivery = { rateLimit: {}, isUnfiltered: true, sampleRate: 0, ignoreErrors: [] };
-  const reporter = { isEnabled: true, hasBeforeSend: true, debugIds: {} };
+  const reporter = { isEnabled: true, hasBeforeSend: true, debugIds: [] };
   const send = sendHangToSentry(detection, delivery, {
     reporter,
     context: {},
