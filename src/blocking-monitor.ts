@@ -116,7 +116,7 @@ class BlockingMonitor {
 }
 
 // The number changes with any release that changes how the rest of the package uses the monitor.
-const MONITOR = Symbol.for('sentry-blocking-detection.monitor.5');
+const MONITOR = Symbol.for('sentry-blocking-detection.monitor.6');
 let found: BlockingMonitor | undefined;
 
 /** The monitor of the first copy of the package that asked. Reporters and entry points reach all state through it. */

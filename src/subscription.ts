@@ -1,7 +1,7 @@
 // Takes each recorded turn through the analysis to one reporter, under one set of options. It works in slices of
 // about a millisecond, between the app's callbacks.
 import { applyRules, findCandidates, findSites, throttle } from './analysis/analyse';
-import { mayBeBootUntil } from './analysis/boot';
+import { canBeBoot, mayBeBootUntil } from './analysis/boot';
 import { type Context, createContext, type Setup } from './analysis/context';
 import type { Candidate, Finding } from './analysis/finding';
 import { countKnownCalls } from './analysis/known-calls';
@@ -10,7 +10,7 @@ import { newEventHistory } from './analysis/site-records';
 import { takeSummaries } from './analysis/summaries';
 import type { Detection } from './detection';
 import { harmOf } from './harm';
-import type { AsyncContext } from './recording/probe/snapshot';
+import { type AsyncContext, ownScopeOf } from './recording/probe/snapshot';
 import type { HangWatch } from './recording/probe/thread-state';
 import type { Subscriber } from './recording/subscribers';
 import type { Thread } from './recording/thread';
@@ -147,7 +147,7 @@ export class Subscription implements Subscriber {
     const context = this.#context;
     const candidates = yield* findCandidates(context, turn);
     const undecidedUntil = candidates
-      .filter(({ requester }) => !requester.isInRequest)
+      .filter(({ requester, endedAt }) => canBeBoot(context, requester, endedAt))
       .reduce((until, { endedAt }) => Math.max(until, mayBeBootUntil(context, endedAt)), 0);
     if (turn !== this.#current || this.#queue.putAside(turn, undecidedUntil)) return;
     const isShortStall = ({ short, outsideCause, durationMs }: Candidate): boolean =>
@@ -197,8 +197,9 @@ export class Subscription implements Subscriber {
     );
   }
 
-  #routeOf({ handle, identity }: AsyncContext): string | undefined {
-    const job = identity?.job;
+  #routeOf(asyncContext: AsyncContext): string | undefined {
+    const { handle } = asyncContext;
+    const job = ownScopeOf(asyncContext);
     return this.reporter.routeOf?.(handle, (request) => this.thread.requests.patternOf(job, request), job);
   }
 

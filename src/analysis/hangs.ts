@@ -3,7 +3,7 @@ import type { HangNotice } from '../recording/probe/hang-handover';
 import type { BlockingApi } from '../recording/turn';
 import { toFrames } from '../stack/capture/capture';
 import { sum } from '../util/lists';
-import { endOfBootWindow } from './boot';
+import { canBeBoot, endOfBootWindow } from './boot';
 import type { Context } from './context';
 import type { Candidate, Sample } from './finding';
 import { requesterOf } from './requester';
@@ -73,8 +73,7 @@ export function findHang(context: Context, notice: HangNotice): Hang | undefined
     running.cause === 'call'
       ? hangOfCall(context, notice, running)
       : hangOfCallback(context, notice, running);
-  if (!hang || !context.settings.allow.startup || hang.requester.isInRequest || hang.requester.isLeftOver)
-    return hang;
+  if (!hang || !context.settings.allow.startup || !canBeBoot(context, hang.requester, postedAt)) return hang;
   // A hang during boot waits for the start-up window to end.
   const bootEndsAt = endOfBootWindow(context, postedAt - hang.elapsedMs) ?? postedAt;
   return { ...hang, remainingMs: Math.max(hang.remainingMs, bootEndsAt - postedAt) };

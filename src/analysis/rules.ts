@@ -3,7 +3,7 @@
 import { isCheap } from '../harm';
 import { type Allow, quietStdioMs } from '../settings';
 import { findModuleLoad } from '../stack/module-loading';
-import { isShutdown, wasBoot } from './boot';
+import { canBeBoot, isShutdown, wasBoot } from './boot';
 import type { Context } from './context';
 import type { Finding, Sample } from './finding';
 import { isIgnored } from './ignore';
@@ -77,8 +77,8 @@ export const RULES: readonly { [At in Stage]: Rule<At> }[Stage][] = [
     hasSwitch: true,
     stage: 'sample',
     isQuiet(sample, context) {
-      const { isInRequest, isLeftOver } = sample.requester;
-      return !isInRequest && !isLeftOver && !context.isHang && wasBoot(context, timeOf(sample));
+      const at = timeOf(sample);
+      return !context.isHang && canBeBoot(context, sample.requester, at) && wasBoot(context, at);
     },
   },
   {

@@ -10,17 +10,16 @@ const OUTSIDE_NAMES = { garbageCollection: 'Garbage collection', cpuWait: 'Waiti
 const MUCH_LONGER = { times: 1.5, ms: 50 };
 
 function nameOfStalledCode(finding: Finding): string {
-  const { site } = finding;
+  const { site, trigger } = finding;
   const { callSite, namedCaller, nodeModule, frames } = site;
-  const route = finding.requester.isInRequest && plainText(finding.route ?? '');
   if (!callSite) {
     const code = nodeModule ? `in Node's ${nodeModule}` : 'that could not be seen';
-    return route ? `${route}: code ${code}` : `Code ${code}`;
+    return trigger ? `${trigger}: code ${code}` : `Code ${code}`;
   }
   if (callSite.function) return callSite.function;
   if (frames[0] && isTopLevel(frames[0])) return 'Top-level code';
   if (namedCaller) return `${namedCaller} callback`;
-  return route ? `${route} handler` : 'Anonymous function';
+  return trigger ? `${trigger} handler` : 'Anonymous function';
 }
 
 /** An event that comes soon after the last has small totals, so the last minute may say more. */

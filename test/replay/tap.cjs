@@ -23,7 +23,7 @@ function withoutHandles(key, value) {
 const { send } = process;
 process.send = (message) => {
   const [subscriber] =
-    globalThis[Symbol.for('sentry-blocking-detection.monitor.5')].thread.subscribers.running;
+    globalThis[Symbol.for('sentry-blocking-detection.monitor.6')].thread.subscribers.running;
   subscriber.onTurn = (turn) => turns.push(turn);
   writeFileSync('turns.json', JSON.stringify(turns.splice(0), withoutHandles));
   return send.call(process, message);

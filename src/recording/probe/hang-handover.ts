@@ -62,6 +62,7 @@ function describeAsyncContext(
     identity: identity && {
       request: identity.request === undefined ? undefined : key,
       job: identity.job && {},
+      isSpan: identity.isSpan,
       isAnswering: identity.isAnswering,
     },
     requestEndedAt,

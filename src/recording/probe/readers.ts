@@ -6,8 +6,10 @@ import { storeOf } from './built-ins';
 export interface Identity {
   /** The HTTP request. It stays the same in every scope that is opened inside it. */
   readonly request: unknown;
-  /** The request's or job's own scope; undefined outside any. */
+  /** The request's or job's own scope, or else the job's root span. Undefined outside any. */
   readonly job: object | undefined;
+  /** `job` is a span. */
+  readonly isSpan?: boolean;
   /** Its request is in flight. */
   readonly isAnswering: boolean;
 }

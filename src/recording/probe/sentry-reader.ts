@@ -1,6 +1,7 @@
 // Reads Sentry's scopes. The private members that it uses are listed in docs/safety.md.
 import type { Client, Scope, ScopeData, Span } from '@sentry/core';
 import { apply, classNameOf, isArray, isObject, ownProperty, ownString, ownValue } from './built-ins';
+import { jobSpanOf } from './job-span';
 import type { ContextReader, Identity } from './readers';
 import { copyScope, copyStrings } from './scope-copy';
 
@@ -11,6 +12,8 @@ export interface ScopeContext {
   scope: Scope;
   isolationScope: Scope;
   span: Span | undefined;
+  /** The root of `span`, if that was a running job's. */
+  jobSpan?: Span | undefined;
 }
 
 /**
@@ -87,11 +90,13 @@ export class SentryReader implements ContextReader<ScopeContext> {
     const { sdk } = this;
     const scope = sdk.getCurrentScope();
     if (!this.#isInCharge(this.#clientOf(scope))) return undefined;
-    return { scope, isolationScope: sdk.getIsolationScope(), span: sdk.getActiveSpan?.() };
+    const span = sdk.getActiveSpan?.();
+    return { scope, isolationScope: sdk.getIsolationScope(), span, jobSpan: jobSpanOf(span) };
   }
 
-  identify({ isolationScope }: ScopeContext): Identity | undefined {
-    const job = isolationScope === this.sdk.carrier.defaultIsolationScope ? undefined : isolationScope;
+  identify({ isolationScope, jobSpan }: ScopeContext): Identity | undefined {
+    const hasOwnScope = isolationScope !== this.sdk.carrier.defaultIsolationScope;
+    const job = hasOwnScope ? isolationScope : jobSpan;
     if (!job && !this.requestsHaveScopes) return undefined;
     const { sdkProcessingMetadata, contexts } = this.#dataOf(isolationScope);
     const request = ownValue(sdkProcessingMetadata, 'normalizedRequest');
@@ -99,19 +104,20 @@ export class SentryReader implements ContextReader<ScopeContext> {
       // Each copy of a scope has its own `normalizedRequest`, with the same `headers` in it.
       request: ownValue(request, 'headers'),
       job,
+      isSpan: !hasOwnScope && job !== undefined,
       isAnswering: request !== undefined && ownValue(contexts, 'response') === undefined,
     };
   }
 
-  keepContext({ scope, isolationScope, span }: ScopeContext): ScopeContext {
-    return { scope: copyScope(scope), isolationScope: copyScope(isolationScope), span };
+  keepContext({ scope, isolationScope, span, jobSpan }: ScopeContext): ScopeContext {
+    return { scope: copyScope(scope), isolationScope: copyScope(isolationScope), span, jobSpan };
   }
 
   updateContext(kept: ScopeContext, job: object): ScopeContext {
     const live = job as Scope;
     // A consumer can run all its messages in one scope. Another user means that it has moved on to the next.
     if (this.#dataOf(live).user !== this.#dataOf(kept.isolationScope).user) return kept;
-    return { scope: kept.scope, isolationScope: copyScope(live), span: kept.span };
+    return { scope: kept.scope, isolationScope: copyScope(live), span: kept.span, jobSpan: kept.jobSpan };
   }
 
   marksOf({ scope, isolationScope }: ScopeContext): readonly unknown[] {

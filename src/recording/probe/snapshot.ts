@@ -28,6 +28,11 @@ export interface Snapshot {
   readonly asyncContexts: readonly AsyncContext[];
 }
 
+/** The live scope of the code's request or job, where it has one of its own. */
+export function ownScopeOf({ identity }: AsyncContext): object | undefined {
+  return identity?.isSpan ? undefined : identity?.job;
+}
+
 export function readActivity({ requests, suppression }: ThreadState): Activity {
   const waiting = requests.waiting.length;
   return {

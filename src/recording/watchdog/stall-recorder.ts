@@ -4,7 +4,7 @@ import { shortestStallMs } from '../../settings';
 import { now } from '../../util/runtime';
 import type { CallbackSamples } from '../probe/callback-samples';
 import { LATE_MS, Probe } from '../probe/probe';
-import type { AsyncContext } from '../probe/snapshot';
+import { type AsyncContext, ownScopeOf } from '../probe/snapshot';
 import { heldMsOf } from '../probe/stopwatch';
 import type { Subscriber } from '../subscribers';
 import type { Thread } from '../thread';
@@ -160,7 +160,7 @@ export class StallRecorder {
   /** A request can set a tag after its stall, in the same callback, and its event should have that. */
   #withLatestContext(asyncContext: AsyncContext): AsyncContext {
     const reader = this.thread.subscribers.running.find(({ id }) => id === asyncContext.subscriberId)?.reader;
-    const job = asyncContext.identity?.job;
+    const job = ownScopeOf(asyncContext);
     return job && reader?.updateContext
       ? { ...asyncContext, handle: reader.updateContext(asyncContext.handle, job) }
       : asyncContext;

@@ -18,7 +18,7 @@ import { describeHangs, prepareHangDelivery } from './hang-delivery';
 import { hintFor } from './hint';
 import { Metrics } from './metrics';
 import { Outbox } from './outbox';
-import { jobNameOf, routeOf } from './request-scopes';
+import { jobNameOf, jobSpanNameOf, routeOf } from './request-scopes';
 import { copyContext, findScopes, gettersOf, IMPORTED_SCOPES } from './scopes';
 import { hideWrapperFrames, patchProcessors } from './sdk-internals';
 import { Traces } from './traces';
@@ -100,6 +100,8 @@ export function attach(client: Client, settings: Settings): void {
     observeLong: traces?.replace.bind(traces),
     report(detection, context = outsideAnyRequest, profile) {
       const event = buildEvent(detection, (line) => options.stackParser(line));
+      // The SDK puts a scope's transaction name in its place, where there is one.
+      event.transaction = jobSpanNameOf(context);
       const copy = copyContext(context);
       // A user that was set outside any request is not the one whose requests blocked.
       if (detection.summary) for (const scope of [copy.scope, copy.isolationScope]) scope.setUser(null);

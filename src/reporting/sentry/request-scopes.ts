@@ -35,16 +35,17 @@ export function routeOf(
   return patternOf(`${method} ${url.replace(ORIGIN, '')}`);
 }
 
-/** SDK 11 calls it `name`, and the earlier ones `description`. */
-function nameOf(span: Span): string | undefined {
-  const json = spanToJSON(span) as { name?: string; description?: string };
-  return json.name ?? json.description;
+/** The name of the job's root span. SDK 11 calls it `name`, and the earlier ones `description`. */
+export function jobSpanNameOf({ jobSpan }: ScopeContext): string | undefined {
+  const json = jobSpan && (spanToJSON(jobSpan) as { name?: string; description?: string });
+  return json?.name ?? json?.description;
 }
 
 /** The scope's transaction name, or else its root span's. Undefined in a request, where either may be a raw URL. */
-export function jobNameOf({ scope, isolationScope, span }: ScopeContext): string | undefined {
+export function jobNameOf(context: ScopeContext): string | undefined {
+  const { scope, isolationScope } = context;
   const { transactionName, sdkProcessingMetadata } = isolationScope.getScopeData();
   if (sdkProcessingMetadata.normalizedRequest) return undefined;
-  const name = scope.getScopeData().transactionName ?? transactionName ?? (span && nameOf(getRootSpan(span)));
+  const name = scope.getScopeData().transactionName ?? transactionName ?? jobSpanNameOf(context);
   return name && !HOLDS_URL.test(name) ? name : undefined;
 }
