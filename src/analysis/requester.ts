@@ -33,6 +33,11 @@ function isBodyListener(frames: readonly Frame[]): boolean {
   return frames.some(({ file, callSite }) => file === 'node:events' && BODY_EMITTERS.has(callSite?.typeName));
 }
 
+/** False in a job. Without scopes, jobs are not known, and all that counts as a request is one. */
+export function isInHttpRequest({ asyncContext: { identity }, isInRequest }: Requester): boolean {
+  return isInRequest && (identity?.job === undefined || identity.request !== undefined);
+}
+
 /** Undefined when the code was not the subscriber's concern. */
 export function asyncContextIn(
   { subscriberId }: Context,

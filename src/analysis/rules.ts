@@ -2,11 +2,11 @@
 // switch, its key in the `allow` option. The first rule that matches decides.
 import { isCheap } from '../harm';
 import { type Allow, quietStdioMs } from '../settings';
-import { findModuleLoad } from '../stack/module-loading';
 import { canBeBoot, isShutdown, wasBoot } from './boot';
 import type { Context } from './context';
 import type { Finding, Sample } from './finding';
 import { isIgnored } from './ignore';
+import { loadIndexIn } from './module-loads';
 import { callsRecur } from './recurrence';
 
 /** The stages at which rules are asked, in order, and what a rule is given at each. */
@@ -69,8 +69,8 @@ export const RULES: readonly { [At in Stage]: Rule<At> }[Stage][] = [
     name: 'moduleLoading',
     hasSwitch: true,
     stage: 'sample',
-    isQuiet: ({ frames, isLongLoad }, { entryScript }) =>
-      !isLongLoad && findModuleLoad(frames, entryScript) >= 0,
+    isQuiet: (sample, context) =>
+      !sample.isLongLoad && loadIndexIn(context, sample.frames, sample.requester, timeOf(sample)) >= 0,
   },
   {
     name: 'startup',

@@ -6,10 +6,11 @@ import type { GarbageCollections, Probed } from '../recording/turn';
 import { framesOfStacks } from '../stack/capture/text-stacks';
 import { isRunningUserCode } from '../stack/code-owner';
 import type { Frame } from '../stack/frame';
-import { findModuleLoad, framesOfRequester } from '../stack/module-loading';
+import { framesOfRequester } from '../stack/module-loading';
 import { sum } from '../util/lists';
 import type { Context } from './context';
 import type { Sample } from './finding';
+import { loadIndexIn } from './module-loads';
 import { asyncContextIn, type Requester, requesterOf } from './requester';
 import { type Measured, measureProbes, overlapMs, splitTime } from './time-split';
 
@@ -120,12 +121,14 @@ function asLongLoad(probe: ReadProbe, loadIndex: number): ReadProbe {
 }
 
 function samplesOfRequest(
-  { settings, entryScript, isStrict }: Context,
+  context: Context,
   [requester, probes]: [Requester, ReadProbe[]],
   gc: GarbageCollections | undefined,
 ): Sample[] {
-  const mayReportLoads = settings.allow.moduleLoading && requester.isInRequest && !isStrict;
-  const loadIndexes = probes.map(({ frames }) => (mayReportLoads ? findModuleLoad(frames, entryScript) : -1));
+  const mayReportLoads = context.settings.allow.moduleLoading && requester.isInRequest && !context.isStrict;
+  const loadIndexes = probes.map(({ frames, endedAt }) =>
+    mayReportLoads ? loadIndexIn(context, frames, requester, endedAt) : -1,
+  );
   const loading = probes.filter((_, index) => loadIndexes[index] !== -1);
   const hasLongLoad = sum(loading, ({ heldMs, cpuWaitMs }) => heldMs - cpuWaitMs) >= LONG_LOAD_MS;
   return probes.map((read, index) => {

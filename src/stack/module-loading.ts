@@ -30,8 +30,15 @@ function isForeignLoader({ functionName, file }: Frame, callee: Frame | undefine
   return BUNDLER_LOADERS.has(functionName);
 }
 
-/** The index of the outermost frame that is a loader's or an imported module's top level; -1 if none is. */
-export function findModuleLoad(frames: readonly Frame[], entryScript: string | undefined): number {
+/**
+ * The index of the outermost frame that is a loader's or an imported module's top level; -1 if none is.
+ * `countsResumed` includes the top level of an ES module that has gone on after an `await`.
+ */
+export function findModuleLoad(
+  frames: readonly Frame[],
+  entryScript: string | undefined,
+  countsResumed: boolean,
+): number {
   const firstUserFrame = frames.findIndex(({ file }) => !isRuntimeFile(file));
   return frames.findLastIndex((frame, index) => {
     const { file } = frame;
@@ -40,7 +47,7 @@ export function findModuleLoad(frames: readonly Frame[], entryScript: string | u
     if (isRuntimeFile(file)) return (isAboveUserCode || LOADING_FILES.has(file)) && isLoaderFrame(frame);
     if (!isTopLevel(frame)) return isForeignLoader(frame, frames[index - 1]);
     // A `vm` script has a top level too, but no loader ran it.
-    const isModule = frame.isEsModule || isLoaderFrame(frames[index + 1]);
+    const isModule = isLoaderFrame(frames[index + 1]) || (frame.isEsModule && countsResumed);
     return isModule && !frame.isAsync && !isEntry(file, entryScript);
   });
 }
