@@ -1,21 +1,38 @@
 import type { Server } from 'node:net';
 import { now } from '../../util/runtime';
+import { ownValue } from '../probe/built-ins';
 import type { Milestones } from '../turn';
 
 const LISTENS_THAT_ARE_BOOT = 10;
 // A process that lives on after this was not shutting down: it may only have looked for a free port.
 const LONGEST_SHUTDOWN_MS = 30_000;
 
-/** When the process began and ceased to serve. */
+/** When the process began and ceased to serve, and whether it has anyone to serve. */
 export class Lifecycle implements Milestones {
   // These are plain fields, so that the watchdog gets them when the object is cloned for a hang.
   listenedAt: number[] = [];
   servingSince: number | undefined;
   stopping: Milestones['stopping'];
   readonly #servers = new Set<Server>();
+  #lastJobAt = -Infinity;
 
   get isListening(): boolean {
     return this.#servers.size > 0;
+  }
+
+  /** A client is connected to one of the servers, perhaps by a WebSocket that is no request. */
+  get hasConnections(): boolean {
+    // `getConnections` answers only later, and may ask other processes.
+    return [...this.#servers].some((server) => !!ownValue(server, '_connections'));
+  }
+
+  /** When the latest job began. */
+  get lastJobAt(): number {
+    return this.#lastJobAt;
+  }
+
+  noteJob(): void {
+    this.#lastJobAt = now();
   }
 
   noteListen(): void {
@@ -54,5 +71,6 @@ export class Lifecycle implements Milestones {
     this.servingSince = undefined;
     this.stopping = undefined;
     this.#servers.clear();
+    this.#lastJobAt = -Infinity;
   }
 }

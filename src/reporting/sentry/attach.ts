@@ -16,6 +16,7 @@ import { buildEvent } from './event-builder';
 import { extendFlush } from './flush';
 import { describeHangs, prepareHangDelivery } from './hang-delivery';
 import { hintFor } from './hint';
+import { watchJobStarts } from './job-starts';
 import { Metrics } from './metrics';
 import { Outbox } from './outbox';
 import { jobNameOf, jobSpanNameOf, routeOf } from './request-scopes';
@@ -113,10 +114,13 @@ export function attach(client: Client, settings: Settings): void {
   };
 
   const subscription = blockingMonitor().subscribe(settings, reporter);
+  const stopWatchingJobs =
+    settings.threadPool && settings.stallThresholdMs ? watchJobStarts(client, scopes) : undefined;
   const detach = (): void => {
     const index = attached.findIndex((each) => each.client === client);
     if (index >= 0) attached.splice(index, 1);
     subscription.stop();
+    stopWatchingJobs?.();
     outbox.close();
   };
   const scope = scopes.getCurrentScope();

@@ -1,7 +1,7 @@
 // Reads and patches members that the SDK does not document; those that probes read are in `probe/`. Any release
 // may change them, so each use falls back on what is safe for the app. They are listed in docs/safety.md.
 import type { Client, EventProcessor, Scope } from '@sentry/core';
-import { ownValue } from '../../recording/probe/built-ins';
+import { ownProperty, ownValue } from '../../recording/probe/built-ins';
 import { guard } from '../../util/guard';
 import { withoutWrapperFrames } from '../../util/wrapper';
 import { OWN_PROCESSOR } from './filters';
@@ -17,6 +17,29 @@ type Carrier<Scopes> = { acs?: Scopes; globalScope?: Scope; defaultIsolationScop
 /** The state of each version of `@sentry/core` that is loaded. */
 export function carriersOfSdks<Scopes>(): Record<string, Carrier<Scopes>> {
   return (Reflect.get(globalThis, '__SENTRY__') ?? {}) as Record<string, Carrier<Scopes>>;
+}
+
+/**
+ * The SDK has no hook for a new isolation scope, but looks this function up each time that it opens one for a job.
+ * A getter sees that and returns the SDK's own function, where a wrapper would add a frame to the stack of every job.
+ * Returns a function that takes the getter off.
+ */
+export function watchIsolationScopes(strategy: object, onOpen: () => void): () => void {
+  const key = 'withIsolationScope';
+  let value: unknown = Reflect.get(strategy, key);
+  const notify = guard(onOpen);
+  function get(): unknown {
+    notify();
+    return value;
+  }
+  function set(replacement: unknown): void {
+    value = replacement;
+  }
+  if (typeof value === 'function') Reflect.defineProperty(strategy, key, { get, set });
+  return () => {
+    if (ownProperty(strategy, key)?.get === get)
+      Reflect.defineProperty(strategy, key, { value, writable: true });
+  };
 }
 
 type RunOwnStep = <Result>(run: () => Result) => Result;
