@@ -7,8 +7,12 @@ import { ownerOf } from '../../stack/code-owner';
 import type { SlotSet } from '../../util/patch';
 import { toPath } from '../../util/paths';
 import { compileWrapper, type Token } from '../../util/wrapper';
+import type { Named } from '../probe/call-clock';
 import type { ProbeGate } from '../watchdog/probe-gate';
 import type { TimeAddon } from './addon-timer';
+
+/** The addon's function that is running. It leaves no frame, so this is how a pool task that it submits is named. */
+export const runningAddon: { api: Named | undefined } = { api: undefined };
 
 // Prebuilt binaries come in one package for each platform, such as `@node-rs/argon2-linux-x64-gnu`.
 const PLATFORMS = ['linux', 'linuxmusl', 'darwin', 'win32', 'freebsd', 'android'];
@@ -34,7 +38,15 @@ function valuesOf(target: unknown): [string, unknown][] {
 }
 
 export function wrapAddons(slots: SlotSet, probeGate: ProbeGate, timeAddon: TimeAddon): void {
-  const wrap = compileWrapper({ after: () => probeGate.runWaitingProbe() });
+  const wrap = compileWrapper({
+    before(api: Named): undefined {
+      runningAddon.api = api;
+    },
+    after() {
+      runningAddon.api = undefined;
+      probeGate.runWaitingProbe();
+    },
+  });
 
   function wrapExports(exports: unknown, file: string): void {
     const owner = ownerOf(toPath(file), '/');
