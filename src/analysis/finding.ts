@@ -1,6 +1,6 @@
 // The analysis makes samples of a turn, groups them into candidates, and charges each candidate to a site.
 import { type Tally, tallyOf, type Trigger } from '../harm';
-import type { BlockingApi, Call, QueuedRequests } from '../recording/turn';
+import type { BlockingApi, Call, PoolOutline, QueuedRequests } from '../recording/turn';
 import type { Frame } from '../stack/frame';
 import type { Site } from '../stack/site';
 import type { Cause } from '../stack/sites/fingerprint';
@@ -66,8 +66,7 @@ export interface Candidate {
   readonly api?: BlockingApi;
   readonly paths?: readonly number[];
   readonly outsideCause?: keyof typeof OUTSIDE_CAUSES;
-  /** The kinds of task that filled the pool, such as `PBKDF2`. */
-  readonly kindsOfTask?: readonly string[];
+  readonly pool?: PoolOutline | undefined;
 }
 
 /** A candidate with the site that it is charged to. The user gets it as a `Detection`. */

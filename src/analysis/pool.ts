@@ -1,6 +1,6 @@
 // Finds the line whose tasks have filled the thread pool. Tasks that only queued behind them had next to no time.
 import { SLOW_TASK_MS, STARVED_MS } from '../harm';
-import type { FullPool, PoolTasks } from '../recording/turn';
+import type { FullPool, Period, PoolTasks } from '../recording/turn';
 import { toFrames } from '../stack/capture/capture';
 import { isRuntimeFile } from '../stack/code-owner';
 import { type Frame, positionKey } from '../stack/frame';
@@ -16,7 +16,20 @@ import { quietBy } from './rules';
 interface Submitted {
   readonly tasks: PoolTasks;
   readonly frames: readonly Frame[];
+  /** The line that they are charged to. */
+  readonly line: Frame | undefined;
   readonly ownMs: number;
+}
+
+/** How long each of the tasks that have ended had its thread. */
+function runsMsOf({ runs }: PoolTasks): number[] {
+  return runs.flatMap(({ startedAt, endedAt }) => (endedAt === undefined ? [] : endedAt - startedAt));
+}
+
+function mostAtOnce(runs: readonly Period[]): number {
+  const countAt = (at: number): number =>
+    runs.filter(({ startedAt, endedAt = Infinity }) => startedAt <= at && at < endedAt).length;
+  return Math.max(...runs.map(({ startedAt }) => countAt(startedAt)));
 }
 
 /** The function of Node's that was called to submit the task. */
@@ -43,18 +56,26 @@ function* traceToApp({ callSites }: Context, { stacks }: PoolTasks): Task<{ fram
   return { frames, line: frames.find(({ file }) => !isRuntimeFile(file)) };
 }
 
-/** The longest task of the line that had most of the threads' time, if there is such a line. */
+/** The longest task of the line that had most of the threads' time, if that line held all of them at once. */
 function* findCulprit(context: Context, pool: FullPool, thresholdMs: number): Task<Submitted | undefined> {
   const tree = new CallTree<Submitted>(positionKey);
   for (const tasks of pool.tasks) {
     const { frames, line } = yield* traceToApp(context, tasks);
-    tree.add({ tasks, frames, ownMs: tasks.runMs }, line ? [line] : []);
+    tree.add({ tasks, frames, line, ownMs: sum(runsMsOf(tasks), Number) }, line ? [line] : []);
   }
   const [top] = tree.bySelfTime();
   if (!top) return undefined;
-  const count = sum(top.samples, ({ tasks }) => tasks.count);
-  const isToBlame = top.selfMs > Math.max(tree.totalMs / 2, 2 * thresholdMs, SLOW_TASK_MS * count);
-  return isToBlame ? greatest(top.samples, ({ tasks }) => tasks.longestMs) : undefined;
+  const count = sum(top.samples, ({ tasks }) => runsMsOf(tasks).length);
+  const isSlow = top.selfMs > Math.max(tree.totalMs / 2, 2 * thresholdMs, SLOW_TASK_MS * count);
+  if (!isSlow || mostAtOnce(top.samples.flatMap(({ tasks }) => tasks.runs)) < pool.threads) return undefined;
+  return greatest(top.samples, ({ tasks }) => Math.max(0, ...runsMsOf(tasks)));
+}
+
+/** What the line called. Where a library stands between the line and an addon, the library's frames tell that. */
+function calledBy({ tasks: { addon }, frames, line }: Submitted): Pick<Sample, 'api' | 'apiPackage'> {
+  if (!addon) return { api: apiOf(frames) };
+  const isDirect = line === frames.find(({ file }) => !isRuntimeFile(file));
+  return isDirect ? { api: addon.api, apiPackage: addon.package } : {};
 }
 
 export function* findFullPool(context: Context, pool: FullPool, startedAt: number): Task<Candidate[]> {
@@ -76,7 +97,7 @@ export function* findFullPool(context: Context, pool: FullPool, startedAt: numbe
     startedAt,
     endedAt: startedAt,
     isSuppressed: snapshot.activity.suppressedBy !== undefined,
-    api: culprit?.tasks.isAddons ? undefined : apiOf(frames),
+    ...(culprit && calledBy(culprit)),
   };
   const rule = quietBy(context, 'sample', sample);
   if (rule) {
@@ -94,7 +115,7 @@ export function* findFullPool(context: Context, pool: FullPool, startedAt: numbe
     durationMs: maxMs,
     heldMs: 0,
     tally: { count: waitsMs.length, totalMs, maxMs, estimated: false },
-    kindsOfTask: pool.kindsOfTask,
+    pool: { isOfLookups: pool.isOfLookups, threads: pool.threads, kindsOfTask: pool.kindsOfTask },
   });
   return [candidate];
 }

@@ -1,6 +1,6 @@
 // All that is remembered of a call site is in its one record, and is forgotten with it.
 import type { Tally, Trigger } from '../harm';
-import type { BlockingApi } from '../recording/turn';
+import type { BlockingApi, PoolOutline } from '../recording/turn';
 import type { Frame } from '../stack/frame';
 import type { Site } from '../stack/site';
 import { type Cause, idOf } from '../stack/sites/fingerprint';
@@ -45,6 +45,7 @@ export interface KeptFinding {
   readonly calls: number;
   readonly callbacks: number;
   readonly short: ShortBlock | undefined;
+  readonly pool: PoolOutline | undefined;
 }
 
 /** A stall that is an issue only if it keeps coming. Its times are those of its average callback. */

@@ -11,9 +11,10 @@ const MAX_AT_CLOSE = 5;
 
 /** Keeps what a summary needs of the finding, if that is an `error`. */
 export function keepForSummary(finding: Finding): void {
-  const { record, cause, site, api, outsideCause, durationMs, ownMs, calls, callbacks, short } = finding;
+  const { record, cause, site, api, outsideCause, durationMs, ownMs, calls, callbacks, short, pool } =
+    finding;
   if (harmOf(cause, ownMs) === 'error')
-    record.lastError = { cause, site, api, outsideCause, durationMs, calls, callbacks, short };
+    record.lastError = { cause, site, api, outsideCause, durationMs, calls, callbacks, short, pool };
 }
 
 function summaryOf(record: SiteRecord, at: number): Finding {

@@ -113,25 +113,32 @@ export interface GarbageCollections {
   readonly markings: readonly Period[];
 }
 
+/** What a title and a fix need to know of a full thread pool. */
+export interface PoolOutline {
+  /** It is DNS lookups that have waited, in their own queue, while other work had threads. */
+  readonly isOfLookups: boolean;
+  /** How many threads the work that waited can use. */
+  readonly threads: number;
+  /** Such as `PBKDF2` or `Brotli`. These are known even for tasks that were submitted before anyone looked. */
+  readonly kindsOfTask: readonly string[];
+}
+
 /** A thread pool that other work has had to wait for. */
-export interface FullPool {
+export interface FullPool extends PoolOutline {
   readonly waitsMs: readonly number[];
   readonly tasks: readonly PoolTasks[];
-  /** Such as `PBKDF2`. These are known even for tasks that were submitted before anyone looked. */
-  readonly kindsOfTask: readonly string[];
   /** Taken outside any request, for when no line is to blame. */
   readonly snapshot: Snapshot;
 }
 
-/** The pool tasks that were submitted from the same stack, and have ended. */
+/** The pool tasks that were submitted from the same stack. */
 export interface PoolTasks {
   /** The stack that submitted them. If that ran in another task's callback, that task's stack follows, and so on. */
   readonly stacks: readonly RawStack[];
-  readonly isAddons: boolean;
-  readonly count: number;
-  /** How long they had a thread. */
-  readonly runMs: number;
-  readonly longestMs: number;
+  /** Set for an addon's tasks. Its function and package are known if the function has a wrapper. */
+  readonly addon: { readonly api: string | undefined; readonly package: string | undefined } | undefined;
+  /** When each of them had a thread. */
+  readonly runs: readonly Period[];
   /** The longest task's snapshot. It is kept only for a slow task, since it holds the scopes of a request. */
   readonly snapshot: Snapshot | undefined;
 }

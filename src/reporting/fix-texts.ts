@@ -17,8 +17,13 @@ export const FREQUENT =
   'Each run is short, but there are so many that they add up. Make this faster, cache its result, or move it to a worker thread.';
 export const STREAM_FROM_MEMORY =
   'A stream that is fed from memory never lets the event loop turn. Feed it from an async generator that does await setImmediate() every few hundred chunks.';
+// Worker threads share the pool, so none of these three suggests one.
 export const FULL_POOL =
-  'Limit how many of these jobs run at once, raise UV_THREADPOOL_SIZE (4 by default), or move them to a worker thread.';
+  'Limit how many of these tasks run at once, so that a thread stays free, or raise UV_THREADPOOL_SIZE (4 by default) in the environment that starts Node.';
+export const POOL_FULL_OF_COMPRESSION =
+  "Lower the compression level, cache the result, or limit how many run at once. Brotli's default quality of 11 is for static files; give responses about 4.";
+export const QUEUED_LOOKUPS =
+  'Make fewer lookups: keep connections alive, or cache the results. Check why the resolver is slow. Lookups get half of UV_THREADPOOL_SIZE (4 by default), and dns.resolve() needs no thread.';
 /** Follows any advice that sends slow work to the thread pool. */
 export const POOL_SIZE = 'The thread pool has 4 threads (UV_THREADPOOL_SIZE), so limit how many run at once.';
 export const LAZY_LOAD = 'Load this module at start-up, so that no request waits for it.';

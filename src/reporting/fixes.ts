@@ -1,5 +1,6 @@
 // Chooses the advice for a detection: the most specific that is known.
 import type { Finding } from '../analysis/finding';
+import type { PoolOutline } from '../recording/turn';
 import type { Site } from '../stack/site';
 import { plainText } from '../util/text';
 import * as texts from './fix-texts';
@@ -8,11 +9,12 @@ import * as texts from './fix-texts';
 const MAX_NAME_LENGTH = 40;
 const BUILDS_FORMATTER = /\bIntl\.[A-Z]\w*\s*\(|\.toLocale\w*String\s*\(/;
 const LOADS_MODULE = /\b(require|import)\s*\(/;
+const COMPRESSION = new Set<unknown>(['zlib', 'Brotli', 'Zstd']);
 const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
 
-export function fixFor({ cause, api, callbacks, short, site }: Finding): string {
+export function fixFor({ cause, api, callbacks, short, site, pool }: Finding): string {
   const isOwn = site.packages.length === 0;
-  if (cause === 'pool') return texts.FULL_POOL;
+  if (cause === 'pool') return poolFix(site, pool);
   if (api) {
     const { suggestion, isMarked } = api;
     if (isOwn || isMarked) return suggestion;
@@ -25,6 +27,12 @@ export function fixFor({ cause, api, callbacks, short, site }: Finding): string 
   if (!isOwn) return libraryFix(site, 'stall');
   if (short?.isSampled) return texts.FREQUENT;
   return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
+}
+
+function poolFix({ api, callSite }: Site, pool: PoolOutline | undefined): string {
+  if (pool?.isOfLookups) return texts.QUEUED_LOOKUPS;
+  const kind = callSite ? api : pool?.kindsOfTask[0];
+  return COMPRESSION.has(kind) ? texts.POOL_FULL_OF_COMPRESSION : texts.FULL_POOL;
 }
 
 function packageFix({ api = '', packages, callSite }: Site): string | undefined {

@@ -6,6 +6,14 @@ import { isTopLevel } from '../stack/frame';
 import { formatDuration, formatShare, plainText } from '../util/text';
 
 const OUTSIDE_NAMES = { garbageCollection: 'Garbage collection', cpuWait: 'Waiting for a CPU' };
+const KINDS_OF_TASK: Record<string, string> = {
+  zlib: 'zlib compression',
+  Brotli: 'Brotli compression',
+  Zstd: 'Zstd compression',
+  fs: 'file operations',
+  DNS: 'DNS lookups',
+  addon: "an addon's tasks",
+};
 // A callback's whole time is given where it is more than the block's by both of these.
 const MUCH_LONGER = { times: 1.5, ms: 50 };
 
@@ -56,7 +64,8 @@ function notes({ cause, site }: Finding): string {
   const [innermost] = site.packages;
   const builtIn = cause === 'stall' ? site.api : undefined;
   // An addon's function is named after its package already.
-  const inside = [builtIn, !builtIn?.startsWith(`${innermost}.`) && innermost].filter(Boolean).join(' in ');
+  const isNamed = cause !== 'call' && site.api?.startsWith(`${innermost}.`);
+  const inside = [builtIn, !isNamed && innermost].filter(Boolean).join(' in ');
   return `${inside && ` (in ${plainText(inside, 400)})`}${site.isInBundle ? ', in a built file with no source map' : ''}`;
 }
 
@@ -64,11 +73,18 @@ function placeOf({ site: { callSite, approximate } }: Finding): string {
   return callSite ? ` ${approximate ? 'near' : 'at'} ${callSite.file}:${callSite.line}` : '';
 }
 
+function formatWait(waitMs: number): string {
+  return waitMs < 1000 ? formatDuration(waitMs) : `${(waitMs / 1000).toFixed(1)} s`;
+}
+
 function titleOfFullPool(finding: Finding): string {
-  const { site, durationMs, kindsOfTask = [] } = finding;
-  const wait = durationMs < 1000 ? formatDuration(durationMs) : `${(durationMs / 1000).toFixed(1)} s`;
-  const kinds = kindsOfTask.length > 0 ? ` (jobs: ${plainText(kindsOfTask.join(', '))})` : '';
-  if (!site.callSite) return `The thread pool was full; other work waited ${wait}${kinds}`;
+  const { site, pool, durationMs, tally, isSummary } = finding;
+  const wait = isSummary ? `${formatWait(tally.totalMs)} in all` : formatWait(durationMs);
+  if (pool?.isOfLookups)
+    return `DNS lookups waited ${wait} behind slow ones; the thread pool runs ${pool.threads} at a time`;
+  const kinds = (pool?.kindsOfTask ?? []).map((kind) => KINDS_OF_TASK[kind] ?? `${plainText(kind)} tasks`);
+  const ofKinds = kinds.length > 0 ? ` of ${kinds.join(' and ')}` : '';
+  if (!site.callSite) return `The thread pool was full${ofKinds}; other work waited ${wait}`;
   const what = site.api ?? site.calledFunction ?? "An addon's work";
   return `${what}${placeOf(finding)} kept the thread pool full; other work waited ${wait}${notes(finding)}`;
 }

@@ -57,10 +57,14 @@ describe('in a bundle with a source map, a bundled library is not taken for the 
   const inSource = (...markers) => markers.map((marker) => bundled.at(marker, 'src/app.js'));
 
   test('in a burst of two functions that share it', () => {
-    expect(sitesOf(bundled.start().run('mixed'))).toEqual(inSource('receipt', 'invoice'));
+    expect(sitesOf(bundled.start().run('mixed'))).toEqual(inSource('invoice', 'receipt'));
   });
 
   test('in a full thread pool, where one caller has most of the time and another the longest task', () => {
-    expect(sitesOf(bundled.start().run('hashes'))).toEqual(inSource('signUp'));
+    const replay = bundled.start();
+    const turn = replay.turnsOf('hashes').find(({ pool }) => pool);
+    const [longest] = turn.pool.tasks[1].runs;
+    longest.endedAt = longest.startedAt + 900;
+    expect(sitesOf(replay.analyse([turn]))).toEqual(inSource('signUp'));
   });
 });

@@ -315,7 +315,7 @@ const bundled = {
       serve({
         invoice, receipt,
         async hashes() {
-          for (let round = 0; round < 8; round++) await Promise.all([times(1, logIn), times(7, signUp)]);
+          for (let round = 0; round < 8; round++) await Promise.all([times(7, signUp), times(1, logIn)]);
         },
       });`,
   },
@@ -324,4 +324,18 @@ const bundled = {
   bursts: { mixed: repeat(25, 'invoice', 'receipt') },
 };
 
-export const APPS = { calls, stalls, bursts, frequent, starved, bundled };
+// The pool is left alone for a minute after its issue, so this has one step.
+const pool = {
+  files: {
+    'app.js': `${PRELUDE}
+      const pbkdf2 = require('util').promisify(require('crypto').pbkdf2);
+      const logIn = () => pbkdf2('a', 'b', 300000, 8, 'sha512'); // @logIn
+      const victim = () => fs.promises.stat(__filename); // @victim
+      serve({
+        async crowd() { for (let round = 0; round < 4; round++) await Promise.all([times(12, logIn), victim()]); },
+      });`,
+  },
+  steps: 'crowd',
+};
+
+export const APPS = { pool, calls, stalls, bursts, frequent, starved, bundled };

@@ -12,6 +12,7 @@ const stall = (api, ...packages) => ({ ...base, cause: 'stall', api, packages })
 const call = (api, ...packages) => ({ ...base, cause: 'call', api, apiSuggestion: CATALOGUE_TEXT, packages });
 const js = (...packages) => stall(undefined, ...packages);
 const at = (sourceLine, blocker = js()) => ({ ...blocker, sourceLine });
+const fullPool = (pool, api) => ({ ...stall(api), cause: 'pool', pool: { kindsOfTask: [], ...pool } });
 const unseen = (blocker) => ({ ...blocker, hasCallSite: false });
 
 function fixFor({
@@ -22,6 +23,7 @@ function fixFor({
   sourceLine,
   callbacks = 1,
   short,
+  pool,
   ...site
 }) {
   const api = cause === 'call' ? { suggestion, isMarked } : undefined;
@@ -30,6 +32,7 @@ function fixFor({
     api,
     callbacks,
     short,
+    pool,
     site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined },
   });
 }
@@ -48,7 +51,10 @@ const TWINS = [
   ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
   ['Give json2csv less', { ...js('json2csv', 'router'), appFunctions: [{ share: 0.7, package: 'json2csv' }] }, js('json2csv', 'router')],
   ['fed from memory', { ...js('csv-parse'), isFedFromMemory: true }, js('csv-parse')],
-  ['raise UV_THREADPOOL_SIZE', { ...js(), cause: 'pool' }, js()],
+  ['raise UV_THREADPOOL_SIZE', fullPool({}), js()],
+  ['compression level', unseen(fullPool({ kindsOfTask: ['Brotli'] })), unseen(fullPool({ kindsOfTask: ['fs'] }))],
+  ['compression level', fullPool({}, 'zlib'), fullPool({ kindsOfTask: ['zlib'] }, 'crypto.scrypt')],
+  ['fewer lookups', fullPool({ isOfLookups: true }), fullPool({})],
   ['twin of hashSync()', { ...js('unknown'), calledFunction: 'hashSync' }, { ...js('unknown'), calledFunction: 'hash' }],
   ['pool has 4 threads', stall('crypto.scryptSync'), stall('fs.readFileSync')],
   ['No sample showed', unseen(js()), unseen(stall('cpuWait'))],
@@ -135,6 +141,11 @@ test("a long package name is cut to fit, but markAsBlocking's text is not", () =
   for (const blocker of [js(long), call(READ, long), { ...js('a'), calledFunction: `${long}Sync` }])
     expect(fixFor(blocker).length).toBeLessThanOrEqual(200);
   expect(fixFor({ ...call('addon.work'), apiSuggestion: long, isMarked: true })).toBe(long);
+});
+
+test('a full pool is never sent to a worker thread, which shares that pool', () => {
+  const pools = TWINS.flatMap(([, blocker]) => (blocker.cause === 'pool' ? fixFor(blocker) : []));
+  expect(pools.map((text) => /worker/i.test(text))).toEqual([false, false, false, false]);
 });
 
 test.each(['uuid', 'nanoid', 'unknown'])('IDs from %s are never to be cached', (name) => {

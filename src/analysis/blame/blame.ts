@@ -18,13 +18,22 @@ export function* blame(context: Context, candidate: Candidate): Task<Site | Blam
     const fingerprint = unattributedFingerprint('stall', OUTSIDE_CAUSES[outsideCause]);
     return { fingerprint, frames: [], packages: [], api: outsideCause };
   }
+  if (candidate.pool?.isOfLookups)
+    return {
+      fingerprint: unattributedFingerprint('pool', 'dns'),
+      frames: [],
+      packages: [],
+      api: 'dns.lookup',
+    };
   if (candidate.short?.isSampled) return yield* blameSampled(context, samples);
   if (cause === 'stall') return yield* blameStall(callSites, samples, candidate.route);
-  const { frames = [], api } = samples[0] ?? {};
+  const { frames = [], api, apiPackage } = samples[0] ?? {};
   // A logger's synchronous file is one thing to fix, however many log statements there are.
   const mayBeLog = cause === 'call' && settings.allow.sameCause && api?.startsWith('fs.');
-  return yield* blameCall(callSites, frames, api, {
+  const site = yield* blameCall(callSites, frames, api, {
     cause,
     answerForThemselves: mayBeLog ? LOGGER_PACKAGES : undefined,
   });
+  // An addon leaves no frame of its package.
+  return apiPackage && typeof site !== 'string' ? { ...site, packages: [apiPackage] } : site;
 }

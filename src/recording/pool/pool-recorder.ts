@@ -1,37 +1,35 @@
-// Finds a starved thread pool by timing a trivial task, whose wait is the pool's.
-import { STARVED_MS } from '../../harm';
-import { sum } from '../../util/lists';
+// Finds a starved thread pool by timing a trivial task, whose wait is the pool's, and the newest lookup in the queue
+// that DNS lookups have to themselves.
+import { MINUTE_MS } from '../../harm';
 import { idleMs, now, runDetached, setImmediate } from '../../util/runtime';
 import { type Snapshot, takeSnapshot } from '../probe/snapshot';
 import type { Thread } from '../thread';
 import type { FullPool } from '../turn';
 import { frozenMs } from '../watchdog/shared-state';
 import { isAsyncHookSafe } from './brief-hook';
-import { TaskWatch, submitTrivialTask } from './task-watch';
+import { findQueuedLookups } from './lookups';
+import { LOOKUP_THREADS, POOL_THREADS } from './pool-size';
+import { TaskWatch } from './task-watch';
+import { submitTrivialTask } from './trivial-task';
+import { type Clocks, Waits } from './waits';
 
-interface Pending {
-  at: number;
-  idleMs: number;
-  frozenMs: number;
-  cpuWaitMs: number;
-  /** The loop has looked for I/O since then, and the task was not done. */
-  undoneAt: number;
-}
-
-// Less often while no new request comes, since an idle process pays most for each task.
+// Less often while no new request or job comes, since an idle process pays most for each task.
 const TIMED_EVERY_MS = { starved: 0, busy: 200, idle: 500 };
 const WATCHED_AFTER_WAIT_MS = 3000;
-const MINUTE_MS = 60_000;
+// Nothing tells of a job's end.
+const JOB_LASTS_MS = MINUTE_MS;
 // The tasks that filled the pool were submitted before anyone looked, so the search waits for the next like them.
 const LONGEST_SEARCH_MS = 10_000;
 // The analysis blames a line that has had half of the threads' time and twice the threshold, so this much is enough.
 const ENOUGH_THRESHOLDS = 4;
 
 export class PoolRecorder {
-  #pending: Pending | undefined;
+  readonly #taskWaits = new Waits(() => this.#thresholdMs);
+  readonly #lookupWaits = new Waits(() => this.#thresholdMs);
+  /** The async id of the lookup that is being timed. */
+  #lookupId: number | undefined;
   #timed = { at: -Infinity, requests: 0 };
   #restsUntil = 0;
-  #waits: { at: number; waitMs: number }[] = [];
   #tasks: TaskWatch | undefined;
   #starvedAt = -Infinity;
   #isStopped = false;
@@ -41,45 +39,39 @@ export class PoolRecorder {
   /** Called at each heartbeat. Times the pool and, once it is full, searches for the cause. */
   tick(): void {
     const at = now();
-    const pending = this.#pending;
-    if (pending) {
-      setImmediate(() => {
-        pending.undoneAt = at;
-      });
-    } else if (this.#isDue(at)) {
-      this.#time(at);
-    }
-    if (!this.#tasks && !this.#isIssue(at)) return;
-    // Looking for the cause slows the app down, so it starts only once there is an issue to report.
-    if (isAsyncHookSafe(process.versions.node)) this.#tasks ??= new TaskWatch(this.thread.state);
-    const tasks = this.#tasks;
-    const isSearching = tasks && tasks.goesOn(at) && at - tasks.startedAt < LONGEST_SEARCH_MS;
-    if (!isSearching || tasks.slowMs >= ENOUGH_THRESHOLDS * this.#thresholdMs) this.flush();
+    const isTiming = this.#taskWaits.since !== undefined;
+    if (isTiming || this.#lookupId !== undefined) setImmediate(() => this.#measureWaits(at));
+    else if (this.#isDue(at)) this.#timeQueues(at);
+    // A search that is under way keeps the waits that it was started for.
+    if (!this.#tasks) this.#taskWaits.forgetOld(at);
+    this.#lookupWaits.forgetOld(at);
+    const isDue = this.#isPoolStarved ? !this.#searches(at) : this.#areLookupsDue(at);
+    if (isDue) this.flush();
   }
 
   /** Reports with what is known by now. */
   flush(): void {
+    const isOfLookups = !this.#isPoolStarved;
+    const waits = isOfLookups ? this.#lookupWaits : this.#taskWaits;
+    if (isOfLookups && !waits.isIssue) return;
     const at = now();
-    const tasks = this.#tasks;
-    if (!tasks && !this.#isIssue(at)) return;
-    const waitsMs = this.#waitsMs(at);
-    const startedAt = this.#waits[0]?.at ?? this.#pending?.at ?? at;
-    this.#endSearch();
-    this.#waits = [];
-    this.#pending = undefined;
-    this.#restsUntil = at + MINUTE_MS;
+    const startedAt = waits.firstAt ?? at;
     const pool: FullPool = {
-      waitsMs,
-      tasks: tasks?.ended ?? [],
-      kindsOfTask: tasks?.kindsOfTask ?? [],
+      isOfLookups,
+      threads: isOfLookups ? LOOKUP_THREADS : POOL_THREADS,
+      waitsMs: waits.longMs,
+      tasks: this.#tasks?.seen ?? [],
+      kindsOfTask: this.#tasks?.kindsOfTask ?? [],
       snapshot: this.#snapshotOutsideRequests(),
     };
+    this.#reset();
+    this.#restsUntil = at + MINUTE_MS;
     this.thread.subscribers.submit({ startedAt, callbacks: [], pool });
   }
 
   stop(): void {
     this.#isStopped = true;
-    this.#endSearch();
+    this.#reset();
   }
 
   get #thresholdMs(): number {
@@ -87,67 +79,89 @@ export class PoolRecorder {
     return Math.min(...wanted.map(({ settings }) => settings.stallThresholdMs || Infinity));
   }
 
+  get #isPoolStarved(): boolean {
+    return this.#tasks !== undefined || this.#taskWaits.isIssue;
+  }
+
+  /** Starts or goes on with the search for the line that fills the pool. False once there is no more to learn. */
+  #searches(at: number): boolean {
+    // Looking for the cause slows the app down, so it starts only once there is an issue to report.
+    if (!isAsyncHookSafe(process.versions.node)) return false;
+    this.#tasks ??= new TaskWatch(this.thread.state, () => this.#taskWaits.since);
+    const tasks = this.#tasks;
+    const hasTime = tasks.goesOn(at) && at - tasks.startedAt < LONGEST_SEARCH_MS;
+    return hasTime && tasks.fillingMs < ENOUGH_THRESHOLDS * this.#thresholdMs;
+  }
+
+  /** The event is to have a whole wait, unless that goes on for very long. */
+  #areLookupsDue(at: number): boolean {
+    const { since, isIssue } = this.#lookupWaits;
+    return isIssue && (since === undefined || at - since > LONGEST_SEARCH_MS);
+  }
+
+  /** A process that serves nobody may keep the pool as full as it likes. */
+  #isServing(at: number): boolean {
+    const { lifecycle, requests } = this.thread;
+    return requests.inFlight > 0 || at - lifecycle.lastJobAt < JOB_LASTS_MS || lifecycle.hasConnections;
+  }
+
   #isDue(at: number): boolean {
-    const isIdle = this.thread.requests.state.started === this.#timed.requests;
+    const { lifecycle, requests } = this.thread;
+    const isIdle = requests.state.started === this.#timed.requests && lifecycle.lastJobAt < this.#timed.at;
     const isStarved = this.#tasks || at - this.#starvedAt < WATCHED_AFTER_WAIT_MS;
     const pace = isStarved ? 'starved' : isIdle ? 'idle' : 'busy';
     return at >= this.#restsUntil && at - this.#timed.at >= TIMED_EVERY_MS[pace];
   }
 
-  #time(at: number): void {
-    const { thread } = this;
-    if (thread.requests.inFlight === 0 || this.#isStopped) return;
-    const counters = {
-      idleMs: idleMs(),
-      frozenMs: frozenMs(thread.shared, at),
-      cpuWaitMs: thread.cpuWait.lastMs,
-    };
-    const pending: Pending = { at, ...counters, undoneAt: at };
-    this.#pending = pending;
-    this.#timed = { at, requests: thread.requests.state.started };
-    submitTrivialTask(() => this.#pending === pending && this.#onDone(pending));
+  #readClocks(at: number): Clocks {
+    const { cpuWait, shared } = this.thread;
+    return { at, idleMs: idleMs(), frozenMs: frozenMs(shared, at), cpuWaitMs: cpuWait.lastMs };
   }
 
-  #onDone(pending: Pending): void {
-    this.#pending = undefined;
+  #timeQueues(at: number): void {
+    if (!this.#isServing(at) || this.#isStopped) return;
+    this.#lookupId = findQueuedLookups().at(-1);
+    if (this.#lookupId !== undefined) this.#lookupWaits.begin(this.#readClocks(at));
+    this.#timeTask(at);
+  }
+
+  #timeTask(at: number): void {
+    this.#taskWaits.begin(this.#readClocks(at));
+    this.#timed = { at, requests: this.thread.requests.state.started };
+    submitTrivialTask(() => this.#taskWaits.since === at && this.#onDone(at));
+  }
+
+  #onDone(since: number): void {
     const at = now();
-    if (at - pending.at < this.#thresholdMs) return;
-    this.thread.cpuWait.read();
-    const waitMs = this.#waitMsOf(pending, at);
-    if (waitMs < this.#thresholdMs) return;
-    this.#waits.push({ at: pending.at, waitMs });
+    if (at - since >= this.#thresholdMs) this.thread.cpuWait.read();
+    this.#taskWaits.measure(this.#readClocks(at));
+    if (!this.#taskWaits.end()) return;
     this.#starvedAt = at;
-    this.#time(at);
+    if (this.#isServing(at)) this.#timeTask(at);
   }
 
-  /** A held loop or a lack of CPU delays the task's callback too, so only time in which it could have run counts. */
-  #waitMsOf(pending: Pending, at: number): number {
-    const { thread } = this;
-    const couldRunMs = Math.max(idleMs() - pending.idleMs, pending.undoneAt - pending.at);
-    return (
-      couldRunMs -
-      Math.max(frozenMs(thread.shared, at) - pending.frozenMs, thread.cpuWait.lastMs - pending.cpuWaitMs)
-    );
+  /** Runs once the loop has looked for I/O after the heartbeat at `beatAt`, so that all which had ended is known. */
+  #measureWaits(beatAt: number): void {
+    const clocks = this.#readClocks(now());
+    const isPoolFull = (this.#taskWaits.since ?? Infinity) < beatAt;
+    if (isPoolFull) this.#taskWaits.measure(clocks, beatAt);
+    if (this.#lookupId === undefined) return;
+    // In a full pool, lookups wait as all other work does, and through no fault of other lookups.
+    if (!isPoolFull && findQueuedLookups().includes(this.#lookupId)) {
+      this.#lookupWaits.measure(clocks, beatAt);
+      if (this.#taskWaits.since === undefined) this.#timeTask(clocks.at);
+    } else {
+      this.#lookupId = undefined;
+      if (this.#lookupWaits.end()) this.#starvedAt = clocks.at;
+    }
   }
 
-  /** Gives the waits of the last minute, and the wait that is still going on. */
-  #waitsMs(at: number): number[] {
-    // A search that is under way keeps the waits that it was started for.
-    if (!this.#tasks) this.#waits = this.#waits.filter((wait) => at - wait.at - wait.waitMs < MINUTE_MS);
-    const runningMs = this.#pending ? this.#waitMsOf(this.#pending, at) : 0;
-    return [...this.#waits.map(({ waitMs }) => waitMs), runningMs].filter(
-      (waitMs) => waitMs >= this.#thresholdMs,
-    );
-  }
-
-  #isIssue(at: number): boolean {
-    if (!this.#pending && this.#waits.length === 0) return false;
-    return sum(this.#waitsMs(at), Number) >= STARVED_MS;
-  }
-
-  #endSearch(): void {
+  #reset(): void {
     this.#tasks?.stop();
     this.#tasks = undefined;
+    this.#taskWaits.clear();
+    this.#lookupWaits.clear();
+    this.#lookupId = undefined;
   }
 
   #snapshotOutsideRequests(): Snapshot {

@@ -1,48 +1,54 @@
 // While the pool is starved, an async hook shows who submits tasks and how long each holds a thread.
-import asyncHooks, { AsyncResource, executionAsyncId, executionAsyncResource } from 'node:async_hooks';
-import fs from 'node:fs';
+import asyncHooks, {
+  AsyncResource,
+  executionAsyncId,
+  executionAsyncResource,
+  triggerAsyncId,
+} from 'node:async_hooks';
 import { SLOW_TASK_MS } from '../../harm';
 import { captureStack, hashStack, type RawStack, toFramesUnlessText } from '../../stack/capture/capture';
-import { guard } from '../../util/guard';
 import { mix } from '../../util/hash';
-import { sum } from '../../util/lists';
-import { now, runDetached } from '../../util/runtime';
-import { runUntraced } from '../../util/untraced';
-import { classNameOf } from '../probe/built-ins';
+import { now } from '../../util/runtime';
+import { runningAddon } from '../calls/addons';
 import { type Snapshot, takeSnapshot } from '../probe/snapshot';
 import type { ThreadState } from '../probe/thread-state';
 import type { PoolTasks } from '../turn';
 import { BriefHook } from './brief-hook';
+import { POOL_THREADS } from './pool-size';
+import { kindOfTask, TaskKinds } from './task-kinds';
+import { isTrivialTask, submitTrivialTask } from './trivial-task';
 
-interface PoolTask {
-  type: string;
-  stacks: readonly RawStack[];
-  snapshot: Snapshot;
-  /** When it got a thread. */
-  startedAt?: number;
+interface Run {
+  startedAt: number;
+  endedAt?: number;
 }
 
-const MAX_TASKS = 300;
-const MAX_TASKS_OF_TYPE = 50;
+interface Group extends PoolTasks {
+  runs: Run[];
+  /** The time of those that have ended and were slow, and of the slowest. */
+  slowMs: number;
+  longestMs: number;
+  hasFilled: boolean;
+  snapshot: Snapshot | undefined;
+}
+
+interface PoolTask {
+  group: Group;
+  snapshot: Snapshot;
+  /** Set once it has a thread. */
+  run?: Run;
+}
+
+// A line is blamed only if it is seen to hold every thread, so a large pool needs more.
+const MAX_TASKS_OF_TYPE = Math.max(50, 2 * POOL_THREADS);
+const MAX_TASKS = Math.max(300, MAX_TASKS_OF_TYPE);
 const MAX_STACKS_OF_TASK = 8;
-const MAX_KINDS = 4;
 // When the tasks seen in this long are all still queued, the hook's time is saved for when they run.
 const COLLECTED_FOR_MS = 1000;
 const NODE_TYPES = new Set([
   ...Object.keys((asyncHooks as { asyncWrapProviders?: object }).asyncWrapProviders ?? {}),
   ...['Timeout', 'Immediate', 'TickObject'],
 ]);
-const { access } = fs;
-let isSubmitting = false;
-
-export function submitTrivialTask(onDone: () => void): void {
-  isSubmitting = true;
-  try {
-    runDetached(() => runUntraced(() => access('/', guard(onDone))));
-  } finally {
-    isSubmitting = false;
-  }
-}
 
 /** A type that is not Node's is an addon's. DNS lookups can take only half of the threads. */
 function isPoolType(type: string): boolean {
@@ -56,10 +62,10 @@ export class TaskWatch {
   readonly startedAt = now();
   /** The tasks that have not ended, by async id. */
   readonly #tasks = new Map<number, PoolTask>();
-  /** The tasks that have ended, by a hash of their stacks. */
-  readonly #ended = new Map<number, PoolTasks>();
+  /** By a hash of their stacks. */
+  readonly #groups = new Map<number, Group>();
   readonly #countsByType = new Map<string, number>();
-  readonly #kinds = new Set<string>();
+  readonly #kinds = new TaskKinds(this.startedAt);
   readonly #hook: BriefHook;
   #seenTasks = 0;
   /** When the hook was last switched on, or a task last got a thread. */
@@ -67,28 +73,35 @@ export class TaskWatch {
   /** The task whose callback ran last. */
   #lastEnded: { id: number; stacks: readonly RawStack[] } | undefined;
 
-  constructor(private readonly thread: ThreadState) {
+  /** `fullSince` gives the time from which other work is known to have waited for a thread. */
+  constructor(
+    private readonly thread: ThreadState,
+    private readonly fullSince: () => number | undefined,
+  ) {
     this.#hook = new BriefHook({ init: this.#onInit, before: this.#onCallback });
     this.#hook.switchOn(this.startedAt);
   }
 
   get kindsOfTask(): string[] {
-    return [...this.#kinds].slice(0, MAX_KINDS);
+    return this.#kinds.dominant;
   }
 
-  get ended(): PoolTasks[] {
-    return [...this.#ended.values()];
+  get seen(): PoolTasks[] {
+    return [...this.#groups.values()];
   }
 
-  /** How long the slow tasks that have ended had their threads. */
-  get slowMs(): number {
-    return sum(this.ended, ({ runMs, count }) => (runMs > SLOW_TASK_MS * count ? runMs : 0));
+  /** The most time that slow tasks from one stack have had, among the stacks whose tasks held all the threads. */
+  get fillingMs(): number {
+    return Math.max(
+      0,
+      ...[...this.#groups.values()].map(({ hasFilled, slowMs }) => (hasFilled ? slowMs : 0)),
+    );
   }
 
   /** Called at each heartbeat. Pauses the hook while no task runs, and gives false once its time is up. */
   goesOn(at: number): boolean {
     const tasks = [...this.#tasks.values()];
-    const areAllQueued = tasks.length > 0 && tasks.every(({ startedAt }) => startedAt === undefined);
+    const areAllQueued = tasks.length > 0 && tasks.every(({ run }) => !run);
     if (areAllQueued && at - this.#movedAt > COLLECTED_FOR_MS) this.#hook.switchOff(at);
     return !this.#hook.isSpent(at);
   }
@@ -101,36 +114,53 @@ export class TaskWatch {
   #onStart(id: number): void {
     const task = this.#tasks.get(id);
     if (!task) return;
-    task.startedAt = now();
-    this.#movedAt = task.startedAt;
-    this.#hook.switchOn(task.startedAt);
+    this.#movedAt = now();
+    const { group } = task;
+    task.run = { startedAt: this.#movedAt };
+    group.runs.push(task.run);
+    group.hasFilled ||= group.runs.filter(({ endedAt }) => endedAt === undefined).length >= POOL_THREADS;
+    this.#hook.switchOn(this.#movedAt);
   }
 
-  /** Gives how long the task had a thread. */
-  #onEnd(id: number, task: PoolTask, at: number): number {
+  #onEnd(id: number, { group, run, snapshot }: PoolTask, at: number): void {
     this.#tasks.delete(id);
-    const { stacks, type } = task;
-    this.#lastEnded = { id, stacks };
-    const runMs = at - (task.startedAt ?? at);
-    const key = stacks.reduce((hash, stack) => mix(hash, hashStack(stack, type)), 0);
-    const earlier = this.#ended.get(key);
-    const isLongest = runMs > Math.max(SLOW_TASK_MS, earlier?.longestMs ?? 0);
-    this.#ended.set(key, {
-      stacks,
-      isAddons: !NODE_TYPES.has(type),
-      count: (earlier?.count ?? 0) + 1,
-      runMs: (earlier?.runMs ?? 0) + runMs,
-      longestMs: Math.max(earlier?.longestMs ?? 0, runMs),
-      snapshot: isLongest ? task.snapshot : earlier?.snapshot,
-    });
-    return runMs;
+    this.#lastEnded = { id, stacks: group.stacks };
+    // A quick task can end before the trivial one that was to tell of its start.
+    if (!run) return void group.runs.push({ startedAt: at, endedAt: at });
+    run.endedAt = at;
+    const runMs = at - run.startedAt;
+    if (runMs <= SLOW_TASK_MS) return;
+    group.slowMs += runMs;
+    if (runMs > group.longestMs) group.snapshot = snapshot;
+    group.longestMs = Math.max(group.longestMs, runMs);
   }
 
-  readonly #onInit = (id: number, type: string, _: number, resource: object): void => {
-    if (isSubmitting || type === 'PROMISE' || this.#seenTasks >= MAX_TASKS) return;
+  #groupFor(stack: RawStack, type: string): Group {
+    const causes = this.#lastEnded?.id === executionAsyncId() ? this.#lastEnded.stacks : [];
+    // In a long chain of tasks, the first is the one that the app submitted.
+    const stacks = [stack, ...causes.slice(1 - MAX_STACKS_OF_TASK)];
+    const key = stacks.reduce((hash, each) => mix(hash, hashStack(each, type)), 0);
+    const { name, package: packageName } = runningAddon.api ?? {};
+    const addon = NODE_TYPES.has(type) ? undefined : { api: name, package: packageName };
+    const group = this.#groups.get(key) ?? {
+      stacks,
+      addon,
+      runs: [],
+      slowMs: 0,
+      longestMs: 0,
+      hasFilled: false,
+      snapshot: undefined,
+    };
+    this.#groups.set(key, group);
+    return group;
+  }
+
+  readonly #onInit = (id: number, type: string, triggerId: number, resource: object): void => {
+    if (type === 'PROMISE' || this.#seenTasks >= MAX_TASKS) return;
     try {
       const count = this.#countsByType.get(type) ?? 0;
-      if (count >= MAX_TASKS_OF_TYPE || !isPoolType(type) || resource instanceof AsyncResource) return;
+      if (count >= MAX_TASKS_OF_TYPE || !isPoolType(type)) return;
+      if (resource instanceof AsyncResource || isTrivialTask(triggerId)) return;
       this.#countsByType.set(type, count + 1);
       const stack = captureStack(this.#onInit);
       // A zlib stream is made long before it has work, and then waits for its input.
@@ -139,11 +169,7 @@ export class TaskWatch {
         !toFramesUnlessText(stack).some(({ functionName }) => functionName === 'asyncBufferWrapper')
       )
         return;
-      const causes = this.#lastEnded?.id === executionAsyncId() ? this.#lastEnded.stacks : [];
-      // In a long chain of tasks, the first is the one that the app submitted.
-      const stacks = [stack, ...causes.slice(1 - MAX_STACKS_OF_TASK)];
-      const task: PoolTask = { type, stacks, snapshot: takeSnapshot(this.thread) };
-      this.#tasks.set(id, task);
+      this.#tasks.set(id, { group: this.#groupFor(stack, type), snapshot: takeSnapshot(this.thread) });
       this.#seenTasks++;
       // The pool takes tasks in order, so this one ends as the real one begins.
       submitTrivialTask(() => this.#onStart(id));
@@ -158,14 +184,9 @@ export class TaskWatch {
       // The heartbeat cannot do this while a loop of promises holds the event loop.
       if (this.#hook.isSpent(at)) return this.#hook.stop();
       const task = this.#tasks.get(id);
-      if (task && this.#onEnd(id, task, at) < SLOW_TASK_MS) return;
-      // Node's crypto tasks, such as `PBKDF2Job`, can be told even if they were submitted unseen.
-      const name = classNameOf(executionAsyncResource());
-      if (name?.endsWith('Job')) this.#kinds.add(name.slice(0, -'Job'.length));
-      else if (task)
-        this.#kinds.add(
-          task.type.startsWith('FSREQ') ? 'fs' : task.type === 'undefined' ? 'addon' : task.type,
-        );
+      if (task) this.#onEnd(id, task, at);
+      const kind = kindOfTask(executionAsyncResource());
+      if (kind) this.#kinds.noteEnd(isTrivialTask(triggerAsyncId()) ? undefined : kind, at, this.fullSince());
     } catch {
       // As above.
     }

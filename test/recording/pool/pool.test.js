@@ -1,5 +1,7 @@
 // The pool's threads are held by opening a named pipe that no one writes to yet, which needs no CPU.
 import { AsyncResource } from 'node:async_hooks';
+import { once } from 'node:events';
+import http from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { BriefHook, isAsyncHookSafe } from '../../../src/recording/pool/brief-hook.ts';
 import { createApp, exceptionOf, framesOf } from '../../support/app.js';
@@ -29,8 +31,14 @@ const app = createApp(`
   const hog = () => fs.promises.open(pipe, 'r'); // @hog
   const hash = () => pbkdf2('a', 'b', 50000, 8, 'sha512'); // @hash
   const addon = () => require('bcrypt').hash('a', 11); // @addon
-  async function starve(submit, ms) {
-    const jobs = times(4, submit);
+  const binding = () => require('node-gyp-build')(require('path').dirname(require.resolve('bcrypt')));
+  const SALT = '$2b$11$' + '.'.repeat(22);
+  const direct = (encrypt) => () => new Promise((done) => encrypt('a', SALT, done)); // @direct
+  const text = Array.from({ length: 4000 }, Math.random).join();
+  const squeeze = () => require('stream').Readable.from([text]).pipe(require('zlib').createBrotliCompress()).toArray();
+  const quickGzip = () => require('stream').Readable.from(['a']).pipe(require('zlib').createGzip()).toArray();
+  async function starve(submit, ms, threads = 4) {
+    const jobs = times(threads, submit);
     const victims = times(20, victim);
     await sleep(ms);
     const writer = openSync(pipe, 'r+');
@@ -56,6 +64,16 @@ const app = createApp(`
     suppressed: () => repeatedly(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
     hashes: () => untilReported(hash),
     addons: () => untilReported(addon),
+    direct: () => untilReported(direct(binding().encrypt)),
+    streams: () => untilReported(() => Promise.all([squeeze(), quickGzip(), victim()])),
+    // After a crowd that no one saw, slow tasks come in a number that cannot fill the pool.
+    async fewer() {
+      await starve(hog, 1600);
+      while (!isReported) await starve(hog, 300, 3);
+    },
+    async lookups() {
+      await Promise.all([starve(hog, 1600), times(10, () => require('dns').promises.lookup('localhost'))]);
+    },
     async moving() { for (const end = Date.now() + 1500; Date.now() < end; ) await times(50, victim); return hooks.times; },
     async held() { for (let round = 0; round < 5; round++) await sleep(1), Sentry.withoutBlockingDetection(() => Atomics.wait(...pause(400))); return hooks.times; },
     // The jobs that the hook sees queue for longer than it may be on.
@@ -68,7 +86,19 @@ const app = createApp(`
     use: () => hooks,
     exit: () => process.exit(),
   });
-  jobs({ hogs: () => repeatedly(() => starve(hog, 650)) });`);
+  const hogs = () => repeatedly(() => starve(hog, 650));
+  const sockets = require('net').createServer((socket) => socket.once('data', () => hogs().then(() => socket.end())));
+  jobs({
+    hogs,
+    scoped: () => Sentry.withIsolationScope((scope) => (scope.setTransactionName('rekey'), hogs())),
+    spanned: (op) => Sentry.startSpan({ name: 'rekey', op }, hogs),
+    async connected() {
+      await require('events').once(sockets.listen(0, '127.0.0.1'), 'listening');
+      const client = require('net').connect(sockets.address().port, '127.0.0.1');
+      client.write('a message');
+      await client.toArray();
+    },
+  });`);
 
 const serve = (options, more) => start(app, { startupWindowMs: 0, ...options }, more);
 const poolEventsOf = async (server, route) =>
@@ -102,7 +132,24 @@ describe.concurrent('a full thread pool', () => {
   }) => {
     const events = await poolEventsOf(await serve(), 'once');
     expect(events.map(({ fingerprint }) => fingerprint)).toEqual([['blocking:pool;', 'unattributed;']]);
-    expect(titleOf(events[0])).toMatch(/^The thread pool was full; other work waited \d\.\d s/);
+    expect(titleOf(events[0])).toMatch(
+      /^The thread pool was full of file operations; other work waited \d\.\d s$/,
+    );
+  });
+
+  test('is not charged to a line whose tasks never held all the threads', async ({ expect }) => {
+    const events = await poolEventsOf(await serve(), 'fewer');
+    expect(events.map(({ fingerprint }) => fingerprint[1])).toEqual(['unattributed;']);
+  });
+
+  test('is charged to that line in a pool that is as small', async ({ expect }) => {
+    const events = await poolEventsOf(await serve({}, { env: { UV_THREADPOOL_SIZE: '3' } }), 'fewer');
+    expect(events.map(({ fingerprint }) => fingerprint[1])).toEqual(['file:app.js;']);
+  });
+
+  test('is one issue when lookups are among the work that waits', async ({ expect }) => {
+    const events = await poolEventsOf(await serve(), 'lookups');
+    expect(events.map(({ fingerprint }) => fingerprint[1])).toEqual(['unattributed;']);
   });
 
   test('is in log mode and its summary', async ({ expect }) => {
@@ -123,11 +170,34 @@ describe.concurrent('a full thread pool', () => {
     expect(await poolEventsOf(await serve(options), route)).toEqual([]);
   });
 
-  test('is quiet while no request is in flight', async ({ expect }) => {
-    const server = await serve();
-    server.child.stdin.write('hogs');
+  async function afterJob(line, expect) {
+    const server = await serve({}, { sdkOptions: { tracesSampleRate: 1 } });
+    // A request has an isolation scope and a root span too, and is no job.
+    const [response] = await once(http.get(`${server.url}/hooks`, { agent: false }), 'response');
+    await response.toArray();
+    server.child.stdin.write(line);
     await expect.poll(() => server.stdout).toContain('job done');
-    expect(await poolEventsOf(server, 'hooks')).toEqual([]);
+    const events = await poolEventsOf(server, 'hooks');
+    const { times } = JSON.parse(await server.get('use'));
+    return {
+      hasSearched: times > 0,
+      found: events.map((event) => [framesOf(event).at(-1).function, event.transaction]),
+    };
+  }
+
+  test.for([
+    ['a job with a scope', 'scoped', 'rekey'],
+    ['a job with a span', 'spanned queue.process', 'rekey'],
+    ['an open connection', 'connected', undefined],
+  ])('is watched for while there is only %s', async ([, line, name], { expect }) => {
+    expect(await afterJob(line, expect)).toEqual({ hasSearched: true, found: [['hog', name]] });
+  });
+
+  test.for([
+    ['no request, job or connection', 'hogs'],
+    ['only an outgoing call', 'spanned db'],
+  ])('is not watched for while there is %s', async ([, line], { expect }) => {
+    expect(await afterJob(line, expect)).toEqual({ hasSearched: false, found: [] });
   });
 
   test('is quiet when the waits add up to under a second, and no hook is turned on', async ({ expect }) => {
@@ -138,13 +208,24 @@ describe.concurrent('a full thread pool', () => {
 });
 
 test.each([
-  ['hashes', 'hash', 'crypto.pbkdf2'],
-  ['addons', 'addon', 'hash'],
-  ['backlog', 'hash', 'crypto.pbkdf2'],
-])('%s that fill the pool are named', async (route, marker, name) => {
+  ['hashes', 'hash', 'crypto.pbkdf2', undefined],
+  ['addons', 'addon', 'hash', 'bcrypt'],
+  ['direct', 'direct', 'bcrypt.encrypt', 'bcrypt'],
+  ['backlog', 'hash', 'crypto.pbkdf2', undefined],
+])('%s that fill the pool are named', async (route, marker, name, packageName) => {
   const server = await serve({ stallThresholdMs: 50 });
   const events = await poolEventsOf(server, route);
   expect(events.map((event) => titleOf(event).split(' kept ')[0])).toEqual([`${name} at ${app.at(marker)}`]);
+  expect(events[0].tags['blocking.package']).toBe(packageName);
+});
+
+test('streams that fill the pool are named by their kind, and those that only wait are not', async () => {
+  const [event, ...others] = await poolEventsOf(await serve({ stallThresholdMs: 50 }), 'streams');
+  expect([titleOf(event).split(';')[0], others]).toEqual([
+    'The thread pool was full of Brotli compression',
+    [],
+  ]);
+  expect(event.tags['blocking.fix']).toContain('compression level');
 });
 
 test.each([
