@@ -30,14 +30,25 @@ export function kindOfTask(resource: object): string | undefined {
 export class TaskKinds {
   readonly #msByKind = new Map<string, number>();
   #totalMs = 0;
+  readonly #timedFiles = { count: 0, runMs: 0 };
 
   constructor(private lastEndedAt: number) {}
 
   /** The kinds that have had a good part of the full pool's time, those with most first. */
   get dominant(): string[] {
     const leastMs = Math.max(SLOW_TASK_MS, this.#totalMs * LEAST_SHARE);
-    const kinds = [...this.#msByKind].filter(([, heldMs]) => heldMs >= leastMs);
+    // Behind work that cannot be seen, it is mostly a quick file task that ends a quiet spell.
+    const areFilesQuick = this.#timedFiles.runMs < this.#timedFiles.count * SLOW_TASK_MS;
+    const kinds = [...this.#msByKind].filter(
+      ([kind, heldMs]) => heldMs >= leastMs && !(kind === 'fs' && areFilesQuick),
+    );
     return kinds.sort((a, b) => b[1] - a[1]).map(([kind]) => kind);
+  }
+
+  /** Called for each file task that was seen from its start to its end. */
+  noteTimedFile(runMs: number): void {
+    this.#timedFiles.count++;
+    this.#timedFiles.runMs += runMs;
   }
 
   /**

@@ -33,10 +33,13 @@ interface Group extends PoolTasks {
 }
 
 interface PoolTask {
+  type: string;
   group: Group;
   snapshot: Snapshot;
   /** Set once it has a thread. */
   run?: Run;
+  /** It is a further step of a compression, which does not come if the last step was the final one. */
+  isPresumed?: boolean;
 }
 
 // A line is blamed only if it is seen to hold every thread, so a large pool needs more.
@@ -111,24 +114,35 @@ export class TaskWatch {
     this.#tasks.clear();
   }
 
-  #onStart(id: number): void {
-    const task = this.#tasks.get(id);
-    if (!task) return;
+  #follow(id: number, task: PoolTask): void {
+    if (this.#seenTasks >= MAX_TASKS) return;
+    this.#seenTasks++;
+    this.#tasks.set(id, task);
+    // The pool takes tasks in order, so this one ends as the real one begins.
+    submitTrivialTask(() => this.#tasks.get(id) === task && this.#onStart(task));
+  }
+
+  #onStart(task: PoolTask): void {
     this.#movedAt = now();
     const { group } = task;
     task.run = { startedAt: this.#movedAt };
-    group.runs.push(task.run);
+    if (!task.isPresumed) group.runs.push(task.run);
     group.hasFilled ||= group.runs.filter(({ endedAt }) => endedAt === undefined).length >= POOL_THREADS;
     this.#hook.switchOn(this.#movedAt);
   }
 
-  #onEnd(id: number, { group, run, snapshot }: PoolTask, at: number): void {
+  #onEnd(id: number, task: PoolTask, at: number): void {
+    const { type, group, snapshot } = task;
     this.#tasks.delete(id);
     this.#lastEnded = { id, stacks: group.stacks };
     // A quick task can end before the trivial one that was to tell of its start.
-    if (!run) return void group.runs.push({ startedAt: at, endedAt: at });
+    const run = task.run ?? { startedAt: at };
+    if (!task.run || task.isPresumed) group.runs.push(run);
     run.endedAt = at;
+    // zlib takes several steps under one async id, and with Brotli the first is the quick one.
+    if (type === 'ZLIB') this.#follow(id, { type, group, snapshot, isPresumed: true });
     const runMs = at - run.startedAt;
+    if (type.startsWith('FSREQ')) this.#kinds.noteTimedFile(runMs);
     if (runMs <= SLOW_TASK_MS) return;
     group.slowMs += runMs;
     if (runMs > group.longestMs) group.snapshot = snapshot;
@@ -169,10 +183,7 @@ export class TaskWatch {
         !toFramesUnlessText(stack).some(({ functionName }) => functionName === 'asyncBufferWrapper')
       )
         return;
-      this.#tasks.set(id, { group: this.#groupFor(stack, type), snapshot: takeSnapshot(this.thread) });
-      this.#seenTasks++;
-      // The pool takes tasks in order, so this one ends as the real one begins.
-      submitTrivialTask(() => this.#onStart(id));
+      this.#follow(id, { type, group: this.#groupFor(stack, type), snapshot: takeSnapshot(this.thread) });
     } catch {
       // Too little stack is left, and Node ends the process if a hook throws.
     }

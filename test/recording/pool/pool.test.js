@@ -34,8 +34,9 @@ const app = createApp(`
   const binding = () => require('node-gyp-build')(require('path').dirname(require.resolve('bcrypt')));
   const SALT = '$2b$11$' + '.'.repeat(22);
   const direct = (encrypt) => () => new Promise((done) => encrypt('a', SALT, done)); // @direct
-  const text = Array.from({ length: 4000 }, Math.random).join();
+  const text = Array.from({ length: 1500 }, Math.random).join();
   const squeeze = () => require('stream').Readable.from([text]).pipe(require('zlib').createBrotliCompress()).toArray();
+  const brotli = () => new Promise((done) => require('zlib').brotliCompress(text, done)); // @brotli
   const quickGzip = () => require('stream').Readable.from(['a']).pipe(require('zlib').createGzip()).toArray();
   async function starve(submit, ms, threads = 4) {
     const jobs = times(threads, submit);
@@ -64,6 +65,15 @@ const app = createApp(`
     suppressed: () => repeatedly(() => starve(() => Sentry.withoutBlockingDetection(hog), 650)),
     hashes: () => untilReported(hash),
     addons: () => untilReported(addon),
+    brotli: () => untilReported(brotli),
+    // This thread does not see a worker's tasks, so its own reads are the first to end after each wait.
+    async worker() {
+      const source = \`const fs = require('fs');
+        (async () => { for (;;) for (const file of await Promise.all([1, 2, 3, 4].map(() => fs.promises.open('\${pipe}', 'r')))) void file.close(); })()\`;
+      new (require('worker_threads').Worker)(source, { eval: true });
+      setInterval(() => closeSync(openSync(pipe, 'r+')), 600);
+      while (!isReported) void victim(), await sleep(5);
+    },
     direct: () => untilReported(direct(binding().encrypt)),
     streams: () => untilReported(() => Promise.all([squeeze(), quickGzip(), victim()])),
     // After a crowd that no one saw, slow tasks come in a number that cannot fill the pool.
@@ -147,6 +157,11 @@ describe.concurrent('a full thread pool', () => {
     expect(events.map(({ fingerprint }) => fingerprint[1])).toEqual(['file:app.js;']);
   });
 
+  test("names no kind when a worker's tasks fill it, though file reads wait", async ({ expect }) => {
+    const [event] = await poolEventsOf(await serve(), 'worker');
+    expect(titleOf(event).split(';')[0]).toBe('The thread pool was full');
+  });
+
   test('is one issue when lookups are among the work that waits', async ({ expect }) => {
     const events = await poolEventsOf(await serve(), 'lookups');
     expect(events.map(({ fingerprint }) => fingerprint[1])).toEqual(['unattributed;']);
@@ -211,6 +226,7 @@ test.each([
   ['hashes', 'hash', 'crypto.pbkdf2', undefined],
   ['addons', 'addon', 'hash', 'bcrypt'],
   ['direct', 'direct', 'bcrypt.encrypt', 'bcrypt'],
+  ['brotli', 'brotli', 'zlib', undefined],
   ['backlog', 'hash', 'crypto.pbkdf2', undefined],
 ])('%s that fill the pool are named', async (route, marker, name, packageName) => {
   const server = await serve({ stallThresholdMs: 50 });
