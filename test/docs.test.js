@@ -9,7 +9,7 @@ const textOf = (page) => PAGES.find((each) => each.page === page).text;
 
 // The framework recipes run in test/compat, where their frameworks and SDKs are installed.
 const needsFramework = ({ file = '', code }) =>
-  /\.config\.|copy-maps/.test(file) || /@sentry\/ne[sx]tjs/.test(code);
+  /\.config\.|copy-maps/.test(file) || /@sentry\/ne[sx]tjs|handlers\.mjs|node:cluster/.test(code);
 
 test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet)))(
   'snippet %# in $page runs',

@@ -26,6 +26,38 @@ describe.each(['9.0.0', SDK[9], '10.0.0', SDK[10], '11.0.0', SDK[11]])('@sentry/
     installed = await install([await pack(), `@sentry/node@${version}`, `@sentry/core@${version}`, EXPRESS]);
   });
 
+  test('a root span makes a job, which is named, and a query does not', async () => {
+    const app = appIn(installed, 'span-job', {
+      'job.cjs': `const Sentry = require('sentry-blocking-detection/node');
+        Sentry.init({ tracesSampleRate: 1, integrations: [Sentry.blockingDetectionIntegration()] });
+        const work = require('./work.cjs');
+        const server = require('net').createServer().listen(0, '127.0.0.1', () => setImmediate(() => {
+          Sentry.startSpan({ name: 'SELECT 1', op: 'db' }, () => require('fs').statSync('.'));
+          Sentry.startSpan({ name: 'process reports', op: 'queue.process' }, () => Sentry.startSpan({ name: 'step' }, work.call));
+          setImmediate(() => server.close());
+        }));`,
+      'work.cjs': WORK_CJS,
+    });
+    const { events } = await app.run('job.cjs');
+    expect(events.map((event) => [siteOf(event), event.transaction])).toEqual([
+      [app.at('call', 'work.cjs'), 'process reports'],
+    ]);
+  });
+
+  test('a job with an isolation scope has the thread pool watched', async () => {
+    const app = appIn(installed, 'scope-job', {
+      'job.cjs': `const Sentry = require('sentry-blocking-detection/node');
+        let isReported = false;
+        const onDetection = ({ kind }) => (isReported ||= kind === 'pool');
+        Sentry.init({ integrations: [Sentry.blockingDetectionIntegration({ startupWindowMs: 0, onDetection })] });
+        const hash = () => new Promise((done) => require('crypto').pbkdf2('a', 'b', 100000, 8, 'sha512', done));
+        Sentry.withIsolationScope(async () => {
+          for (const end = Date.now() + 30000; !isReported && Date.now() < end; ) await Promise.all(Array.from({ length: 48 }, hash));
+        });`,
+    });
+    expect((await app.run('job.cjs')).events.map(({ tags }) => tags['blocking.kind'])).toContain('pool');
+  });
+
   test('ESM with --import, on Express', async () => {
     expect((await checkHost(appIn(installed, 'esm', ESM_FILES), ESM_ARGS)).fingerprints).toEqual(
       fingerprintsIn('work.js'),
