@@ -1,5 +1,9 @@
 import * as Sentry from 'sentry-blocking-detection/node';
 import { app } from './src/app.js';
+import { printInvoice, printInvoiceAsync } from './src/invoices.js';
+import { consume } from './src/queue.js';
+
+consume({ 'print invoice': printInvoice, 'print invoice, fixed': printInvoiceAsync });
 
 const server = app.listen(Number(process.env.PORT ?? 3000), '127.0.0.1', (error) => {
   if (error) throw error;

@@ -27,6 +27,7 @@ export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
   return [
     `${worst.level}: ${value.split('\n')[0]}`,
     ...(place ?? []),
+    `  during   ${worst.transaction ?? 'no request or job'}`,
     `  events   ${events}, ${blockedMs.toFixed(1)} ms in all`,
     `  delayed  ${delayed} requests`,
     `  fix      ${worst.contexts.blocking.suggestion}`,

@@ -15,6 +15,7 @@ const TRAFFIC = [
   ['GET', '/export', 3],
   ['POST', '/signup', 3],
   ['POST', '/admin/reload', 3],
+  ['POST', '/orders', 2],
   ['POST', '/admin/keys', 1],
   // About 1.5 s in all. That is one event however the turns divide it, since each takes a second.
   ['GET', '/offers', 1, 38],

@@ -6,6 +6,7 @@ import { logIn, logInAsync } from './logins.js';
 import { findRelated, findRelatedInSteps } from './recommendations.js';
 import { renderOffers, renderOffersOnce } from './offers.js';
 import { deriveKeys, deriveKeysInTurn } from './keys.js';
+import { enqueue } from './queue.js';
 import { loadSettings, loadSettingsAsync, reloadSettings } from './settings.js';
 
 export const app = express();
@@ -23,6 +24,7 @@ app.post('/admin/reload', (req, res) => res.json(reloadSettings()));
 app.get('/related', (req, res) => res.json(findRelated()));
 app.get('/offers', (req, res) => res.send(renderOffers()));
 app.post('/admin/keys', async (req, res) => res.json(await deriveKeys()));
+app.post('/orders', (req, res) => res.status(202).json(enqueue('print invoice')));
 // Healthy: it waits for a warehouse, and longer whenever another route blocks.
 app.get('/stock', (req, res) => setTimeout(() => res.json({ inStock: true }), 100));
 
@@ -45,4 +47,5 @@ fixed.post('/admin/reload', async (req, res) => res.json(await loadSettingsAsync
 fixed.get('/related', async (req, res) => res.json(await findRelatedInSteps()));
 fixed.get('/offers', (req, res) => res.send(renderOffersOnce()));
 fixed.post('/admin/keys', async (req, res) => res.json(await deriveKeysInTurn()));
+fixed.post('/orders', (req, res) => res.status(202).json(enqueue('print invoice, fixed')));
 app.use('/fixed', fixed);

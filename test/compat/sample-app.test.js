@@ -9,5 +9,5 @@ test('with SENTRY_DSN it sends there, and with --serve it stays up until interru
   expect((await fetch(/http\S+/.exec(demo.stdout)[0])).status).toBe(200);
   demo.child.kill('SIGINT');
   const { code, events } = await demo.ended;
-  expect([code, issuesOf(events).length]).toEqual([0, 9]);
+  expect([code, issuesOf(events).length]).toEqual([0, 10]);
 });

@@ -5,7 +5,8 @@ const DEMO = 'sample-app/demo/run.js';
 
 test('the demo prints one issue for each blocking site, the harmful ones first, and none for the fixed routes', async () => {
   const { stdout, code } = await new App(ROOT).run(DEMO, { env: { SENTRY_DSN: '' } });
-  const ISSUE = /^(\w+): .*\n +where +(\S+):\d+\n +source .+\n +events +(\d+).*\n +delayed +(\d+)/gm;
+  const ISSUE =
+    /^(\w+): .*\n +where +(\S+):\d+\n +source .+\n +during .+\n +events +(\d+).*\n +delayed +(\d+)/gm;
   const issues = [...stdout.matchAll(ISSUE)].map(([, level, file, events, delayed]) => ({
     level,
     file,
@@ -21,6 +22,7 @@ test('the demo prints one issue for each blocking site, the harmful ones first, 
       'src/cart.js',
       'src/catalog.js 10',
       'src/catalog.js 3',
+      'src/invoices.js 2',
       'src/keys.js 1',
       'src/logins.js 2',
       'src/offers.js 1',
@@ -28,11 +30,12 @@ test('the demo prints one issue for each blocking site, the harmful ones first, 
       'src/settings.js 8',
     ],
   ]);
-  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){6,}(warning,?)*(info,?)*$/);
+  expect(issues.map(({ level }) => level).join()).toMatch(/^(error,){7,}(warning,?)*(info,?)*$/);
   const stalls = issues.filter(({ file }) => /logins|offers|recommendations/.test(file));
   expect(Math.min(...stalls.map(({ delayed }) => delayed))).toBeGreaterThan(0);
   const ranking = [...stdout.matchAll(/^ *([\d.]+%|pool) +\d+ ms .* (\S+):\d+$/gm)];
   expect(ranking.map(([, , file]) => file)).toEqual(issues.map(({ file }) => file));
   expect(parseFloat(ranking.find(([, , file]) => file === 'src/cart.js')[1])).toBeGreaterThan(1);
+  expect(stdout).toMatch(/execFileSync\(.*\n +during +print invoice$/m);
   expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt\.compare_sync\)$/m);
 });

@@ -54,13 +54,14 @@ describe('Bugsink', () => {
     'fs.readFileSync at src/settings.js': 8 * releases,
     'zlib.gzipSync at src/catalog.js': 3 * releases,
     'crypto.pbkdf2Sync at src/accounts.js': 3 * releases,
+    'child_process.execFileSync at src/invoices.js': 2 * releases,
     'crypto.pbkdf2 at src/keys.js': releases,
     'renderOffers at src/offers.js': releases,
     'logIn at src/logins.js': 2 * releases,
     'searchBaskets at src/recommendations.js': 2 * releases,
   });
 
-  test('nine call sites are nine issues, and a release from another folder with shifted lines adds none', async () => {
+  test('ten call sites are ten issues, and a release from another folder with shifted lines adds none', async () => {
     expect(await countsAfterRelease('1', SHOP_FOLDER)).toEqual(countsOf(1));
 
     const { folder } = createApp({}, 'release 2');
@@ -70,7 +71,7 @@ describe('Bugsink', () => {
       fs.writeFileSync(file, `// Three\n// more\n// lines.\n${fs.readFileSync(file, 'utf8')}`);
     }
     expect(await countsAfterRelease('2', folder)).toEqual(countsOf(2));
-    expect(await issuesWithSite()).toHaveLength(9);
+    expect(await issuesWithSite()).toHaveLength(10);
   });
 });
 
