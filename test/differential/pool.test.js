@@ -28,3 +28,15 @@ test("a starved pool's jobs keep their results, errors and context, and the proc
   const { code, stdout, detected } = await compare(APP);
   expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(5), ['fs.open']]);
 });
+
+test("an error in a job keeps its stack, and closing puts the SDK's function back", async () => {
+  const { stdout, events } = await compare(`const Sentry = require('subject').start();
+    const { acs } = __SENTRY__[__SENTRY__.version];
+    const nest = (depth) => (depth === 0 ? new Error('in a job') : [nest(depth - 1)][0]);
+    for (const depth of [0, 20]) Sentry.withIsolationScope(() => Sentry.captureException(nest(depth)));
+    const original = acs.withIsolationScope;
+    acs.withIsolationScope = (run) => (console.log('replaced'), original(run));
+    Sentry.withIsolationScope(() => {});
+    Sentry.close().then(() => console.log(Object.getOwnPropertyDescriptor(acs, 'withIsolationScope').writable));`);
+  expect([stdout, events.length]).toEqual(['replaced\ntrue\n', 2]);
+});

@@ -10,15 +10,18 @@ const PATCHED = `
   function start(options) {
     const client = require('harness').init(options).getClient();
     const ofClient = Object.hasOwn(client, 'flush') || client.getEventProcessors().some(({ id }) => id === 'BlockingDetection');
-    return [...changed(), ...(ofClient ? ['client'] : [])].join(' ');
+    const { acs } = __SENTRY__[__SENTRY__.version];
+    const ofScopes = Object.getOwnPropertyDescriptor(acs, 'withIsolationScope').get;
+    return [...changed(), ...(ofClient ? ['client'] : []), ...(ofScopes ? ['scopes'] : [])].join(' ');
   }`;
 
 test.each([
-  ['main', '{}', 'parse script stat client'],
-  ['main', '{ workerThreads: true }', 'terminate parse script stat client'],
+  ['main', '{}', 'parse script stat client scopes'],
+  ['main', '{ threadPool: false }', 'parse script stat client'],
+  ['main', '{ workerThreads: true }', 'terminate parse script stat client scopes'],
   ['main', '{ stallThresholdMs: false, workerThreads: true }', 'stat client'],
   ['worker', '{}', ''],
-  ['worker', '{ workerThreads: true }', 'terminate parse script stat client'],
+  ['worker', '{ workerThreads: true }', 'terminate parse script stat client scopes'],
 ])('in the %s thread, %s patches "%s"', async (thread, options, patched) => {
   const { stdout } = await createApp(`${PATCHED}
     if (isMainThread === ${thread === 'main'}) console.log(start(${options}));

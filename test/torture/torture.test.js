@@ -68,7 +68,8 @@ describe.each(['20.20.2', ...NODE_VERSIONS])('on Node %s', (version) => {
     ["the receivers of a script's calls, which wait for the start-up window", 'start-up', 'call'],
     ["the scopes of a batch's messages", 'scopes', 'stall'],
     ['values that are logged in a stall', 'logging', 'stall'],
-    ['the receivers of jobs after a starved pool', 'pool', 'pool'],
+    ['the receivers of tasks after a starved pool', 'pool', 'pool'],
+    ["those of jobs' streams and lookups, whose results stay the same", 'jobs', 'pool'],
   ])('a heap of 128 MB has room without %s', async (_, program, kind) => {
     expect((await runGarbage(node, program)).kinds).toContain(kind);
   });

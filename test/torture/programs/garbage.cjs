@@ -1,12 +1,17 @@
 // Each program makes several times the heap's size in garbage, and needs only a few megabytes at a time.
 const { execSync } = require('node:child_process');
+const { createHash } = require('node:crypto');
+const dns = require('node:dns');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const http = require('node:http');
+const { Readable, Writable } = require('node:stream');
+const zlib = require('node:zlib');
 const { sleep, spin } = require('harness');
 const { start } = require('./start.cjs');
 
 const PAGES = 100;
+const TEXT = 'A page of text. '.repeat(100);
 
 class Page {
   values = new Array(500_000).fill(0.5);
@@ -19,6 +24,17 @@ class Page {
   }
   check() {
     return fs.promises.access(__filename);
+  }
+  squeeze() {
+    return new Promise((resolve) =>
+      zlib.brotliCompress(TEXT, (_, bytes) => resolve([bytes, this.values.length])),
+    );
+  }
+  async stream() {
+    return [Buffer.concat(await Readable.from([TEXT]).pipe(zlib.createGzip()).toArray()), this.values.length];
+  }
+  async lookUp() {
+    return [await dns.promises.lookup('localhost', 4), this.values.length];
   }
 }
 
@@ -55,6 +71,17 @@ function overflow() {
   }
 }
 
+/** Each level opens a job's scope, so the stack also runs out in the getter that counts them. */
+function overflowInJobs(Sentry) {
+  try {
+    (function deeper() {
+      Sentry.withIsolationScope(deeper);
+    })();
+  } catch (error) {
+    return error.name;
+  }
+}
+
 function repeat(step) {
   for (let page = 0; page < PAGES; page++) step();
 }
@@ -76,7 +103,7 @@ const programs = {
   scopes: (Sentry) =>
     repeat(() => Sentry.withIsolationScope((scope) => (scope.setExtra('page', new Page()), spin(10)))),
   logging() {
-    const output = new (require('node:stream').Writable)({ write: (_, __, done) => done() });
+    const output = new Writable({ write: (_, __, done) => done() });
     Object.defineProperty(process, 'stderr', { value: output });
     spin(300);
     repeat(() => (console.error({ of: { a: { page: new Page() } } }), spin(40)));
@@ -86,6 +113,19 @@ const programs = {
       await starvePool(1800);
       await repeatInTurns(() => new Page().check());
     }),
+  // The pool is watched for the jobs alone, and the search sees their streams, lookups and one-shot compressions.
+  async jobs(Sentry) {
+    await Sentry.withIsolationScope(() => starvePool(1800));
+    const hash = createHash('sha1');
+    await repeatInTurns(() =>
+      Sentry.withIsolationScope(async () => {
+        const page = new Page();
+        const results = [page.squeeze(), page.stream(), page.lookUp()];
+        hash.update(JSON.stringify(await Promise.all(results)));
+      }),
+    );
+    console.log(hash.digest('hex'), overflowInJobs(Sentry));
+  },
   overflow: () =>
     inRequest(async () => {
       await starvePool(1800);
