@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT } from '../support/app.js';
+import { blocking, ROOT, siteOf } from '../support/app.js';
 import { recipe } from '../support/docs.js';
 import { exec, install, pack } from '../support/install.js';
-import { appIn, checkHost, fingerprintsIn, ROUTES, SDK, WORK, installNext } from './host.js';
+import { appIn, checkHost, fingerprintsIn, ROUTES, SDK, startHost, WORK, installNext } from './host.js';
 
 test('Fastify', async () => {
   const installed = await install([await pack(), `@sentry/node@${SDK[11]}`, 'fastify@5.12.10']);
@@ -80,8 +80,9 @@ test('a Next.js production build with @sentry/nextjs, by Turbopack and by webpac
     'app/[name]/route.js': `
       import * as Sentry from '@sentry/nextjs';
       import * as work from '../../lib/work.js';
+      function forever() { for (;;) globalThis.keepsTheMinifierAway++; }
       export async function GET(request, { params }) {
-        return Response.json(await (${ROUTES})[(await params).name]());
+        return Response.json(await ({ ...${ROUTES}, forever })[(await params).name]());
       }`,
   });
   const next = 'node_modules/next/dist/bin/next';
@@ -91,5 +92,13 @@ test('a Next.js production build with @sentry/nextjs, by Turbopack and by webpac
     const options = { env, workFile: 'lib/work.js', alsoHealthy: ['', '', ''] };
     const { fingerprints } = await checkHost(app, [next, 'start', '--hostname', '127.0.0.1'], options);
     expect(fingerprints).toEqual(fingerprintsIn('lib/work.js'));
+
+    // This SDK adds event processors, so only the recipe's `unfilteredHangs` gets an endless loop sent.
+    const stuck = await startHost(app, [next, 'start', '--hostname', '127.0.0.1'], { env });
+    stuck.get('forever').catch(() => {});
+    await expect
+      .poll(() => blocking(stuck.receiver.events).map(siteOf), { message: stuck.stderr })
+      .toEqual(['app/[name]/route.js:4']);
+    stuck.child.kill('SIGKILL');
   }
 });
