@@ -50,7 +50,7 @@ export interface BlockingDetectionOptions {
   hangThresholdMs?: number | false;
   /** Send a hang early even where that takes it past `beforeSend` and other filters. Default: `false`. */
   unfilteredHangs?: boolean;
-  /** Report jobs that fill libuv's thread pool, so that other work waits. Default: `true`. */
+  /** Report tasks and DNS lookups that fill libuv's thread pool, so that other work waits. Default: `true`. */
   threadPool?: boolean;
   /** The wait after a call site's event, which doubles up to an hour (a day for `info`); `0` for none. Default: `60000`. */
   cooldownMs?: number;
