@@ -1,7 +1,6 @@
 // DNS lookups wait in a queue of their own, which a trivial task passes. So this reads that queue from Node's list of
 // unfinished requests. Node's `dns` performance entries would miss each lookup that fails or has not ended, as those
 // to a dead resolver do, and a lookup of our own could send a query. Only ids are read, and no host name.
-import { classNameOf } from '../probe/built-ins';
 import { LOOKUP_THREADS } from './pool-size';
 
 interface NodeRequest {
@@ -17,7 +16,6 @@ const canList = listRequests?.name === '_getActiveRequests';
 /** The async ids of the lookups that are waiting for one of their threads, oldest first. */
 export function findQueuedLookups(): number[] {
   const requests = canList ? listRequests() : [];
-  if (requests.length <= LOOKUP_THREADS) return [];
-  const lookups = requests.filter((request) => LOOKUP_CLASSES.has(classNameOf(request)));
+  const lookups = requests.filter((request) => LOOKUP_CLASSES.has(request.constructor.name));
   return lookups.slice(LOOKUP_THREADS).map((lookup) => lookup.getAsyncId());
 }

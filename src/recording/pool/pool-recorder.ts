@@ -18,6 +18,8 @@ const TIMED_EVERY_MS = { starved: 0, busy: 200, idle: 500 };
 const WATCHED_AFTER_WAIT_MS = 3000;
 // Nothing tells of a job's end.
 const JOB_LASTS_MS = MINUTE_MS;
+// Node lists each unfinished write beside the lookups, and 10,000 take 2.5 ms. Listing gets this share of the time at most.
+const LISTING_SHARE = 0.005;
 // The tasks that filled the pool were submitted before anyone looked, so the search waits for the next like them.
 const LONGEST_SEARCH_MS = 10_000;
 // The analysis blames a line that has had half of the threads' time and twice the threshold, so this much is enough.
@@ -28,6 +30,7 @@ export class PoolRecorder {
   readonly #lookupWaits = new Waits(() => this.#thresholdMs);
   /** The async id of the lookup that is being timed. */
   #lookupId: number | undefined;
+  #lookupsDueAt = 0;
   #timed = { at: -Infinity, requests: 0 };
   #restsUntil = 0;
   #tasks: TaskWatch | undefined;
@@ -120,9 +123,14 @@ export class PoolRecorder {
 
   #timeQueues(at: number): void {
     if (!this.#isServing(at) || this.#isStopped) return;
-    this.#lookupId = findQueuedLookups().at(-1);
-    if (this.#lookupId !== undefined) this.#lookupWaits.begin(this.#readClocks(at));
+    if (at >= this.#lookupsDueAt) this.#timeNewestLookup(at);
     this.#timeTask(at);
+  }
+
+  #timeNewestLookup(at: number): void {
+    this.#lookupId = findQueuedLookups().at(-1);
+    this.#lookupsDueAt = at + (now() - at) / LISTING_SHARE;
+    if (this.#lookupId !== undefined) this.#lookupWaits.begin(this.#readClocks(at));
   }
 
   #timeTask(at: number): void {
