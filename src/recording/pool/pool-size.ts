@@ -1,3 +1,5 @@
+import { RUNTIME } from '../../util/runtime';
+
 const DEFAULT_THREADS = 4;
 const MAX_THREADS = 1024;
 
@@ -9,6 +11,7 @@ export function poolSizeFor(variable: string | undefined): number {
 }
 
 // It is read at load, since the app's own change of the variable mostly comes after libuv has read it.
-export const POOL_THREADS = poolSizeFor(process.env.UV_THREADPOOL_SIZE);
+// Deno has no such pool, and would ask for permission to read it.
+export const POOL_THREADS = poolSizeFor(RUNTIME === 'node' ? process.env.UV_THREADPOOL_SIZE : undefined);
 /** libuv keeps the other half of the threads free of DNS lookups. */
 export const LOOKUP_THREADS = Math.ceil(POOL_THREADS / 2);
