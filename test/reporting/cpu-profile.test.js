@@ -47,7 +47,7 @@ test('ends in the built-in that had the time', () => {
 test('has the places in the source for a bundle', () => {
   const bundled = loadRecording('bundled');
   expect(Object.keys(timeByStack(firstOf(bundled, 'mixed').profile))).toEqual([
-    `receipt ${bundled.at('receipt', 'src/app.js')} > format library/index.js:1`,
+    `invoice ${bundled.at('invoice', 'src/app.js')} > format library/index.js:1`,
     '(program)',
   ]);
 });

@@ -11,7 +11,7 @@ export const JOBS_APP = `
   const client = Sentry.getClient();
   const isOwn = (name) => /^(job|step) /.test(name);
   client.on('processSpan', ({ name }) => isOwn(name) && console.log('captured', name));
-  client.on('beforeSendEvent', ({ transaction, message }) => isOwn(transaction ?? '') && !message && console.log('sent', transaction));
+  client.on('beforeSendEvent', ({ type, transaction }) => type === 'transaction' && isOwn(transaction) && console.log('sent', transaction));
   const hold = () => Atomics.wait(cell, 0, 0, 30);
   ready().then(async () => {
     for (const id of ['alice', 'bob', 'carol', 'dave']) {
