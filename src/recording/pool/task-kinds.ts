@@ -30,25 +30,25 @@ export function kindOfTask(resource: object): string | undefined {
 export class TaskKinds {
   readonly #msByKind = new Map<string, number>();
   #totalMs = 0;
-  readonly #timedFiles = { count: 0, runMs: 0 };
+  /** Undefined until a file task has been seen from its start to its end. */
+  #timedFilesMs: number | undefined;
 
   constructor(private lastEndedAt: number) {}
 
   /** The kinds that have had a good part of the full pool's time, those with most first. */
   get dominant(): string[] {
     const leastMs = Math.max(SLOW_TASK_MS, this.#totalMs * LEAST_SHARE);
-    // Behind work that cannot be seen, it is mostly a quick file task that ends a quiet spell.
-    const areFilesQuick = this.#timedFiles.runMs < this.#timedFiles.count * SLOW_TASK_MS;
+    // Behind work that cannot be seen, it is mostly a quick file task that ends a quiet spell. So where some were
+    // timed, they must add up to one thread for all of the time.
+    const areFilesQuick = (this.#timedFilesMs ?? Infinity) < this.#totalMs;
     const kinds = [...this.#msByKind].filter(
       ([kind, heldMs]) => heldMs >= leastMs && !(kind === 'fs' && areFilesQuick),
     );
     return kinds.sort((a, b) => b[1] - a[1]).map(([kind]) => kind);
   }
 
-  /** Called for each file task that was seen from its start to its end. */
   noteTimedFile(runMs: number): void {
-    this.#timedFiles.count++;
-    this.#timedFiles.runMs += runMs;
+    this.#timedFilesMs = (this.#timedFilesMs ?? 0) + runMs;
   }
 
   /**

@@ -80,6 +80,18 @@ test.each([
   expect(kinds.dominant).toEqual(dominant);
 });
 
+test.each([
+  ['none was timed', [], ['fs']],
+  ['the timed ones were slow', [600, 600, 600, 600, 0], ['fs']],
+  ['the timed ones were quick', [0, 1, 0], []],
+  ["one seemed slow, as a worker's task slipped in ahead of it", [0, 600, 0], []],
+])('file tasks that end 2 s of quiet spells, where %s', (_, runsMs, dominant) => {
+  const kinds = new TaskKinds(0);
+  kinds.noteEnd('fs', 2000, 0);
+  for (const runMs of runsMs) kinds.noteTimedFile(runMs);
+  expect(kinds.dominant).toEqual(dominant);
+});
+
 test('the size of the pool is read as libuv reads it', () => {
   expect([undefined, '16', '0', '', 'many', '5000', '-1'].map(poolSizeFor)).toEqual([
     4, 16, 1, 1, 1, 1024, 1024,
