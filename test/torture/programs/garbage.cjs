@@ -78,7 +78,8 @@ function overflowInJobs(Sentry) {
       Sentry.withIsolationScope(deeper);
     })();
   } catch (error) {
-    return error.name;
+    // Where the stack runs out in one of the SDK's regular expressions, this is a SyntaxError.
+    return /stack/i.test(error.message) ? 'overflowed' : error.message;
   }
 }
 

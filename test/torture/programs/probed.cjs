@@ -24,7 +24,8 @@ function countProbes() {
 
 async function run() {
   const Sentry = await start(
-    { ...options, onDetection, allow: { startup: false } },
+    // Past its start-up window, a process with filters would tell of its hang on stderr.
+    { ...options, onDetection, allow: { startup: false }, startupWindowMs: 3_600_000 },
     hasHooks && { beforeSend: disturb },
   );
   if (hasHooks) {
