@@ -116,7 +116,8 @@ export class Probe {
   #add(sample: ProbeSample, sampled: CallbackSamples): void {
     const { interval, activity, asyncContexts } = sample;
     const ownMs = activity.suppressedBy ? 0 : max(0, interval.busyMs - interval.callMs);
-    const { subscribers } = this.thread;
+    // The package sends an event in a copy of that event's scopes, which the app's code after it must not be given.
+    const subscribers = activity.suppressedBy === 'self' ? [] : this.thread.subscribers;
     for (let index = 0; index < subscribers.length; index++) {
       const subscriber = subscribers[index] as SubscriberState;
       const asyncContext = readAsyncContext(this.thread, subscriber);

@@ -1,7 +1,7 @@
 // A job is code in an isolation scope of its own, or in a root span that is neither a request nor an outgoing call.
 import { describe, expect, test } from 'vitest';
 import { jobSpanOf } from '../../../src/recording/probe/job-span.ts';
-import { createApp } from '../../support/app.js';
+import { createApp, functionOf } from '../../support/app.js';
 import { PRELUDE, sitesOf, start, titleOf } from '../../support/servers.js';
 
 const ofSdk = (_attributes, more) => ({ _name: 'name', _attributes, ...more });
@@ -88,4 +88,25 @@ describe('in a root span', () => {
       [undefined, undefined],
     ]);
   });
+});
+
+test("a stall that follows the sending of a job's event, in one callback, is not taken for that job", async () => {
+  const app = createApp(`${PRELUDE}
+    const sending = new Promise((resolve) => Sentry.getClient().on('beforeSendEvent', () => (spin(300), resolve())));
+    function later() { spin(400); }
+    serve({});
+    jobs({
+      async run() {
+        Sentry.withIsolationScope((scope) => (scope.setUser({ id: 'earlier' }), fs.readdirSync('.')));
+        await sending;
+        later();
+      },
+    });`);
+  const server = await start(app, { startupWindowMs: 0 });
+  await server.job('run');
+  const events = await server.take();
+  expect(events.map((event) => [functionOf(event), event.user?.id])).toEqual([
+    ['fs.readdirSync', 'earlier'],
+    ['later', undefined],
+  ]);
 });
