@@ -40,6 +40,10 @@ const ADVICE = [
     return async () => { const zip = new Zip(bytes); await new Promise((resolve) => zip.readFileAsync('a', resolve)); await zip.toBufferPromise(); };`],
   ['gzip() for gzipSync()', `return () => promisify(require('fflate').gzip)(new Uint8Array(9));`],
   ['fs-extra function', `return () => require('fs-extra').readJson('package.json');`],
+  ['dns.resolve()', `const server = require('dgram').createSocket('udp4').bind(0, '127.0.0.1'); await require('events').once(server, 'listening');
+    server.on('message', (query, from) => server.send(query.fill(0x83, 2, 4).fill(0x81, 2, 3), from.port, from.address));
+    const dns = require('dns').promises; dns.setServers(['127.0.0.1:' + server.address().port]);
+    return () => dns.resolve('partner.test').catch((error) => { if (error.code !== 'ENOTFOUND') throw error; });`],
   ['await glob()', `return () => require('glob').glob('*.ejs');`],
   ['await rimraf()', `return () => require('rimraf').rimraf('missing');`],
   ['await execa()', `const { execa } = await import('execa'); return () => execa('true');`],

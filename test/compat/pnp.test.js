@@ -85,7 +85,7 @@ describe.each([
   test("the README's snippet reports its one call", async () => {
     const { code, stderr, events } = await app.run('app.mjs', PNP);
     expect(code, stderr).toBe(0);
-    expect(events.map(siteOf)).toEqual(['app.mjs:7']);
+    expect(events.map(siteOf)).toEqual(['app.mjs:11']);
   });
 
   test.each([
