@@ -35,7 +35,6 @@ export class PoolRecorder {
   #restsUntil = 0;
   #tasks: TaskWatch | undefined;
   #starvedAt = -Infinity;
-  #isStopped = false;
 
   constructor(private readonly thread: Thread) {}
 
@@ -67,14 +66,18 @@ export class PoolRecorder {
       kindsOfTask: this.#tasks?.kindsOfTask ?? [],
       snapshot: this.#snapshotOutsideRequests(),
     };
-    this.#reset();
+    this.stop();
     this.#restsUntil = at + MINUTE_MS;
     this.thread.subscribers.submit({ startedAt, callbacks: [], pool });
   }
 
+  /** Ends any search and forgets all waits, so that nothing is timed before the next heartbeat. */
   stop(): void {
-    this.#isStopped = true;
-    this.#reset();
+    this.#tasks?.stop();
+    this.#tasks = undefined;
+    this.#taskWaits.clear();
+    this.#lookupWaits.clear();
+    this.#lookupId = undefined;
   }
 
   get #thresholdMs(): number {
@@ -122,7 +125,7 @@ export class PoolRecorder {
   }
 
   #timeQueues(at: number): void {
-    if (!this.#isServing(at) || this.#isStopped) return;
+    if (!this.#isServing(at)) return;
     if (at >= this.#lookupsDueAt) this.#timeNewestLookup(at);
     this.#timeTask(at);
   }
@@ -162,14 +165,6 @@ export class PoolRecorder {
       this.#lookupId = undefined;
       if (this.#lookupWaits.end()) this.#starvedAt = clocks.at;
     }
-  }
-
-  #reset(): void {
-    this.#tasks?.stop();
-    this.#tasks = undefined;
-    this.#taskWaits.clear();
-    this.#lookupWaits.clear();
-    this.#lookupId = undefined;
   }
 
   #snapshotOutsideRequests(): Snapshot {
