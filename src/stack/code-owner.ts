@@ -21,7 +21,16 @@ const SDK_PACKAGES = [
   'import-in-the-middle',
   'require-in-the-middle',
 ];
-const TEST_RUNNER_PACKAGES = ['jest', 'jest-', '@jest/', 'expect', 'vitest', '@vitest/', 'vite-node'];
+const TEST_RUNNER_PACKAGES = [
+  'jest',
+  'jest-',
+  '@jest/',
+  'expect',
+  'vitest',
+  '@vitest/',
+  'vite-node',
+  'mocha',
+];
 const PACKAGES_FOLDER = '/node_modules/';
 
 /** Wrappers ask this too, so it uses no regular expression, which would overwrite the app's `RegExp.$1`. */
