@@ -1,5 +1,6 @@
 import type { Frame } from './frame';
 import type { CallSite } from './sites/call-site';
+import type { Origin } from './sites/origin';
 
 export interface HotFunction {
   function: string;
@@ -20,6 +21,8 @@ export interface Site {
   readonly fingerprint: string[];
   /** Missing when no frame showed who it was. */
   readonly callSite?: CallSite;
+  /** The call site's whole path, and whose code it is. */
+  readonly origin?: Origin;
   /** From the call site outwards. */
   readonly frames: readonly Frame[];
   /** For a call: the call site is in a dependency, since no frame of the app's is to blame. */

@@ -134,13 +134,14 @@ export function* blameStall(
   const { packages, packageSite, calledFunction } = packagesOf(
     inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
   );
-  const { callSite, fingerprint, isInBundle } = yield* sites.siteOf('stall', site.frame);
+  const { callSite, fingerprint, isInBundle, origin } = yield* sites.siteOf('stall', site.frame);
   const callers = callSite.function ? [] : typical.kept.filter(({ index }) => index > site.index);
   // These samples may show the wrong line: a late probe, one with no frames, or one that landed as a helper began.
   const isDoubtful = (sample: TracedSample): boolean =>
     sample.isGuess || sample.kept.length === 0 || (sample.mayBeCallers && siteIn(sample) === sample.kept[0]);
   return {
     callSite,
+    origin,
     fingerprint,
     packages: packages.length === 0 && apiPackage ? [apiPackage] : packages,
     packageSite,

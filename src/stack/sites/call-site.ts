@@ -33,6 +33,7 @@ interface Identified {
   callSite: CallSite;
   fingerprint: string[];
   isInBundle: boolean;
+  origin: Origin;
 }
 
 const MAX_SITES = 10_000;
@@ -120,7 +121,7 @@ export class CallSites {
     const isAppFile = origin.role === 'app' && origin.packagePath === undefined;
     const output = isAppFile ? yield* unmappedOutputAt(this.#files, origin) : undefined;
     if (output) callSite.isUnmapped = true;
-    return { callSite, fingerprint, isInBundle: output === 'bundled' };
+    return { callSite, fingerprint, isInBundle: output === 'bundled', origin };
   }
 
   /** The stack text of the app's and its dependencies' frames. The first frame is the call site. */
