@@ -180,7 +180,9 @@ export class Recorder {
   #setSubscribers(running: readonly Subscriber[]): void {
     const { subscribers, suppression } = this.thread;
     subscribers.set(running);
-    this.#calls.sampler.isExhaustive = running.some(({ settings }) => settings.cooldownMs === 0);
+    this.#calls.keepsEqualStacksApart = running.some(({ settings }) => settings.cooldownMs === 0);
+    this.#calls.sampler.isExhaustive =
+      this.#calls.keepsEqualStacksApart || running.some(({ reporter }) => reporter.exhaustive);
     try {
       runDetached(() => suppression.runOwnStep(() => this.#switch(running.length > 0)));
     } catch (error) {

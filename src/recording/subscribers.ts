@@ -11,7 +11,7 @@ export interface Subscriber extends SubscriberState {
     say(message: string): void;
     failed(what: string, error: unknown): void;
   };
-  readonly reporter: { currentJob?(): object | undefined; onOutOfWork?(): boolean };
+  readonly reporter: { currentJob?(): object | undefined; onOutOfWork?(): boolean; exhaustive?: boolean };
   /** The subscriber has no turn to work on. */
   readonly isIdle: boolean;
   onTurn(turn: Turn): void;

@@ -31,6 +31,8 @@ function add(call: OpenCall, calls: number, totalMs: number): void {
 /** Takes the stacks of the running callback's calls, inside their wrappers, and adds up those that are equal. */
 export class CallRecorder {
   readonly sampler: Sampler;
+  /** Set while a subscriber wants each call as a detection of its own. */
+  keepsEqualStacksApart = false;
   #calls: OpenCall[] = [];
   readonly #byStack = new Map<number, OpenCall>();
   /** For each API, the calls that the sampler chose. They stand for those that it did not. */
@@ -122,7 +124,7 @@ export class CallRecorder {
     );
     const same = this.#byStack.get(stackId);
     const isSameSubscriber = same?.snapshot.asyncContexts[0]?.subscriberId === asyncContext.subscriberId;
-    if ((isSameSubscriber && !this.sampler.isExhaustive) || this.#calls.length === MAX_CALLS) return same;
+    if ((isSameSubscriber && !this.keepsEqualStacksApart) || this.#calls.length === MAX_CALLS) return same;
 
     thread.lifecycle.noteClosedServers(startedAt);
     const call: OpenCall = {

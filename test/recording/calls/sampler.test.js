@@ -19,6 +19,7 @@ function newThread({ isExhaustive = false } = {}) {
     state: { subscribers, suppression, requests: new Requests().state },
   });
   recorder.sampler.isExhaustive = isExhaustive;
+  recorder.keepsEqualStacksApart = isExhaustive;
   const use = new ApiUse();
   // The wrapper is on no stack, so each stack is empty and its API's name alone tells it from the others.
   const apis = Array.from({ length: 10 }, (_, site) => ({
