@@ -1,6 +1,6 @@
 // Takes each recorded turn through the analysis to one reporter, under one set of options. It works in slices of
 // about a millisecond, between the app's callbacks.
-import { applyRules, findCandidates, findSites, throttle } from './analysis/analyse';
+import { applyRules, findCandidates, findSites, logSkipped, throttle } from './analysis/analyse';
 import { canBeBoot, mayBeBootUntil } from './analysis/boot';
 import { type Context, createContext, type Setup } from './analysis/context';
 import type { Candidate, Finding } from './analysis/finding';
@@ -64,13 +64,14 @@ export class Subscription implements Subscriber {
     readonly reporter: Reporter,
     private readonly onShortStall: () => void,
   ) {
-    const { explain, exhaustive = false, expectsSdkPause = false } = reporter;
+    const { explain, exhaustive = false, repeatable = false, expectsSdkPause = false } = reporter;
     const setup: Setup = {
       subscriberId: this.id,
       settings,
       ...runUntraced(() => findAppLayout(settings.appRoot)),
       initAt: now(),
       isStrict: exhaustive,
+      isRepeatable: repeatable,
       expectsSdkPause,
       milestones: thread.lifecycle,
       history: newEventHistory(),
@@ -101,6 +102,7 @@ export class Subscription implements Subscriber {
     if (!this.reporter.observe && countKnownCalls(this.#context, turn)) return;
     if (!this.#queue.add(turn))
       this.log.say('Too many detections are waiting; new ones are dropped until there is room.');
+    if (this.reporter.repeatable) this.finishAtOnce();
   }
 
   onLongCallback(callback: Callback): void {
@@ -130,7 +132,7 @@ export class Subscription implements Subscriber {
     return () => !summaries.some((summary) => this.#toReport.includes(summary));
   }
 
-  /** Does all the remaining work with synchronous reads, because the event loop will not turn again. */
+  /** Does all the remaining work with synchronous reads, because the event loop may not turn again. */
   finishAtOnce(): void {
     while (!this.#tryToFinishAtOnce()) this.#dropCurrent();
   }
@@ -156,15 +158,21 @@ export class Subscription implements Subscriber {
 
     const charged = yield* findSites(context, candidates);
     if (turn !== this.#current) return;
-    const findings = applyRules(context, charged);
+    const findings = applyRules(context, charged).filter((finding) => this.#isWanted(finding));
     this.#toReport.push(...throttle(context, findings));
     this.#observe(turn, findings);
+  }
+
+  #isWanted(finding: Finding): boolean {
+    const reason = this.reporter.reasonToSkip?.(finding);
+    if (reason) logSkipped(this.#context, finding, reason);
+    return !reason;
   }
 
   /** Metrics, spans and log mode's summary get every finding, whether it is an event or not. */
   #observe({ callbacks }: Turn, findings: readonly Finding[]): void {
     const { reporter } = this;
-    for (const finding of findings) reporter.observe?.(toDetection(this.#context, finding, []));
+    for (const finding of findings) reporter.observe?.(toDetection(this.#context, finding, []), finding);
     if (!reporter.observeLong || !callbacks.some(isLong)) return;
     const long = findings.filter(
       ({ cause, ownMs, isTooRare }) => harmOf(cause, ownMs) === 'error' && !isTooRare,

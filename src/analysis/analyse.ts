@@ -77,7 +77,7 @@ export function throttle(context: Context, findings: readonly Finding[]): Findin
   });
 }
 
-function logSkipped({ log }: Context, { site: { callSite } }: Finding, reason: string): void {
+export function logSkipped({ log }: Context, { site: { callSite } }: Finding, reason: string): void {
   log.skipped(callSite ? `${callSite.file}:${callSite.line}` : [], reason);
 }
 
@@ -97,9 +97,10 @@ function applyRulesToCalls(
   const byPassing = groupBy(calls, (call) => passes(context, 'site', call));
   const bySite = groupBy(byPassing.get(true) ?? [], ({ record }) => record);
   const callsBySum = new Map([...bySite.values()].map((own) => [addUp(own), own]));
-  const hosts = allow.sameCause
-    ? joinSameCause([...callsBySum.keys()], byPassing.get(false) ?? [], stalls)
-    : new Map<Finding, Finding>();
+  const hosts =
+    allow.sameCause && !context.isRepeatable
+      ? joinSameCause([...callsBySum.keys()], byPassing.get(false) ?? [], stalls)
+      : new Map<Finding, Finding>();
   for (const guest of hosts.keys()) logSkipped(context, guest, 'allow.sameCause');
   const guestsByHost = groupBy(hosts.keys(), (guest) => hosts.get(guest));
 

@@ -15,8 +15,10 @@ export interface Setup {
   readonly appRoot: string;
   readonly entryScript: string | undefined;
   readonly initAt: number;
-  /** Set by the test helpers, which fail a test on anything that could be an issue. */
+  /** Set by the test helpers and `check`, which fail on anything that could be an issue. */
   readonly isStrict: boolean;
+  /** Set by `check`. Which call site a call is counted in must then not depend on how long any call took. */
+  readonly isRepeatable: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
   readonly expectsSdkPause: boolean;
   /** These two change in place, so that the copy which goes with a hang is up to date. */

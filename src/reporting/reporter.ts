@@ -18,8 +18,10 @@ export interface Reporter<Handle = unknown> {
   jobNameOf?(handle: Handle): string | undefined;
   /** `handle` is undefined for a detection that has no request to be shown with. `profile` is a `.cpuprofile`. */
   report(detection: Detection, handle: Handle | undefined, profile?: string): void;
+  /** Why a finding that has passed the rules is still none of this reporter's concern, if it is not. */
+  reasonToSkip?(finding: Finding): string | undefined;
   /** Sees every detection, throttled or not, without its stack. */
-  observe?(detection: Detection): void;
+  observe?(detection: Detection, finding: Finding): void;
   /**
    * Sees the findings that held the loop for long in these callbacks. Those at known sites come early too, before
    * they are final. Each list takes the place of any earlier one for the same callbacks.
@@ -37,8 +39,13 @@ export interface Reporter<Handle = unknown> {
   onOutOfWork?(): boolean;
   /** The debug log. */
   explain?: ((message: string) => void) | undefined;
-  /** Set by the test helpers, which want each call on its own, with none sampled and none merged. */
+  /** Set by the test helpers and `check`, which want no call sampled. */
   exhaustive?: boolean;
+  /**
+   * Set by `check`, which needs the same call sites from every run. So no calls are joined by how long they took,
+   * and each turn is analysed at once, before a test runner can end the process.
+   */
+  repeatable?: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
   expectsSdkPause?: boolean;
 }
