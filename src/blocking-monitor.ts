@@ -121,8 +121,17 @@ let found: BlockingMonitor | undefined;
 
 /** The monitor of the first copy of the package that asked. Reporters and entry points reach all state through it. */
 export function blockingMonitor(): BlockingMonitor {
+  found ??= Reflect.get(process, MONITOR) as BlockingMonitor | undefined;
   if (found) return found;
   found = (Reflect.get(globalThis, MONITOR) as BlockingMonitor | undefined) ?? new BlockingMonitor();
   Reflect.defineProperty(globalThis, MONITOR, { value: found, configurable: true });
   return found;
+}
+
+/**
+ * Jest gives each test file a global object of its own, and a copy of `process`. A monitor that outlives the test
+ * files calls this, so that `withoutBlockingDetection` and `markAsBlocking` in them reach it.
+ */
+export function shareWithSandboxes(): void {
+  Reflect.defineProperty(process, MONITOR, { value: blockingMonitor(), configurable: true });
 }

@@ -1,3 +1,3 @@
 import { startLogMode } from './reporting/log/log-mode';
 
-startLogMode(process.env);
+startLogMode();

@@ -55,3 +55,7 @@ export function formatSummary(sites: readonly Detection[], leftOut: number, styl
   if (leftOut > 0) lines.push(`  and ${leftOut} detections at other sites`);
   return `${lines.join('\n')}\n`;
 }
+
+export function formatDebugLine(message: string, style: LogStyle): string {
+  return `${style.format === 'json' ? JSON.stringify({ record: 'debug', message }) : `[blocking] ${message}`}\n`;
+}
