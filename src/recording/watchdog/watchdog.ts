@@ -19,15 +19,30 @@ import {
 const MAX_RESTARTS = 3;
 const CLOSE_WAIT_MS = 1000;
 
+/**
+ * Node gives the first process of `node --test` no inspector, and aborts if a thread connects to it. A local session
+ * throws instead. Closing one resets V8's heap profiler, so this is tried only where the test runner is loaded.
+ */
+function throwIfNotCreated(inspector: typeof Inspector): void {
+  // A config file can turn the runner on with no flag in `execArgv`.
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  const hasRunner = moduleLoadList?.includes('NativeModule internal/test_runner/runner');
+  if (!hasRunner && !process.execArgv.includes('--test')) return;
+  const session = new inspector.Session();
+  session.connect();
+  session.disconnect();
+}
+
 /** The inspector, or why stalls cannot be detected in this process. */
 export function findInspector(): typeof Inspector | string {
   if (RUNTIME !== 'node') return 'this runtime is not Node';
   // Connecting to the main thread would abort the process.
   if ((process as { permission?: unknown }).permission) return 'the permission model is on';
   try {
-    return (
-      (process.features.inspector && process.getBuiltinModule('node:inspector')) || 'there is no inspector'
-    );
+    if (!process.features.inspector) return 'there is no inspector';
+    const inspector = process.getBuiltinModule('node:inspector');
+    throwIfNotCreated(inspector);
+    return inspector;
   } catch (error) {
     return `there is no inspector (${describeError(error)})`;
   }

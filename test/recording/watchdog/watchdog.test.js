@@ -80,6 +80,17 @@ describe('where stalls cannot be detected', () => {
     expect([code, events.map(functionOf)]).toEqual([0, ['fs.statSync']]);
     expect(stdout.match(/Stalls are not detected.*/g)).toEqual([expect.stringContaining(reason)]);
   });
+
+  test('the first process of node --test, which has no inspector, lives through a stall, and its tests are watched', async () => {
+    const app = createApp({
+      'stall.js': `setImmediate(function stall() { require('harness').spin(1000); });`,
+      'a.test.js': '',
+    });
+    const preloads = ['--require', 'sentry-blocking-detection/register', '--require', './stall.js'];
+    const { code, stdout, stderr } = await app.run([...preloads, '--test', 'a.test.js']);
+    expect([code, stderr]).toEqual([0, '']);
+    expect(stdout).toContain('error: stall at stall.js:1 stalled');
+  });
 });
 
 describe('the watchdog', () => {
