@@ -100,12 +100,23 @@ export class Subscription implements Subscriber {
   onTurn(turn: Turn): void {
     // A reporter that observes every detection needs the whole analysis for each.
     if (!this.reporter.observe && countKnownCalls(this.#context, turn)) return;
+    // A repeatable reporter has had each long callback already.
+    if (!this.reporter.repeatable || !turn.callbacks.some(isLong)) this.#take(turn);
+  }
+
+  #take(turn: Turn): void {
     if (!this.#queue.add(turn))
       this.log.say('Too many detections are waiting; new ones are dropped until there is room.');
     if (this.reporter.repeatable) this.finishAtOnce();
   }
 
   onLongCallback(callback: Callback): void {
+    const { startedAt, endedAt, calls } = callback;
+    if (
+      this.reporter.repeatable &&
+      (calls.length > 0 || endedAt - startedAt >= shortestStallMs(this.settings))
+    )
+      this.#take({ startedAt, callbacks: [callback] });
     if (!this.reporter.observeLong) return;
     this.thread.suppression.runOwnStep(() => {
       const findings = findAtKnownSites(this.#context, callback);
@@ -164,7 +175,7 @@ export class Subscription implements Subscriber {
   }
 
   #isWanted(finding: Finding): boolean {
-    const reason = this.reporter.reasonToSkip?.(finding);
+    const reason = this.reporter.reasonToSkip?.(finding, this.#context);
     if (reason) logSkipped(this.#context, finding, reason);
     return !reason;
   }

@@ -17,7 +17,7 @@ export interface Setup {
   readonly initAt: number;
   /** Set by the test helpers and `check`, which fail on anything that could be an issue. */
   readonly isStrict: boolean;
-  /** Set by `check`. Which call site a call is counted in must then not depend on how long any call took. */
+  /** Set by `check`. A call site must then not depend on how long other code took, or on what shared its turn. */
   readonly isRepeatable: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
   readonly expectsSdkPause: boolean;

@@ -1,7 +1,7 @@
 // The stall table: how much time a function may take in one turn, in one callback or in many.
 import { ERROR_MS, isCheap, SHORTEST_CALLBACK_MS } from '../harm';
 import { isLong, PROBE_LANDS_WITHIN_MS, type Turn } from '../recording/turn';
-import { type Settings, shortestStallMs } from '../settings';
+import { shortestStallMs } from '../settings';
 import { greatest, groupBy, sum } from '../util/lists';
 import type { Task } from '../util/task';
 import { slicesByFunction } from './bursts';
@@ -32,12 +32,13 @@ const OWN_SHARE_FOR_GC = 0.4;
 const MEASURED_SHARE = 0.6;
 
 /** A slice goes to the first row that it fits. */
-function stallTable(settings: Settings): Row[] {
+function stallTable({ settings, isRepeatable }: Context): Row[] {
   const thresholdMs = settings.stallThresholdMs || Infinity;
   const shortestMs = shortestStallMs(settings);
+  const oneLongCallback: Row = { of: 'callback', minTotalMs: thresholdMs, minAverageMs: 0, isShort: false };
+  if (isRepeatable) return [oneLongCallback];
   return [
-    // One long callback.
-    { of: 'callback', minTotalMs: thresholdMs, minAverageMs: 0, isShort: false },
+    oneLongCallback,
     // One request that fans out into many callbacks.
     { of: 'job', minTotalMs: thresholdMs, minAverageMs: 0, isShort: false },
     // A large burst of one function, for any number of requests.
@@ -190,7 +191,7 @@ export function* findStalls(context: Context, { callbacks, gc }: Turn, isFinal =
       const ofBurst = group.length > 1 && { heldMs: turnMs, tally: burstTallyOf(group, size.durationMs) };
       return stallOf(context, group, { ...size, ...ofBurst, short });
     });
-  const rows = stallTable(settings);
+  const rows = stallTable(context);
   const long = rows.filter(({ isShort }) => !isShort).flatMap(takeBy);
   const outside = isStrict
     ? []
@@ -200,7 +201,7 @@ export function* findStalls(context: Context, { callbacks, gc }: Turn, isFinal =
   // An addon's call is part of any long stall. Otherwise it is a stall itself, which its probes must not count again.
   const stalled = new Set(long.flatMap(({ callbackIds }) => callbackIds));
   const ofAddons = callbacks.flatMap((each) =>
-    stalled.has(each.id) ? [] : findAddonStalls(context, each, gc),
+    stalled.has(each.id) && !context.isRepeatable ? [] : findAddonStalls(context, each, gc),
   );
   const withAddons = new Set(ofAddons.flatMap(({ callbackIds }) => callbackIds));
   for (const slice of slices) if (withAddons.has(slice.callback.id)) left.delete(slice);

@@ -19,7 +19,7 @@ export interface Reporter<Handle = unknown> {
   /** `handle` is undefined for a detection that has no request to be shown with. `profile` is a `.cpuprofile`. */
   report(detection: Detection, handle: Handle | undefined, profile?: string): void;
   /** Why a finding that has passed the rules is still none of this reporter's concern, if it is not. */
-  reasonToSkip?(finding: Finding): string | undefined;
+  reasonToSkip?(finding: Finding, setup: Setup): string | undefined;
   /** Sees every detection, throttled or not, without its stack. */
   observe?(detection: Detection, finding: Finding): void;
   /**
@@ -43,7 +43,7 @@ export interface Reporter<Handle = unknown> {
   exhaustive?: boolean;
   /**
    * Set by `check`, which needs the same call sites from every run. So no calls are joined by how long they took,
-   * and each turn is analysed at once, before a test runner can end the process.
+   * and each callback is analysed by itself as it ends, before a test runner can end the thread.
    */
   repeatable?: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
