@@ -7,6 +7,16 @@ export function plainText(text: string, maxLength = 200): string {
   return plain.length > maxLength ? `${plain.slice(0, maxLength - 1)}…` : plain;
 }
 
+/** GitHub Actions and Azure Pipelines obey these anywhere in a line. The escape is one that JSON has too. */
+export function withoutLogCommands(text: string): string {
+  return text.replaceAll('##[', '#\\u0023[').replaceAll('##vso[', '#\\u0023vso[');
+}
+
+/** Such as `1 call site` or `2 call sites`. */
+export function countOf(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
+}
+
 export function formatDuration(durationMs: number): string {
   if (durationMs >= 10_000) return `${(durationMs / 1000).toFixed(1)} s`;
   if (durationMs < 0.01) return '<0.01 ms';
