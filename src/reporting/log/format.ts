@@ -1,5 +1,5 @@
 import type { Detection } from '../../detection';
-import { formatDuration } from '../../util/text';
+import { countOf, formatDuration } from '../../util/text';
 
 export interface LogStyle {
   format: 'text' | 'json';
@@ -38,10 +38,14 @@ export function formatSummary(sites: readonly Detection[], leftOut: number, styl
     );
     return `${JSON.stringify({ record: 'summary', sites: rows, leftOut })}\n`;
   }
+  const table = formatTable(`${countOf(sites.length, 'call site')}, by time blocked:`, sites, style);
+  return leftOut > 0 ? `${table}  and ${leftOut} detections at other sites\n` : table;
+}
+
+export function formatTable(title: string, sites: readonly Detection[], style: LogStyle): string {
   const rows = sites.map(({ type, api, callSite, count, totalMs, estimated, requestsDelayed }) => {
     const about = estimated ? '~' : '';
-    const delayed =
-      requestsDelayed > 0 ? `, delayed ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}` : '';
+    const delayed = requestsDelayed > 0 ? `, delayed ${countOf(requestsDelayed, 'request')}` : '';
     const place = callSite ? `${callSite.file}:${callSite.line}` : '(not seen)';
     const what = {
       BlockingCall: api,
@@ -50,10 +54,7 @@ export function formatSummary(sites: readonly Detection[], leftOut: number, styl
     }[type];
     return `${(about + formatDuration(totalMs)).padStart(10)} ${`${about}${count}×`.padStart(9)}  ${place}  ${what}${delayed}`;
   });
-  const title = `${sites.length} call site${sites.length === 1 ? '' : 's'}, by time blocked:`;
-  const lines = [`${paint(style, 'yellow', '[blocking]')} ${paint(style, 'bold', title)}`, ...rows];
-  if (leftOut > 0) lines.push(`  and ${leftOut} detections at other sites`);
-  return `${lines.join('\n')}\n`;
+  return `${[`${paint(style, 'yellow', '[blocking]')} ${paint(style, 'bold', title)}`, ...rows].join('\n')}\n`;
 }
 
 export function formatDebugLine(message: string, style: LogStyle): string {
