@@ -4,7 +4,9 @@ import { build, transform } from 'esbuild';
 import { dts } from 'rollup-plugin-dts';
 
 const ENTRIES = ['index', 'node', 'register', 'testing'];
-const input = Object.fromEntries(ENTRIES.map((name) => [name, `src/${name}.ts`]));
+// The command loads the preload by its path, so that has no export and no types.
+const BUILT = [...ENTRIES, 'preload'];
+const inputOf = (names) => Object.fromEntries(names.map((name) => [name, `src/${name}.ts`]));
 const external = [/^node:/, /^@sentry\//, 'stacktrace-parser'];
 const TARGET = 'node20.19';
 const WATCHDOG = 'inline:watchdog-thread';
@@ -48,14 +50,15 @@ const outputs = (extension, options) =>
   }));
 
 function chunkOf(id) {
-  if (ENTRIES.some((name) => id.endsWith(`${name}.ts`) && /[\\/]src[\\/][^\\/]+$/.test(id))) return undefined;
+  if (BUILT.some((name) => id.endsWith(`${name}.ts`) && /[\\/]src[\\/][^\\/]+$/.test(id))) return undefined;
   if (/[\\/]src[\\/]integration\.ts$/.test(id)) return 'sentry';
+  if (/[\\/]src[\\/]command[\\/]/.test(id)) return 'command';
   return /[\\/]src[\\/]reporting[\\/](sentry|log|testing)[\\/][^\\/]+$/.exec(id)?.[1] ?? 'core';
 }
 
 export default [
   {
-    input,
+    input: inputOf(BUILT),
     external,
     plugins: [inlineWatchdog(), nodeResolve({ extensions: ['.ts'] }), stripTypes()],
     output: outputs(
@@ -72,7 +75,13 @@ export default [
     ),
   },
   {
-    input,
+    input: 'src/cli.ts',
+    external,
+    plugins: [nodeResolve({ extensions: ['.ts'] }), stripTypes()],
+    output: { file: 'dist/cli.mjs', format: 'es', banner: '#!/usr/bin/env node' },
+  },
+  {
+    input: inputOf(ENTRIES),
     external,
     plugins: [dts()],
     output: outputs(

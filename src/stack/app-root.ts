@@ -24,7 +24,7 @@ function findEntryScript(): string | undefined {
   return attempt(() => toPath(createRequire(script).resolve(script)));
 }
 
-function nearestPackage(start: string): string {
+export function nearestPackage(start: string): string {
   for (const folder of foldersUpFrom(start)) {
     if (attempt(() => fs.existsSync(`${folder}/package.json`))) return folder;
   }

@@ -3,6 +3,7 @@ import { App, ROOT } from '../support/app.js';
 import { installNode, NODE_VERSIONS } from '../support/install.js';
 
 const SUITES = [
+  'command/',
   'differential/',
   'recording/calls/call-freeze',
   'recording/pool/',
