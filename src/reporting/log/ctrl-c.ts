@@ -8,6 +8,8 @@ import { now } from '../../util/runtime';
 const STATE = { starting: 0, waiting: 1, leaving: 2, left: 3, interrupted: 4 };
 const GRACE_MS = 200;
 const LEAVE_WAIT_MS = 1000;
+// This is STATUS_CONTROL_C_EXIT, as the signed number that Node takes.
+const WINDOWS_CTRL_C_CODE = 0xc000013a | 0;
 
 const THREAD = `
   const { parentPort, workerData: { state, STATE } } = require('node:worker_threads');
@@ -28,6 +30,12 @@ const THREAD = `
     }
   }`;
 
+/** Windows has no signal to raise: there, `kill` ends a process with code 1. Neither way runs `exit` listeners. */
+function endAsByCtrlC(): void {
+  if (process.platform !== 'win32') process.kill(process.pid, 'SIGINT');
+  else (process as unknown as { reallyExit(code: number): void }).reallyExit(WINDOWS_CTRL_C_CODE);
+}
+
 /** Calls `sumUp` before Ctrl-C ends the process, if the loop is free by then and the app has no listener. */
 export function beforeCtrlC(sumUp: () => void): void {
   if (process.listenerCount('SIGINT') > 0 || process.versions.bun || process.versions.deno) return;
@@ -35,7 +43,7 @@ export function beforeCtrlC(sumUp: () => void): void {
   const finish = guard((): void => {
     if (Atomics.load(state, 0) !== STATE.interrupted) return;
     sumUp();
-    process.kill(process.pid, 'SIGINT');
+    endAsByCtrlC();
   });
   /** The script's end resets the signal's handler, so that has to happen before Node installs the app's. */
   const leave = guard((event: unknown): void => {
