@@ -17,7 +17,7 @@ export class MissingPython extends Error {
 
 /** The virtual environment's interpreter, installed first if need be. */
 export function python() {
-  const interpreter = path.join(VENV, 'bin/python');
+  const interpreter = path.join(VENV, process.platform === 'win32' ? 'Scripts/python.exe' : 'bin/python');
   const wanted = fs.readFileSync(REQUIREMENTS, 'utf8');
   if (fs.existsSync(interpreter) && fs.existsSync(INSTALLED) && fs.readFileSync(INSTALLED, 'utf8') === wanted)
     return interpreter;

@@ -4,10 +4,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
 import { CLEAN_ENV, ROOT, temporaryFolder, writeFiles } from './app.js';
+import { IS_WINDOWS } from './platform.js';
+
+// On Windows these are batch files, which only a shell can run.
+const BATCH_FILES = IS_WINDOWS ? ['npm', 'npx'] : [];
 
 export async function exec(command, args, cwd, env) {
+  const shell = BATCH_FILES.includes(command);
+  const words = shell ? [[command, ...args.map((word) => `"${word}"`)].join(' '), []] : [command, args];
   try {
-    return await promisify(execFile)(command, args, {
+    return await promisify(execFile)(...words, {
+      shell,
       cwd,
       env: { ...INSTALL_ENV, ...env },
       maxBuffer: 2 ** 26,
@@ -53,11 +60,11 @@ export const NODE_VERSIONS = ['22.24.0', '24.24.0', '26.15.1'];
 /** The binary that the npm package `node` would install, without its install script. */
 export async function installNode(version) {
   const isAppleSilicon = process.platform === 'darwin' && process.arch === 'arm64';
-  const name = `node-${isAppleSilicon ? 'bin-' : ''}${process.platform}-${process.arch}`;
+  const name = `node-${isAppleSilicon ? 'bin-' : ''}${IS_WINDOWS ? 'win' : process.platform}-${process.arch}`;
   return path.join(
     await install([`${name}@${version}`], { flags: ['--no-bin-links'] }),
     'node_modules',
     name,
-    'bin/node',
+    IS_WINDOWS ? 'bin/node.exe' : 'bin/node',
   );
 }
