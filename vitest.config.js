@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const SLOW = ['compat', 'server', 'endurance', 'matrix', 'torture'];
+const SLOW = ['compat', 'server', 'endurance', 'matrix', 'torture', 'windows'];
 const project = (name, test) => ({ extends: true, test: { name, ...test } });
 
 export default defineConfig({
