@@ -11,6 +11,12 @@ export interface Request {
   json?: string;
 }
 
+interface Flag {
+  name: string;
+  rawName: string;
+  value: string | undefined;
+}
+
 const OPTIONS = {
   update: { type: 'boolean' },
   baseline: { type: 'string' },
@@ -36,12 +42,6 @@ function split(args: string[]): { name: string | undefined; flags: Flag[]; comma
     else name = token.value;
   }
   return { name, flags, command: [] };
-}
-
-interface Flag {
-  name: string;
-  rawName: string;
-  value: string | undefined;
 }
 
 function checkFlag(name: CommandName, { rawName, value }: Flag): void {

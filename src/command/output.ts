@@ -13,19 +13,25 @@ export function say(message: string): void {
 }
 
 /** Leaves the old file whole if this fails or is interrupted. */
+function replaceFile(file: string, text: string): void {
+  const temporary = `${file}.${process.pid}.tmp`;
+  fs.mkdirSync(path.dirname(file), { recursive: true });
+  try {
+    fs.writeFileSync(temporary, text, { flush: true });
+    fs.renameSync(temporary, file);
+  } finally {
+    fs.rmSync(temporary, { force: true });
+  }
+}
+
 export function writeJson(file: string, value: unknown): void {
-  // A link is followed, so that it is still a link afterwards.
-  const target = fs.existsSync(file) ? fs.realpathSync(file) : file;
-  const temporary = `${target}.${process.pid}.tmp`;
   const text = `${JSON.stringify(value, undefined, 2)}\n`;
   try {
-    // A device or a pipe, such as /dev/stdout, cannot be replaced.
-    if (fs.existsSync(file) && !fs.statSync(file).isFile()) return fs.writeFileSync(file, text);
-    fs.mkdirSync(path.dirname(target), { recursive: true });
-    fs.writeFileSync(temporary, text, { flush: true });
-    fs.renameSync(temporary, target);
+    const existing = fs.statSync(file, { throwIfNoEntry: false });
+    // A device or a pipe, such as /dev/stdout, cannot be replaced. A link is followed, so that it stays a link.
+    if (existing && !existing.isFile()) fs.writeFileSync(file, text);
+    else replaceFile(existing ? fs.realpathSync(file) : file, text);
   } catch (error) {
-    if (fs.existsSync(temporary)) fs.rmSync(temporary);
     throw new UsageError(`Cannot write ${file}: ${(error as Error).message}`);
   }
 }

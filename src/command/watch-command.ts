@@ -2,10 +2,10 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { readConfiguration } from '../reporting/log/environment';
 import type { LogStyle } from '../reporting/log/format';
-import { waitUntil } from '../util/runtime';
 import type { Request } from './arguments';
 import { runChild } from './child';
 import type { Ending } from './ending';
@@ -52,7 +52,7 @@ export async function watchCommand(
   async function letProcessesSave(): Promise<void> {
     // The signal has to be passed on even if the file cannot be made.
     await fs.promises.writeFile(path.join(folder, ENDING_FILE), '').catch(() => undefined);
-    await waitUntil(() => false, SAVING_MS);
+    await sleep(SAVING_MS);
   }
   try {
     const ending = await runChild(command, env, letProcessesSave);
