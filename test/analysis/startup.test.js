@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { isShutdown } from '../../src/analysis/boot.ts';
 import { Lifecycle } from '../../src/recording/thread/lifecycle.ts';
 import { createApp } from '../support/app.js';
+import { IS_WINDOWS } from '../support/platform.js';
 import { CLOCK, envFor, PRELUDE, rulesIn, sitesOf, start } from '../support/servers.js';
 
 const LONG_WINDOW = { startupWindowMs: 600_000 };
@@ -127,7 +128,7 @@ test('a shutdown lasts from its first sign until 30 s after its last', () => {
   expect([99, 105, 139, 141].map(isQuietAt)).toEqual([false, true, true, false]);
 });
 
-describe('shutdown', () => {
+describe.skipIf(IS_WINDOWS)('shutdown', () => {
   const app = createApp(`${PRELUDE}
     const save = () => Atomics.wait(...pause(100)); // @save
     const saveAndSay = () => (save(), console.log('saved'));

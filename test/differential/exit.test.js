@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
 import { createApp, functionOf } from '../support/app.js';
+import { IS_WINDOWS } from '../support/platform.js';
 import { compare } from './compare.js';
 
 // The stall has been probed and reported by the time that `ending` runs, so the watchdog's session is open.
@@ -16,6 +17,17 @@ const afterStall = (ending, sdkOptions = '{}') => `
     ${ending}
   });`;
 
+const BY_SIGNALS = [
+  ['by its own SIGTERM', 'process.kill(process.pid); for (;;);', { signal: 'SIGTERM', stdout: '' }],
+  [
+    'by a signal that its handler raises again',
+    `process.once('SIGINT', (name) => { console.log(name); process.kill(process.pid, name); });
+    setInterval(() => {}, 1000);
+    process.kill(process.pid, 'SIGINT');`,
+    { signal: 'SIGINT', stdout: 'SIGINT\n' },
+  ],
+];
+
 test.each([
   ['by itself', 'process.exitCode = 4;', { code: 4, stdout: 'exit 4\n' }],
   ['by process.exit()', 'spin(150); process.exit(7);', { code: 7, stdout: 'exit 7\n' }],
@@ -25,14 +37,7 @@ test.each([
     { code: 8, stdout: '' },
   ],
   ['by process.reallyExit()', 'process.reallyExit(5);', { code: 5, stdout: '' }],
-  ['by its own SIGTERM', 'process.kill(process.pid); for (;;);', { signal: 'SIGTERM', stdout: '' }],
-  [
-    'by a signal that its handler raises again',
-    `process.once('SIGINT', (name) => { console.log(name); process.kill(process.pid, name); });
-    setInterval(() => {}, 1000);
-    process.kill(process.pid, 'SIGINT');`,
-    { signal: 'SIGINT', stdout: 'SIGINT\n' },
-  ],
+  ...(IS_WINDOWS ? [] : BY_SIGNALS),
   ['after Sentry.close()', 'console.log(await Sentry.close());', { code: 0, stdout: 'true\nexit 0\n' }],
 ])('a process ends %s', async (_, ending, expected) => {
   const result = await compare(afterStall(ending));
@@ -40,9 +45,11 @@ test.each([
   expect(result.detected).toContain('stall');
 });
 
-test('process.emit, process.kill and process.exit give the same results and errors', async () => {
-  const { stdout, detected } = await compare(
-    afterStall(`
+test.skipIf(IS_WINDOWS)(
+  'process.emit, process.kill and process.exit give the same results and errors',
+  async () => {
+    const { stdout, detected } = await compare(
+      afterStall(`
       const attempt = (run) => { try { return run(); } catch (error) { return error.code ?? error.message; } };
       process.on('job', function (...args) { console.log(this === process, args); });
       const other = new (require('events'))().on('job', () => console.log('other'));
@@ -52,10 +59,11 @@ test('process.emit, process.kill and process.exit give the same results and erro
       console.log(attempt(() => process.kill(process.pid, 'SIGNOPE')), attempt(() => process.exit('a')));
       console.log(Object.keys(process).join());
       await untilReported(function livesOn() { spin(300); });`),
-  );
-  expect(stdout).toContain('true true false true\nunheard emit 1\ntrue true\nERR_UNKNOWN_SIGNAL');
-  expect(detected).toEqual(['livesOn', 'stall']);
-});
+    );
+    expect(stdout).toContain('true true false true\nunheard emit 1\ntrue true\nERR_UNKNOWN_SIGNAL');
+    expect(detected).toEqual(['livesOn', 'stall']);
+  },
+);
 
 test.each([
   ['once', 0, 'beforeExit 0\n'],
@@ -208,7 +216,7 @@ test('a process with other work waits for a slow answer to a detection, as the S
   await expect.poll(() => running.stdout).toBe('202\n');
 });
 
-describe('in log mode, Ctrl-C', () => {
+describe.skipIf(IS_WINDOWS)('in log mode, Ctrl-C', () => {
   const interrupted = async (body, first = '') => {
     const app = `
       const fs = require('fs');

@@ -89,7 +89,7 @@ test('natives give the same results and errors, with any `this`, with `new` and 
     cases.forEach((run, index) => show(index, attempt(run)));
     util.promisify(crypto.sign)('sha256', key, pair.privateKey).then(({ length }) => {
       show('signed', length);
-      require('child_process').execFile('echo', ['child'], (error, text) => show('spawned', [error, text]));
+      require('child_process').exec('echo child', (error, text) => show('spawned', [error, text.replace('\\r', '')]));
     });`);
   expect(stdout).toMatch(/^0 \{ a: \[ \[ 1, 1 \] \] \}\n[^]*\nsigned 128\nspawned \[ null, 'child\\n' \]\n$/);
   expect(watched.notes).toEqual([[true, true]]);

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { IS_WINDOWS } from '../support/platform.js';
 import { compare } from './compare.js';
 
 const APP = `
@@ -24,10 +25,13 @@ const APP = `
   ready().then(() => server.listen(0, '127.0.0.1', () =>
     require('http').get({ host: '127.0.0.1', port: server.address().port, agent: false }, (response) => (response.resume(), server.close()))));`;
 
-test("a starved pool's jobs keep their results, errors and context, and the process ends by itself", async () => {
-  const { code, stdout, detected } = await compare(APP);
-  expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(5), ['fs.open']]);
-});
+test.skipIf(IS_WINDOWS)(
+  "a starved pool's jobs keep their results, errors and context, and the process ends by itself",
+  async () => {
+    const { code, stdout, detected } = await compare(APP);
+    expect([code, stdout, detected]).toEqual([0, '0, 1, 2, 3, 4,ENOENT\n'.repeat(5), ['fs.open']]);
+  },
+);
 
 test("an error in a job keeps its stack, and closing puts the SDK's function back", async () => {
   const { stdout, events } = await compare(`const Sentry = require('subject').start();

@@ -16,7 +16,7 @@ describe("RegExp's statics", () => {
       const addon = __dirname + '/node_modules/addon-linux-' + process.pid + '/addon.node';
       fs.cpSync(require('node-gyp-build').path(require('path').dirname(require.resolve('bcrypt'))), addon);
       const Sentry = start();
-      const { execSync } = require('child_process');
+      const { execFileSync } = require('child_process');
       function stall() {
         /(release)-(\\d+)/.test('a release-42 b');
         spin(300);
@@ -28,7 +28,7 @@ describe("RegExp's statics", () => {
         new Error().stack;
         Error.prepareStackTrace = prepareStackTrace;
       }
-      const steps = [() => execSync('true'), () => fs.readFileSync(__filename), () => JSON.parse('1'), inFormatter, () => process.dlopen({ exports: {} }, addon)];
+      const steps = [() => execFileSync(process.execPath, ['-v']), () => fs.readFileSync(__filename), () => JSON.parse('1'), inFormatter, () => process.dlopen({ exports: {} }, addon)];
       ready().then(async () => {
         for (const step of steps) {
           await ready();
@@ -41,7 +41,7 @@ describe("RegExp's statics", () => {
         console.log(await untilReported(stall));
       });`);
     expect(stdout).toBe('release 42 release-42 2  b 14\n'.repeat(6));
-    expect(detected).toEqual(['child_process.execSync', 'fs.readFileSync', 'fs.statSync', 'stall']);
+    expect(detected).toEqual(['child_process.execFileSync', 'fs.readFileSync', 'fs.statSync', 'stall']);
   });
 
   test('survive a hang, after a match on 5 MB', async () => {
@@ -99,7 +99,7 @@ test("with --enable-source-maps, a call does not make Node decode a large bundle
     'src/work.js': `
       import { execSync } from 'node:child_process';
       export { filler } from './filler.js';
-      export const run = () => execSync('true');
+      export const run = () => execSync('exit');
       export const fail = () => new Error().stack;`,
     'src/filler.js': `export const filler = [${"\n() => 'a'.repeat(Math.random()),".repeat(10_000)}];`,
     'app.js': `

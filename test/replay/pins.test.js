@@ -24,7 +24,7 @@ function outline(detection) {
   const counts = ['count', 'calls', 'callbacks', 'requestsDelayed'].map((key) => `${key} ${detection[key]}`);
   const frames = stack.split('\n').map((line) =>
     line
-      .replace(/ \(?\/.*\/|\)$/g, ' ')
+      .replace(/ \(?(\w:)?\/.*\/|\)$/g, ' ')
       .replace('at ', '')
       .trim(),
   );

@@ -8,6 +8,7 @@ import { newEventHistory } from '../../src/analysis/site-records.ts';
 import { takeSummaries } from '../../src/analysis/summaries.ts';
 import { resolveOptions } from '../../src/options.ts';
 import { describeEvent } from '../../src/reporting/describe.ts';
+import { toPath } from '../../src/util/paths.ts';
 import { runAtOnce } from '../../src/util/task.ts';
 import { App, temporaryFolder, writeFiles } from '../support/app.js';
 import { decodeStep, RECORDED_ROOT } from './format.js';
@@ -17,10 +18,10 @@ const CALLBACKS_PER_STEP = 10_000;
 
 /** Puts the recorded app's files on disk, since the analysis reads its call sites from them. */
 export function loadRecording(name) {
-  const root = temporaryFolder();
+  const root = toPath(temporaryFolder());
   const text = fs.readFileSync(new URL(`recordings/${name}.json`, import.meta.url), 'utf8');
   const recording = JSON.parse(text.replaceAll(`${RECORDED_ROOT}/`, `${root}/`));
-  const app = new App(path.join(root, 'app'));
+  const app = new App(`${root}/app`);
   writeFiles(app.folder, recording.files);
   // As deployed: older than the process.
   for (const file of Object.keys(recording.files)) fs.utimesSync(path.join(app.folder, file), 1, 1);
@@ -38,7 +39,7 @@ function startReplay(app, recording, options, { route, ...setup } = {}) {
       subscriberId: 1,
       settings: resolveOptions(options),
       appRoot: app.folder,
-      entryScript: path.join(app.folder, 'app.js'),
+      entryScript: `${app.folder}/app.js`,
       initAt: 0,
       milestones: { listenedAt: [0], servingSince: 0 },
       history: newEventHistory(),

@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, framesOf, issuesOf, newReceiver, siteOf } from '../support/app.js';
 import { CLOCK } from '../support/servers.js';
@@ -50,7 +51,7 @@ describe('an Express app with default options', () => {
       request: { url: `${server.url}/read?user=7` },
     });
     const { filename, lineno } = framesOf(event).at(-1);
-    expect(`${filename}:${lineno}`).toBe(`${app.folder}/${app.at('read')}`);
+    expect(`${filename}:${lineno}`).toBe(path.join(app.folder, app.at('read')));
     expect(framesOf(event).filter((frame) => /^node:|@sentry|sentry-blocking/.test(frame.filename))).toEqual(
       [],
     );
@@ -78,7 +79,7 @@ describe('an Express app with default options', () => {
     const events = [];
     await expect.poll(async () => events.push(...(await server.eventsOf(route))), { interval: 15 }).toBe(1);
     expect([siteOf(events[0]), events[0].tags['blocking.package']]).toEqual([app.at(route), name]);
-    expect(framesOf(events[0]).at(-1).filename).toBe(`${app.folder}/app.js`);
+    expect(framesOf(events[0]).at(-1).filename).toBe(path.join(app.folder, 'app.js'));
   });
 
   test('its frames are those of an ordinary error from the same spot', async () => {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { createApp, framesOf, functionOf, siteOf } from '../support/app.js';
+import { IS_WINDOWS } from '../support/platform.js';
 
 const appWith = (before, after = '') =>
   createApp(`
@@ -17,15 +18,18 @@ const appWith = (before, after = '') =>
       console.log(settings().every((value, index) => value === found[index]));
     });`);
 
+// Windows lets no one remove a working directory.
+const DELETED_FOLDER = [
+  'a deleted working directory',
+  '',
+  `require('sentry-blocking-detection').withoutBlockingDetection(() => { fs.mkdirSync('gone'); process.chdir('gone'); fs.rmdirSync('../gone'); });`,
+];
+
 test.each([
   ['a prepareStackTrace that gives objects', 'Error.prepareStackTrace = (_, sites) => sites;'],
   ['a prepareStackTrace that throws', 'Error.prepareStackTrace = () => { throw 1; };'],
   ['stackTraceLimit = 0', 'Error.stackTraceLimit = 0;'],
-  [
-    'a deleted working directory',
-    '',
-    `require('sentry-blocking-detection').withoutBlockingDetection(() => { fs.mkdirSync('gone'); process.chdir('gone'); fs.rmdirSync('../gone'); });`,
-  ],
+  ...(IS_WINDOWS ? [] : [DELETED_FOLDER]),
   [
     'fake timers and a stopped clock',
     '',

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { createApp, framesOf, siteOf } from '../support/app.js';
+import { IS_WINDOWS } from '../support/platform.js';
 
 const SPY = `
   const fs = require('fs');
@@ -44,7 +45,7 @@ const MODES = [
   ],
 ];
 
-describe.skipIf(process.platform === 'win32').each(MODES)('reading sources %s', (_, main, sitesOf) => {
+describe.skipIf(IS_WINDOWS).each(MODES)('reading sources %s', (_, main, sitesOf) => {
   test.each(NAMED_BY)('a file that %s names is opened, and a pipe is not', async (_, code, site) => {
     const [body, comment = ''] = code.split('\n');
     const app = createApp({

@@ -46,6 +46,17 @@ exports.serve = (routes, options) => {
 
 exports.sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
+const isWindows = process.platform === 'win32';
+
+/** A shell command that takes that long. */
+exports.sleepCommand = (ms) => (isWindows ? `node -e "setTimeout(Date, ${ms})"` : `sleep ${ms / 1000}`);
+
+/** A shell command that ends once the file is there, or the app is gone. */
+exports.awaitFileCommand = (file) =>
+  isWindows
+    ? `node -e "setInterval(() => (fs.existsSync('${file}') || !fs.existsSync('app.js')) && process.exit(), 20)"`
+    : `until [ -e ${file} ] || [ ! -e app.js ]; do sleep 0.02; done`;
+
 // Taken before any wrapper is installed, so that these reads are no calls.
 const { openSync, readSync, existsSync } = require('node:fs');
 const COUNTERS = '/proc/thread-self/schedstat';

@@ -1,1 +1,2 @@
+/** Windows has no signals that one process can send to another, and no `mkfifo`. */
 export const IS_WINDOWS = process.platform === 'win32';

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { blameCall } from '../../src/analysis/blame/blame-call.ts';
 import { captureStack, toFrames } from '../../src/stack/capture/capture.ts';
 import { CallSites } from '../../src/stack/sites/call-site.ts';
+import { toPath } from '../../src/util/paths.ts';
 import { runInSlices } from '../../src/util/task.ts';
 import { temporaryFolder, writeFiles } from './app.js';
 
@@ -13,7 +14,7 @@ export async function blameFor(
   files,
   { main = 'app.js', name = 'app', cause = 'call', after, log = () => {} } = {},
 ) {
-  const folder = path.join(temporaryFolder(), name);
+  const folder = toPath(path.join(temporaryFolder(), name));
   writeFiles(folder, typeof files === 'string' ? { [main]: files } : files);
   const stacks = [];
   globalThis.block = function block() {

@@ -5,9 +5,10 @@ import path from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { runAtOnce, runInSlices } from '../../src/util/task.ts';
 import { temporaryFolder, writeFiles } from '../support/app.js';
+import { IS_WINDOWS } from '../support/platform.js';
 import { atEnd } from '../support/cleanup.js';
 
-describe.skipIf(process.platform === 'win32').each([runAtOnce, runInSlices])('%o', (run) => {
+describe.skipIf(IS_WINDOWS).each([runAtOnce, runInSlices])('%o', (run) => {
   let folder;
   beforeAll(async () => {
     folder = temporaryFolder();

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { frozenMsInCall } from '../../../src/recording/calls/call-freeze.ts';
 import { newSharedState, TIME } from '../../../src/recording/watchdog/shared-state.ts';
 import { createApp, siteOf } from '../../support/app.js';
+import { IS_WINDOWS } from '../../support/platform.js';
 
 test.each([
   ['a watchdog that is on time', { due: 1990 }, 0, 0],
@@ -27,7 +28,7 @@ test.each([
   expect(frozenMsInCall(shared, 1000, 2000, waitMs)).toBe(expectedMs);
 });
 
-describe.skipIf(process.platform === 'win32')('a process that is stopped for a second', () => {
+describe.skipIf(IS_WINDOWS)('a process that is stopped for a second', () => {
   const app = createApp(`
     const { init, serve, spin } = require('harness');
     const Sentry = init({ minDurationMs: 100 });

@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp } from '../../support/app.js';
 import { PRELUDE, start, titleOf } from '../../support/servers.js';
 
@@ -25,7 +25,7 @@ describe.runIf(isGlibc && !hasDaemon()).concurrent('DNS lookups', () => {
       async suppressed() { Sentry.withoutBlockingDetection(() => stuck(3)); await sleep(2500); },
     });`);
   const HOSTALIASES = path.join(app.folder, 'aliases');
-  execFileSync('mkfifo', [HOSTALIASES]);
+  beforeAll(() => void execFileSync('mkfifo', [HOSTALIASES]));
   const serve = (options, env) =>
     start(
       app,

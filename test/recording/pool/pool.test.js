@@ -5,6 +5,7 @@ import http from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { BriefHook, isAsyncHookSafe } from '../../../src/recording/pool/brief-hook.ts';
 import { createApp, exceptionOf, framesOf } from '../../support/app.js';
+import { IS_WINDOWS } from '../../support/platform.js';
 import { PRELUDE, start, titleOf } from '../../support/servers.js';
 
 const app = createApp(`
@@ -23,7 +24,7 @@ const app = createApp(`
   const { execSync } = require('child_process');
   const { openSync, closeSync } = require('fs');
   const pipe = __dirname + '/pipe' + process.pid;
-  execSync('mkfifo ' + pipe);
+  if (process.platform !== 'win32') execSync('mkfifo ' + pipe);
   ${PRELUDE}
   const pbkdf2 = require('util').promisify(require('crypto').pbkdf2);
   const times = (count, make) => Promise.all(Array.from({ length: count }, make));
@@ -114,7 +115,7 @@ const serve = (options, more) => start(app, { startupWindowMs: 0, ...options }, 
 const poolEventsOf = async (server, route) =>
   (await server.eventsOf(route)).filter(({ tags }) => tags['blocking.kind'] === 'pool');
 
-describe.concurrent('a full thread pool', () => {
+describe.skipIf(IS_WINDOWS).concurrent('a full thread pool', () => {
   test('is charged to the line whose jobs held the threads, with its request, and the hook is off again', async ({
     expect,
   }) => {
@@ -227,7 +228,7 @@ test.each([
   ['addons', 'addon', 'hash', 'bcrypt'],
   ['direct', 'direct', 'bcrypt.encrypt', 'bcrypt'],
   ['brotli', 'brotli', 'zlib', undefined],
-  ['backlog', 'hash', 'crypto.pbkdf2', undefined],
+  ...(IS_WINDOWS ? [] : [['backlog', 'hash', 'crypto.pbkdf2', undefined]]),
 ])('%s that fill the pool are named', async (route, marker, name, packageName) => {
   const server = await serve({ stallThresholdMs: 50 });
   const events = await poolEventsOf(server, route);

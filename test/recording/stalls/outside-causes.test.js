@@ -60,7 +60,7 @@ test('garbage collection that keeps holding the loop is one issue with no call s
   expect(issuesOf(events)).toEqual(['blocking:stall;garbage-collection;']);
 });
 
-test.runIf(fs.existsSync('/proc/thread-self/schedstat'))(
+test.runIf(process.platform === 'linux' && fs.existsSync('/proc/thread-self/schedstat'))(
   'a process that is starved of CPU gets one issue with no call site, and its calls are judged by their own time',
   async () => {
     const app = createApp(`${PRELUDE}

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createApp, exceptionOf, functionOf, issuesOf, siteOf } from '../../support/app.js';
+import { IS_WINDOWS } from '../../support/platform.js';
 import { ownTimeLoop } from '../../support/servers.js';
 
 // Work that V8 cannot interrupt is grown until it is slow enough on this machine.
@@ -55,11 +56,11 @@ const APP = `
     spread: function spread() { for (const end = ownNow() + 180; ownNow() < end; ) helperA(), helperB(), helperC(); },
     short: () => spin(4),
     gated: async () => { if (++waiting === 100) open(); await gate; spin(3); },
-    exec: () => void childProcess.execSync('sleep 0.4'), // @exec
+    exec: () => void childProcess.execSync(require('harness').sleepCommand(400)), // @exec
     suppressed: () => Sentry.withoutBlockingDetection(async () => {
       await sleep(20);
       spin(250);
-      childProcess.execSync('sleep 0.2');
+      childProcess.execSync(require('harness').sleepCommand(200));
     }),
     suppressedNative: () => void Sentry.withoutBlockingDetection(() => native.hashSync('a', 12)),
     lazy: () => require('./slow-module.js'),
@@ -176,7 +177,7 @@ describe('must stay quiet', () => {
     server.child.kill();
   });
 
-  test('a process that is stopped and continued, idle or working', async () => {
+  test.skipIf(IS_WINDOWS)('a process that is stopped and continued, idle or working', async () => {
     const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
     for (const route of ['short', 'working']) {
       const answered = server.get(route);

@@ -24,7 +24,7 @@ const ROUTES = `
     block: hold,
     job: () => void setTimeout(() => Sentry.withIsolationScope(hold), 100),
     // Held until the test has sent its requests.
-    gate() { writeSync(1, 'held'); require('child_process').execSync('until [ -e open ] || [ ! -e app.js ]; do sleep 0.02; done'); },
+    gate() { writeSync(1, 'held'); require('child_process').execSync(require('harness').awaitFileCommand('open')); },
   };`;
 const APP = `const { init, serve } = require('harness'); const Sentry = init({ cooldownMs: 0 }); ${ROUTES}
   serve(routes).on('upgrade', (request, socket) => socket.write('HTTP/1.1 101 Switching Protocols\\r\\n\\r\\n'));`;

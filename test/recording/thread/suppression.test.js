@@ -6,12 +6,12 @@ import { createApp, functionOf, siteOf } from '../../support/app.js';
 
 test('an async function that ends with spawnSync is quiet when suppressed, and reported when not', async () => {
   const app = createApp(`
-    const { init, serve, sleep } = require('harness');
+    const { init, serve, sleep, sleepCommand } = require('harness');
     const Sentry = init({ stallThresholdMs: 100, cooldownMs: 0 });
     const { spawnSync } = require('child_process');
     async function backUp() {
       await sleep(20);
-      spawnSync('sleep', ['0.4']); // @call
+      spawnSync(sleepCommand(400), { shell: true }); // @call
     }
     serve({ suppressed: () => Sentry.withoutBlockingDetection(backUp), watched: backUp });`);
   const server = await app.serve();
@@ -95,9 +95,9 @@ test('native work that no probe can see is quiet when suppressed, and a stall wh
   const app = createApp(`
     // Taken before init, so it has no wrapper.
     const { spawnSync } = require('child_process');
-    const { init, serve } = require('harness');
+    const { init, serve, sleepCommand } = require('harness');
     const Sentry = init({ stallThresholdMs: 100, cooldownMs: 0 });
-    const backUp = () => spawnSync('sleep', ['0.4']).status;
+    const backUp = () => spawnSync(sleepCommand(400), { shell: true }).status;
     serve({ suppressed: () => Sentry.withoutBlockingDetection(backUp), watched: backUp });`);
   const server = await app.serve();
   expect(await server.eventsOf('suppressed')).toEqual([]);

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { App, createApp, functionOf, issuesOf, ROOT } from '../../support/app.js';
+import { IS_WINDOWS } from '../../support/platform.js';
 
 const script = (body, sentryOptions = '{}', options = '{}') =>
   createApp(`
@@ -29,7 +30,7 @@ describe('exits as it would without the product', () => {
     for (let run = 0; run < 6; run++) expect(await app.run()).toMatchObject({ stdout: '', ...expected });
   });
 
-  test.each(['SIGTERM', 'SIGINT'])('on %s during a stall', async (signal) => {
+  test.skipIf(IS_WINDOWS).each(['SIGTERM', 'SIGINT'])('on %s during a stall', async (signal) => {
     const running = await script(`await watchdog(); spin(150); console.log('stuck'); for (;;);`).launch(
       'app.js',
     );

@@ -4,6 +4,7 @@ import * as Sentry from 'sentry-blocking-detection/node';
 import { SentryReader } from '../../../src/recording/probe/sentry-reader.ts';
 import { findFilter, readFixedFilters } from '../../../src/reporting/sentry/filters.ts';
 import { gettersOf, IMPORTED_SCOPES } from '../../../src/reporting/sentry/scopes.ts';
+import { toPath } from '../../../src/util/paths.ts';
 import { createApp, exceptionOf, framesOf } from '../../support/app.js';
 import { HOLD, hangingApp, hangUntilTold, kindsOf, kindsOfLongHang, sentEarly } from '../../support/hangs.js';
 import { useSdk } from '../../support/sdk.js';
@@ -106,7 +107,7 @@ test('with unfilteredHangs it is sent early past the filter, with places in code
   const app = hangingApp(FILTERED, '', '{ unfilteredHangs: true }');
   const server = await app.serve();
   const hang = await sentEarly(app, server);
-  const filename = `${app.folder}/app.js`;
+  const filename = toPath(`${app.folder}/app.js`);
   expect([hang.dist, ownLines(server.stderr)]).toEqual([undefined, []]);
   expect(framesOf(hang).at(-1)).toMatchObject({ filename, function: 'stuck', in_app: true });
   expect(JSON.stringify(server.receiver.envelopes.map(({ header, items }) => [header, items]))).not.toMatch(
@@ -125,7 +126,9 @@ test.each([
   );
   const app = hangingApp('{}', lines.join('\n'));
   const { debug_meta } = await sentEarly(app, await app.serve());
-  expect(debug_meta.images).toEqual([{ type: 'sourcemap', code_file: `${app.folder}/app.js`, debug_id }]);
+  expect(debug_meta.images).toEqual([
+    { type: 'sourcemap', code_file: toPath(`${app.folder}/app.js`), debug_id },
+  ]);
 });
 
 describe('the debug log', () => {

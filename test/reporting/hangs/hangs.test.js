@@ -4,7 +4,7 @@ import { hangingApp, kindsOf, kindsOfLongHang, newProxy, sentEarly } from '../..
 
 const appWith = (sentryOptions = '{}') =>
   createApp(`
-    const { init, serve, spin } = require('harness');
+    const { awaitFileCommand, init, serve, sleepCommand, spin } = require('harness');
     const options = { stallThresholdMs: 100, hangThresholdMs: 400, cooldownMs: 0 };
     const Sentry = init(options, { release: 'r1', environment: 'staging', ...${sentryOptions} });
     function stuck(ms) {
@@ -22,10 +22,10 @@ const appWith = (sentryOptions = '{}') =>
       stall: () => stuck(200),
       forever: () => stuck(Infinity),
       empty: () => { for (;;); }, // @empty
-      quickChild: () => run('true'),
-      child: () => run('until [ -e done ] || [ ! -e app.js ]; do sleep 0.05; done'),
-      children() { for (;;) run('sleep 0.25'); },
-      slowChild: () => run('sleep 1.1'),
+      quickChild: () => run('exit'),
+      child: () => run(awaitFileCommand('done')),
+      children() { for (;;) run(sleepCommand(250)); },
+      slowChild: () => run(sleepCommand(1100)),
       wait: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0), // @wait
       excused: () => Sentry.withoutBlockingDetection(() => stuck(1100)),
     });`);

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { createApp, siteOf } from '../../support/app.js';
+import { IS_WINDOWS } from '../../support/platform.js';
 import { CLOCK } from '../../support/servers.js';
 
 const REGISTER = ['--import', 'sentry-blocking-detection/register'];
@@ -33,7 +34,7 @@ test.each(['--import', '--require'])(
   async (flag) => {
     const { stdout, stderr, code } = await runScript({}, flag);
     expect([stdout, code]).toEqual(['done\n', 0]);
-    const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\/.*\/app\.js:(\d+):\d+\)/g, '($1)');
+    const text = stderr.replace(/ *<?[\d.]+ ms/g, ' N ms').replace(/\(\S+[\\/]app\.js:(\d+):\d+\)/g, '($1)');
     expect(text).toBe(`[blocking] info: fs.readdirSync at app.js:2 blocked for N ms in 5 calls
   2 | function often() { fs.readdirSync('.'); } // @often
     at often (2)
@@ -104,7 +105,7 @@ describe('environment variables', () => {
   });
 });
 
-describe('Ctrl-C', () => {
+describe.skipIf(IS_WINDOWS)('Ctrl-C', () => {
   const start = async (extra = '') => {
     const app = createApp(`${extra}
       require('harness').serve({ read: () => require('fs').statSync('.'), forever() { for (;;); } }, { hasWatchdog: false });
@@ -159,23 +160,27 @@ test('beside the integration, wrappers stay single and each reporter gets each d
   expect(recordsOf(stderr, 'detection').map(({ callSite }) => `app.js:${callSite.line}`)).toEqual(sites);
 });
 
-test('names with line breaks, terminal escapes or {{ default }} stay plain text', async () => {
-  const file = '{{ default }}\n\u001b[31m.js';
-  const app = createApp({
-    [file]: `module.exports = { ['evil\\n\\u001b[2J']() { require('fs').readdirSync('.'); /* \u001b[2J */ } };`,
-    'app.js': `
+// Windows allows no such file name.
+test.skipIf(IS_WINDOWS)(
+  'names with line breaks, terminal escapes or {{ default }} stay plain text',
+  async () => {
+    const file = '{{ default }}\n\u001b[31m.js';
+    const app = createApp({
+      [file]: `module.exports = { ['evil\\n\\u001b[2J']() { require('fs').readdirSync('.'); /* \u001b[2J */ } };`,
+      'app.js': `
       const [run] = Object.values(require(${JSON.stringify(`./${file}`)}));
       const Sentry = require('harness').init({}, { debug: true });
       const addon = { run() {} };
       Sentry.markAsBlocking(addon, 'run', { name: 'addon\\n\\u001b[2J' });
       run(), addon.run(), setTimeout(run, 5);`,
-  });
-  const { stdout, stderr, events } = await app.run([...REGISTER, 'app.js']);
-  expect(stderr).toContain('{{ default }}\\u000a\\u001b[31m.js:1');
-  expect(stdout).toContain('Not reported at {{ default }}\\u000a\\u001b[31m.js:1: cooldown.');
-  expect(stdout + stderr).not.toContain('\u001b');
-  expect(events.map(({ fingerprint }) => fingerprint[1])).toContain(
-    'file:%7B%7B default %7D%7D%0A%1B[31m.js;',
-  );
-  expect(events.map(({ tags }) => tags['blocking.api'])).toContain('addon\\u000a\\u001b[2J');
-});
+    });
+    const { stdout, stderr, events } = await app.run([...REGISTER, 'app.js']);
+    expect(stderr).toContain('{{ default }}\\u000a\\u001b[31m.js:1');
+    expect(stdout).toContain('Not reported at {{ default }}\\u000a\\u001b[31m.js:1: cooldown.');
+    expect(stdout + stderr).not.toContain('\u001b');
+    expect(events.map(({ fingerprint }) => fingerprint[1])).toContain(
+      'file:%7B%7B default %7D%7D%0A%1B[31m.js;',
+    );
+    expect(events.map(({ tags }) => tags['blocking.api'])).toContain('addon\\u000a\\u001b[2J');
+  },
+);

@@ -54,11 +54,11 @@ describe('after a second Sentry.init', () => {
   test('with enabled: false, no hang is sent', async () => {
     const app = hangingApp(
       '{}',
-      `process.on('SIGUSR2', () => console.log(Sentry.init({ enabled: false }) && 'off'));`,
+      `process.stdin.on('data', () => console.log(Sentry.init({ enabled: false }) && 'off'));`,
     );
     const server = await app.serve();
     await sentEarly(app, server);
-    server.child.kill('SIGUSR2');
+    server.child.stdin.write('now');
     await expect.poll(() => server.stdout).toContain('off');
     expect(await kindsOfLongHang(server)).toEqual([]);
   });

@@ -6,6 +6,7 @@ import { withoutBlockingDetection } from 'sentry-blocking-detection';
 import { assertNoBlocking, BlockingError, collectBlocking } from 'sentry-blocking-detection/testing';
 import request from 'supertest';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { toPath } from '../../../src/util/paths.ts';
 
 const FILE = import.meta.filename;
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -35,7 +36,9 @@ test('rejects with each call site, and a stack that points at the first', async 
   expect(error.message).toMatch(
     /2 call sites:\n\n1\) fs\.readFileSync at .*, 2 times\n {3}> return readFileSync[^]*2\) fs\.statSync/,
   );
-  expect(error.stack.split('\n').find((text) => text.startsWith('    at '))).toContain(`${FILE}:${line}:`);
+  expect(error.stack.split('\n').find((text) => text.startsWith('    at '))).toContain(
+    `${toPath(FILE)}:${line}:`,
+  );
   expect(error.detections).toHaveLength(3);
 });
 
