@@ -112,11 +112,8 @@ export class Subscription implements Subscriber {
 
   onLongCallback(callback: Callback): void {
     const { startedAt, endedAt, calls } = callback;
-    if (
-      this.reporter.repeatable &&
-      (calls.length > 0 || endedAt - startedAt >= shortestStallMs(this.settings))
-    )
-      this.#take({ startedAt, callbacks: [callback] });
+    const mayBlock = calls.length > 0 || endedAt - startedAt >= shortestStallMs(this.settings);
+    if (this.reporter.repeatable && mayBlock) this.#take({ startedAt, callbacks: [callback] });
     if (!this.reporter.observeLong) return;
     this.thread.suppression.runOwnStep(() => {
       const findings = findAtKnownSites(this.#context, callback);
@@ -197,7 +194,10 @@ export class Subscription implements Subscriber {
     const { detection, profile } = yield* describeEvent(this.#context, finding);
     if (finding !== this.#toReport[0]) return;
     const { asyncContext, isLeftOver } = finding.requester;
-    this.thread.suppression.runOwnWork(() => {
+    // Following a reporter's asynchronous work takes an async store, which slows all of the app before Node 24.
+    const { runOwnStep, runOwnWork } = this.thread.suppression;
+    const runAsOwn = this.reporter.repeatable ? runOwnStep : runOwnWork;
+    runAsOwn(() => {
       if (!finding.wasSentEarly)
         this.reporter.report(detection, isLeftOver ? undefined : asyncContext.handle, profile);
       this.#callOnDetection(detection);

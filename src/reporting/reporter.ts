@@ -44,6 +44,7 @@ export interface Reporter<Handle = unknown> {
   /**
    * Set by `check`, which needs the same call sites from every run. So no calls are joined by how long they took,
    * and each callback is analysed by itself as it ends, before a test runner can end the thread.
+   * Its `report` must be synchronous.
    */
   repeatable?: boolean;
   /** The SDK is about to enable V8's debugger, which holds the loop once. */
