@@ -21,7 +21,7 @@ export function formatIssue({ worst, events, blockedMs, delayed }, appFolder) {
   const [{ value, stacktrace }] = worst.exception.values;
   const frame = stacktrace?.frames.at(-1);
   const place = frame && [
-    `  where    ${path.relative(appFolder, frame.filename)}:${frame.lineno}`,
+    `  where    ${path.relative(appFolder, frame.filename).replaceAll(path.sep, '/')}:${frame.lineno}`,
     `  source   ${frame.context_line?.trim() ?? 'not available'}`,
   ];
   return [
