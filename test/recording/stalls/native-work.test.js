@@ -14,7 +14,9 @@ const APP = `
       await Sentry.withoutBlockingDetection(async () => {
         for (let size = 1, ms = 0; ms < 150; size *= 2) {
           input = prepare(size);
-          for (let run = 0; run < (size === 1 ? 2 : 1); run++) {
+          // A run can also pay for fresh memory or for an earlier route's garbage, so three in a row must be slow.
+          ms = Infinity;
+          for (let run = 0; run < 3 && ms >= 150; run++) {
             const before = cpuMs();
             await work(input);
             ms = cpuMs() - before;
