@@ -48,7 +48,8 @@ test.each([
 ])('%s', async (script, { work, head, type }) => {
   const app = appIn(installed, script.replace(/\W+/g, '-'), {
     'package.json': JSON.stringify({ type, scripts: { test: script } }),
-    'work.js': work,
+    // The loop goes by the whole process's CPU time, which a runner's other threads use up too.
+    'work.js': work.replace('+ 500;', '+ 2500;'),
     'excused.cjs': EXCUSED,
     'preload.cjs': `process.env.PRELOADED = 'yes';`,
     ...Object.fromEntries(Object.entries(TESTS).map(([name, code]) => [`test/${name}.test.js`, head + code])),
