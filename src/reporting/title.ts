@@ -3,7 +3,7 @@ import type { Finding } from '../analysis/finding';
 import { FEWEST_CALLBACKS } from '../analysis/frequent-blocks';
 import { isCheap, loopShareOf, MINUTE_MS } from '../harm';
 import { isTopLevel } from '../stack/frame';
-import { formatDuration, formatShare, plainText } from '../util/text';
+import { countOf, formatDuration, formatShare, plainText } from '../util/text';
 
 const OUTSIDE_NAMES = { garbageCollection: 'Garbage collection', cpuWait: 'Waiting for a CPU' };
 const KINDS_OF_TASK: Record<string, string> = {
@@ -46,9 +46,7 @@ function harmText(finding: Finding, requestsDelayed: number, loopShare: number):
     callbacks > 1 && ` over ${callbacks} callbacks`,
     outsideCause && `, ${FEWEST_CALLBACKS} or more times a minute`,
     isFelt && isHeldLonger && `, with the loop held for ${formatDuration(heldMs)}`,
-    isFelt &&
-      requestsDelayed > 0 &&
-      `, delaying ${requestsDelayed} request${requestsDelayed === 1 ? '' : 's'}`,
+    isFelt && requestsDelayed > 0 && `, delaying ${countOf(requestsDelayed, 'request')}`,
     short && !outsideCause && `, and ${shareText(finding, loopShare)}`,
   ]
     .filter(Boolean)

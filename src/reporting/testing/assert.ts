@@ -1,4 +1,5 @@
 import type { Detection } from '../../detection';
+import { countOf } from '../../util/text';
 import { Ranking } from '../ranking';
 import { type CollectOptions, runAndCollect } from './collect';
 
@@ -18,7 +19,7 @@ export class BlockingError extends Error {
     const ranking = new Ranking();
     detections.forEach((detection) => ranking.add(detection));
     const sites = ranking.sites();
-    const title = `The event loop was blocked at ${sites.length} call site${sites.length === 1 ? '' : 's'}:`;
+    const title = `The event loop was blocked at ${countOf(sites.length, 'call site')}:`;
     super([title, ...sites.map(describeSite)].join('\n\n'));
     // Not enumerable, or runners would print every field of every detection.
     Object.defineProperty(this, 'detections', { value: detections });
