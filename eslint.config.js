@@ -30,6 +30,7 @@ const MAY_IMPORT = {
     'analysis/context',
     'analysis/finding',
     'reporting/log',
+    'reporting/ranking',
     'stack',
     'util',
   ],

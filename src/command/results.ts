@@ -3,7 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import readline from 'node:readline';
 import type { Detection } from '../detection';
-import { addTotals, type ResultLine, RESULTS_EXTENSION, type Totals } from '../reporting/log/results-file';
+import { type ResultLine, RESULTS_EXTENSION } from '../reporting/log/results-file';
+import { addTotals, type Totals } from '../reporting/ranking';
 
 /** A call site's longest reported detection, with the totals of all processes. */
 export interface SeenSite {

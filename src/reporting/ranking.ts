@@ -1,5 +1,11 @@
 import type { Detection } from '../detection';
-import { addTallies, LEVELS } from '../harm';
+import { addTallies, LEVELS, type Tally } from '../harm';
+
+export type Totals = Tally & Pick<Detection, 'requestsDelayed'>;
+
+export function addTotals(a: Totals | undefined, b: Totals): Totals {
+  return { ...addTallies(a, b), requestsDelayed: (a?.requestsDelayed ?? 0) + b.requestsDelayed };
+}
 
 /** Adds up detections by call site. */
 export class Ranking {
@@ -15,8 +21,7 @@ export class Ranking {
     if (first)
       this.#sites.set(key, {
         ...(LEVELS.indexOf(detection.level) < LEVELS.indexOf(first.level) ? detection : first),
-        ...addTallies(first, detection),
-        requestsDelayed: first.requestsDelayed + detection.requestsDelayed,
+        ...addTotals(first, detection),
       });
     else if (this.#sites.size < this.maxSites) this.#sites.set(key, detection);
     else this.leftOut += detection.count;

@@ -4,10 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { threadId } from 'node:worker_threads';
 import type { Detection } from '../../detection';
-import { addTallies, type Tally } from '../../harm';
 import { epochMs } from '../../util/runtime';
-
-export type Totals = Tally & Pick<Detection, 'requestsDelayed'>;
+import { addTotals, type Totals } from '../ranking';
 
 /** Describes a call site. `path` is the whole path of its file. */
 interface SiteLine {
@@ -27,10 +25,6 @@ export const RESULTS_EXTENSION = '.jsonl';
 const MAX_SITES = 10_000;
 // These are taken at load, because a test may replace them with mocks.
 const { openSync, writeSync } = fs;
-
-export function addTotals(a: Totals | undefined, b: Totals): Totals {
-  return { ...addTallies(a, b), requestsDelayed: (a?.requestsDelayed ?? 0) + b.requestsDelayed };
-}
 
 export class ResultsFile {
   readonly #descriptor: number;
