@@ -9,7 +9,7 @@ import { onlyCopies } from './scripts/only-copies.js';
 // Data flows from recording through analysis to reporting. Each folder lists what else of src/ it may import. Any
 // folder may import `recording/probe`, which imports none.
 const MAY_IMPORT = {
-  recording: ['harm', 'options', 'settings', 'stack', 'util', 'reporting/fix-texts'],
+  recording: ['harm', 'options', 'settings', 'stack', 'util'],
   analysis: ['harm', 'settings', 'recording/turn', 'stack', 'util'],
   reporting: [
     'blocking-monitor',

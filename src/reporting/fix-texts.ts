@@ -24,8 +24,6 @@ export const POOL_FULL_OF_COMPRESSION =
   "Lower the compression level, cache the result, or limit how many run at once. Brotli's default quality of 11 is for static files; give responses about 4.";
 export const QUEUED_LOOKUPS =
   'Make fewer lookups: keep connections alive, or cache the results. Check why the resolver is slow. Lookups get half of UV_THREADPOOL_SIZE (4 by default), and dns.resolve() needs no thread.';
-/** Follows any advice that sends slow work to the thread pool. */
-export const POOL_SIZE = 'The thread pool has 4 threads (UV_THREADPOOL_SIZE), so limit how many run at once.';
 export const LAZY_LOAD = 'Load this module at start-up, so that no request waits for it.';
 export const REUSE_FORMATTER =
   'Build one Intl formatter for each locale and set of options, and reuse it. toLocaleString() and its kin can build one on every call.';
@@ -37,15 +35,14 @@ export const API_FIXES: readonly (readonly [api: RegExp, text: string])[] = [
   [/^(JSON\.|Response\.json$)/, LARGE_JSON],
   [/^(structuredClone|v8\.(de)?serialize)$/, 'Copy less data at a time, or share it instead of copying it.'],
   [/^RegExp\./, 'Limit the length of the input, and rewrite the pattern so that it cannot backtrack.'],
-  [/^(fs|child_process)\..*Sync$/, 'Use the asynchronous form of this call.'],
-  [/^(zlib|crypto)\..*Sync$/, `Use the asynchronous form of this call. ${POOL_SIZE}`],
+  [/^(fs|child_process|zlib|crypto)\..*Sync$/, 'Use the asynchronous form of this call.'],
   [/^Intl\.|\.toLocale\w*String$/, REUSE_FORMATTER],
   [/^(require|import)$/, LAZY_LOAD],
   [/^garbageCollection$/, 'Garbage collection keeps holding the event loop. Check how close the heap is to its limit, and what allocates most.'],
   [/^cpuWait$/, "The process keeps waiting for a CPU. Check its CPU limit and the machine's other load."],
   [/^crypto\.createDiffieHellman$/, 'Create the parameters once at start-up, or use a predefined group from crypto.getDiffieHellman().'],
   [/^crypto\.(Hash|Hmac|Cipher|Decipher|Sign|Verify)(iv)?\.update$/, 'Pass the data in smaller pieces, for example by piping a stream into it.'],
-  [/^crypto\.(randomBytes|sign|verify)$/, `Pass a callback, so that this leaves the event loop. ${POOL_SIZE}`],
+  [/^crypto\.(randomBytes|sign|verify)$/, 'Pass a callback, so that this leaves the event loop.'],
   [/^Buffer\.(concat|toString)$/, 'Limit the size of the data, or process it as a stream.'],
   [/^v8\.(write|get)HeapSnapshot$/, 'A heap snapshot stops the thread until it is done. Take it on an instance that serves no traffic.'],
   [/^child_process\.spawn$/, 'Starting a process holds the event loop. Start fewer, or keep one running and send it the work.'],
@@ -75,9 +72,9 @@ export const PACKAGE_FIXES: readonly PackageFix[] = [
   ['log4js', FILE_WRITE, "Use log4js's 'file' appender instead of 'fileSync'."],
   ['electron-log', FILE_WRITE, 'Set log.transports.file.sync = false before the first line is logged.'],
   // Passwords, keys and IDs
-  ['bcrypt', /^$|^bcrypt\./, `Use await bcrypt.hash() and bcrypt.compare() instead of their Sync forms. ${POOL_SIZE}`],
-  ['bcryptjs', NO_API, `bcryptjs holds the event loop even when awaited. Use await hash() and compare() of the native bcrypt package. ${POOL_SIZE}`],
-  ['node-forge', /^crypto\.(generateKeyPair|pbkdf2)Sync$/, `Pass a callback to forge's generateKeyPair() or pbkdf2(). ${POOL_SIZE}`, 'outermost'],
+  ['bcrypt', /^$|^bcrypt\./, 'Use await bcrypt.hash() and bcrypt.compare() instead of their Sync forms.'],
+  ['bcryptjs', NO_API, 'bcryptjs holds the event loop even when awaited. Use await hash() and compare() of the native bcrypt package.'],
+  ['node-forge', /^crypto\.(generateKeyPair|pbkdf2)Sync$/, "Pass a callback to forge's generateKeyPair() or pbkdf2().", 'outermost'],
   ['uuid nanoid', /^crypto\.randomFillSync$/, 'The ID generator is refilling its pool of random bytes, which is normally brief. If it is brief here, add an ignore rule for the package.'],
   // Schemas and JSON
   ['ajv', NO_API, 'If the schema is compiled on each request, keep one Ajv instance, call compile() once and reuse the function that it returns.'],
@@ -87,7 +84,7 @@ export const PACKAGE_FIXES: readonly PackageFix[] = [
   ['xlsx', /^$|^fs\.(read|write)FileSync$/, 'xlsx parses and builds a workbook in one synchronous step. Do it in a worker thread.'],
   ['exceljs', NO_API, 'Process large workbooks row by row, with stream.xlsx.WorkbookReader or WorkbookWriter.'],
   ['csv-parse csv-stringify', NO_API, 'Use the stream API and feed it small pieces, with await setImmediate() between them, instead of all the data in one call.', 'outermost'],
-  ['adm-zip', /^zlib\./, `Use adm-zip's readFileAsync(), extractAllToAsync(), toBufferPromise() or writeZipPromise(). ${POOL_SIZE}`, 'outermost'],
+  ['adm-zip', /^zlib\./, "Use adm-zip's readFileAsync(), extractAllToAsync(), toBufferPromise() or writeZipPromise().", 'outermost'],
   ['fflate', NO_API, "For large data use fflate's callback functions, such as gzip() for gzipSync(). They run in another thread.", 'outermost'],
   ['better-sqlite3', /^$|^better-sqlite3\./, 'better-sqlite3 runs each query synchronously. Make the query faster, or run it in a worker thread.'],
   // Files and processes

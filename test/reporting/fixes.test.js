@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { LOGGER_PACKAGES } from '../../src/analysis/blame/blame.ts';
+import { CATALOGUE } from '../../src/recording/calls/catalogue.ts';
 import * as texts from '../../src/reporting/fix-texts.ts';
 import { fixFor as fixOfFinding } from '../../src/reporting/fixes.ts';
 
@@ -56,7 +57,6 @@ const TWINS = [
   ['compression level', fullPool({}, 'zlib'), fullPool({ kindsOfTask: ['zlib'] }, 'crypto.scrypt')],
   ['fewer lookups', fullPool({ isOfLookups: true }), fullPool({})],
   ['twin of hashSync()', { ...js('unknown'), calledFunction: 'hashSync' }, { ...js('unknown'), calledFunction: 'hash' }],
-  ['pool has 4 threads', stall('crypto.scryptSync'), stall('fs.readFileSync')],
   ['No sample showed', unseen(js()), unseen(stall('cpuWait'))],
   ['Limit the size of the data, or process it as a stream or in a worker thread.', stall('JSON.parse'), stall('JSON.parse', 'unknown')],
   ['stream or in a worker', stall('Response.json'), stall('Buffer.concat')],
@@ -146,6 +146,12 @@ test("a long package name is cut to fit, but markAsBlocking's text is not", () =
 test('a full pool is never sent to a worker thread, which shares that pool', () => {
   const pools = TWINS.flatMap(([, blocker]) => (blocker.cause === 'pool' ? fixFor(blocker) : []));
   expect(pools.map((text) => /worker/i.test(text))).toEqual([false, false, false, false]);
+});
+
+test("only a full pool's fix speaks of the pool's size", () => {
+  const ofCatalogue = CATALOGUE.flatMap((group) => Object.values(group.suggestions));
+  const others = TWINS.flatMap(([, blocker]) => (blocker.cause === 'pool' ? [] : fixFor(blocker)));
+  expect([...ofCatalogue, ...others].filter((text) => /thread pool|THREADPOOL/.test(text))).toEqual([]);
 });
 
 test.each(['uuid', 'nanoid', 'unknown'])('IDs from %s are never to be cached', (name) => {

@@ -2,7 +2,6 @@ import childProcess from 'node:child_process';
 import crypto from 'node:crypto';
 import fs from 'node:fs';
 import zlib from 'node:zlib';
-import { POOL_SIZE } from '../../reporting/fix-texts';
 
 /** The blocking methods of one object, each with what to do instead. */
 export interface ApiGroup {
@@ -24,7 +23,6 @@ function each(names: string, suggest: (asyncName: string) => string): Record<str
 
 const awaited = (call: string): string => `Use await ${call}() instead.`;
 const withCallback = (call: string): string => `Use ${call}() with a callback or util.promisify() instead.`;
-const inPool = (call: string): string => `${withCallback(call)} ${POOL_SIZE}`;
 
 export const FS_GROUP: ApiGroup = {
   prefix: 'fs',
@@ -79,7 +77,7 @@ export const CATALOGUE: readonly ApiGroup[] = [
     target: () => crypto,
     suggestions: each(
       'argon2 checkPrime generateKey generateKeyPair generatePrime hkdf pbkdf2 randomFill scrypt',
-      (name) => inPool(`crypto.${name}`),
+      (name) => withCallback(`crypto.${name}`),
     ),
   },
   {
@@ -89,7 +87,7 @@ export const CATALOGUE: readonly ApiGroup[] = [
       ...each(
         `brotliCompress brotliDecompress deflate deflateRaw gunzip gzip inflate inflateRaw unzip
          zstdCompress zstdDecompress`,
-        (name) => inPool(`zlib.${name}`),
+        (name) => withCallback(`zlib.${name}`),
       ),
       createZipArchiveSync: 'Use zlib.createZipArchive() instead.',
     },
