@@ -8,15 +8,16 @@ export type PackageFix = readonly [packages: string, api: RegExp, text: string, 
  */
 export type Position = 'innermost' | 'outermost';
 
-export const OWN_STALL = 'Move this work to a worker thread, or split it up with await setImmediate().';
+// The global function of this name throws when it is given no callback.
+export const YIELD = 'await setImmediate() from node:timers/promises';
+export const OWN_STALL = `Make this code do less work, for example with a Set, an index or a cache. Failing that, use a worker thread, or split it up with ${YIELD}.`;
 export const UNSEEN_STALL =
   'No sample showed the code. Look for native work on a large input, such as response.json(), and limit that input or move it to a worker thread.';
 export const BURST =
-  'Many callbacks ran this back to back. Cache its result, limit how many run at once, spread out their timers, or move it to a worker thread.';
+  'This ran many times back to back. Have it do less work, cache its result, limit how many run at once or spread out their timers. Failing that, use a worker thread.';
 export const FREQUENT =
-  'Each run is short, but there are so many that they add up. Make this faster, cache its result, or move it to a worker thread.';
-export const STREAM_FROM_MEMORY =
-  'A stream that is fed from memory never lets the event loop turn. Feed it from an async generator that does await setImmediate() every few hundred chunks.';
+  'Each run is short, but there are so many that they add up. Make this code do less work, or cache its result. Failing that, use a worker thread.';
+export const STREAM_FROM_MEMORY = `A stream that is fed from memory never lets the event loop turn. Feed it from an async generator that does ${YIELD} every few hundred chunks.`;
 // Worker threads share the pool, so none of these three suggests one.
 export const FULL_POOL =
   'Limit how many of these tasks run at once, so that a thread stays free, or raise UV_THREADPOOL_SIZE (4 by default) in the environment that starts Node.';
@@ -83,7 +84,7 @@ export const PACKAGE_FIXES: readonly PackageFix[] = [
   // Spreadsheets, archives and databases
   ['xlsx', /^$|^fs\.(read|write)FileSync$/, 'xlsx parses and builds a workbook in one synchronous step. Do it in a worker thread.'],
   ['exceljs', NO_API, 'Process large workbooks row by row, with stream.xlsx.WorkbookReader or WorkbookWriter.'],
-  ['csv-parse csv-stringify', NO_API, 'Use the stream API and feed it small pieces, with await setImmediate() between them, instead of all the data in one call.', 'outermost'],
+  ['csv-parse csv-stringify', NO_API, `Use the stream API and feed it small pieces, with ${YIELD} between them, instead of all the data in one call.`, 'outermost'],
   ['adm-zip', /^zlib\./, "Use adm-zip's readFileAsync(), extractAllToAsync(), toBufferPromise() or writeZipPromise().", 'outermost'],
   ['fflate', NO_API, "For large data use fflate's callback functions, such as gzip() for gzipSync(). They run in another thread.", 'outermost'],
   ['better-sqlite3', /^$|^better-sqlite3\./, 'better-sqlite3 runs each query synchronously. Make the query faster, or run it in a worker thread.'],

@@ -76,5 +76,5 @@ function libraryFix({ api, packages, appFunctions }: Site, cause: 'call' | 'stal
   const cache = api?.startsWith('crypto.') ? '' : 'cache the result or ';
   return cause === 'call'
     ? `Use an asynchronous function or option of ${name}, if it has one. If not, ${cache}move the call to a worker thread.`
-    : `Give ${name} less input, cache its result, or move it to a worker thread. If it is called in a loop, yield there with await setImmediate().`;
+    : `Give ${name} less input, cache its result, or move it to a worker thread. In a loop, yield with ${texts.YIELD}.`;
 }

@@ -44,9 +44,9 @@ const TWINS = [
   [CATALOGUE_TEXT, call(READ), call(READ, 'unknown')],
   [CATALOGUE_TEXT, call('crypto.randomFillSync'), call('crypto.randomFillSync', 'uuid')],
   [CATALOGUE_TEXT, { ...call(READ, 'ejs'), isMarked: true }, call(READ, 'ejs')],
-  ['Move this work to a worker thread, or split it up with await setImmediate().', js(), js('unknown')],
-  ['split it up', stall('Array.sort'), stall('addon.work', 'addon')],
-  ['split it up', stall('vm.runInContext'), stall('JSON.parse')],
+  ['Make this code do less work, for example with a Set', js(), js('unknown')],
+  ['do less work', stall('Array.sort'), stall('addon.work', 'addon')],
+  ['do less work', stall('vm.runInContext'), stall('JSON.parse')],
   ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
   ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
   ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
@@ -153,6 +153,17 @@ test("only a full pool's fix speaks of the pool's size", () => {
   const others = TWINS.flatMap(([, blocker]) => (blocker.cause === 'pool' ? [] : fixFor(blocker)));
   expect([...ofCatalogue, ...others].filter((text) => /thread pool|THREADPOOL/.test(text))).toEqual([]);
 });
+
+test('advice to yield names the module, since the global setImmediate throws without a callback', () => {
+  const yielding = TWINS.map(([, blocker]) => fixFor(blocker)).filter((text) => /setImmediate/.test(text));
+  expect(new Set(yielding).size).toBe(4);
+  for (const text of yielding) expect(text).toContain('await setImmediate() from node:timers/promises');
+});
+
+test.each([js(), { ...js(), callbacks: 50 }, { ...js(), short: { isSampled: true } }])(
+  "the app's own slow function is told to do less work before anything else, row %#",
+  (blocker) => expect(fixFor(blocker)).toMatch(/do less work.*cache.*worker/),
+);
 
 test.each(['uuid', 'nanoid', 'unknown'])('IDs from %s are never to be cached', (name) => {
   expect(fixFor(call('crypto.randomFillSync', name))).not.toMatch(/cache/i);
