@@ -25,6 +25,9 @@ export const POOL_FULL_OF_COMPRESSION =
   "Lower the compression level, cache the result, or limit how many run at once. Brotli's default quality of 11 is for static files; give responses about 4.";
 export const QUEUED_LOOKUPS =
   'Make fewer lookups: keep connections alive, or cache the results. Check why the resolver is slow. Lookups get half of UV_THREADPOOL_SIZE (4 by default), and dns.resolve() needs no thread.';
+export const MARKED_CALL = 'Use an asynchronous form of this call, or move it to a worker thread.';
+export const QUICK_CALLS =
+  'Each call is quick. Make fewer of them, with a cache or a batch, or use an asynchronous form if there is one.';
 export const LAZY_LOAD = 'Load this module at start-up, so that no request waits for it.';
 export const REUSE_FORMATTER =
   'Build one Intl formatter for each locale and set of options, and reuse it. toLocaleString() and its kin can build one on every call.';

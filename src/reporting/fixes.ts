@@ -1,6 +1,7 @@
 // Chooses the advice for a detection: the most specific that is known.
 import type { Finding } from '../analysis/finding';
-import type { PoolOutline } from '../recording/turn';
+import { isCheap } from '../harm';
+import type { BlockingApi, PoolOutline } from '../recording/turn';
 import type { Site } from '../stack/site';
 import { plainText } from '../util/text';
 import * as texts from './fix-texts';
@@ -12,19 +13,39 @@ const LOADS_MODULE = /\b(require|import)\s*\(/;
 const COMPRESSION = new Set<unknown>(['zlib', 'Brotli', 'Zstd']);
 const SYNC_SUFFIX = /(?<=.)_?[sS]ync$/;
 
-export function fixFor({ cause, api, callbacks, short, site, pool }: Finding): string {
-  const isOwn = site.packages.length === 0;
+export function fixFor(finding: Finding): string {
+  const { cause, api, site, pool, durationMs, calls } = finding;
   if (cause === 'pool') return poolFix(site, pool);
-  if (api) {
-    const { suggestion, isMarked } = api;
-    if (isOwn || isMarked) return suggestion;
-    return packageFix(site) ?? twinFix(site) ?? libraryFix(site, 'call');
-  }
+  if (!api) return stallFix(finding);
+  if (api.isMarked && api.suggestion) return api.suggestion;
+  // Handing a quick call to a worker thread costs more than making it.
+  const isQuick = isCheap(durationMs / calls);
+  const text = callFix(api, site, isQuick);
+  return isQuick && text.includes('worker thread') ? texts.QUICK_CALLS : text;
+}
+
+function callFix({ suggestion, isMarked }: BlockingApi, site: Site, isQuick: boolean): string {
+  if (isMarked) return texts.MARKED_CALL;
+  if (site.packages.length === 0) return suggestion;
+  // Random bytes and keys must never be cached.
+  const cache = site.api?.startsWith('crypto.') ? '' : 'cache the result or ';
+  const otherwise = cache + (isQuick ? 'call it less often' : 'move the call to a worker thread');
+  return (
+    packageFix(site) ??
+    twinFix(site, otherwise) ??
+    `Use an asynchronous function or option of ${libraryOf(site)}, if it has one. If not, ${otherwise}.`
+  );
+}
+
+function stallFix({ callbacks, short, site }: Finding): string {
+  const isOwn = site.packages.length === 0;
   if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
-  const specific = packageFix(site) ?? (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site)));
+  const specific =
+    packageFix(site) ??
+    (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site, 'move this call to a worker thread')));
   if (specific) return specific;
   if (callbacks > 1) return texts.BURST;
-  if (!isOwn) return libraryFix(site, 'stall');
+  if (!isOwn) return libraryFix(site);
   if (short?.isSampled) return texts.FREQUENT;
   return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
 }
@@ -60,21 +81,21 @@ function lazyLoadFix({ api, callSite }: Site): string | undefined {
   return isLoad ? texts.LAZY_LOAD : undefined;
 }
 
-function twinFix({ calledFunction = '' }: Site): string | undefined {
+function twinFix({ calledFunction = '' }: Site, otherwise: string): string | undefined {
   if (!SYNC_SUFFIX.test(calledFunction)) return undefined;
   const name = plainText(calledFunction, MAX_NAME_LENGTH);
-  return `Await the asynchronous twin of ${name}(), if the package has one. If not, move this call to a worker thread.`;
+  return `Await the asynchronous twin of ${name}(), if the package has one. If not, ${otherwise}.`;
 }
 
-function libraryFix({ api, packages, appFunctions }: Site, cause: 'call' | 'stall'): string {
+function libraryOf({ packages, appFunctions }: Site): string {
   // Beneath `next()`, the outermost package is only the router that leads to more of the app's code.
   const calledBeneath = appFunctions?.find(({ share }) => share > 0.5)?.package;
-  const name = plainText(calledBeneath ?? packages.at(-1) ?? '', MAX_NAME_LENGTH);
-  if (api === 'require' || api === 'import')
+  return plainText(calledBeneath ?? packages.at(-1) ?? '', MAX_NAME_LENGTH);
+}
+
+function libraryFix(site: Site): string {
+  const name = libraryOf(site);
+  if (site.api === 'require' || site.api === 'import')
     return `${name} loads a module on first use. Use it once at start-up, so that no request waits for that.`;
-  // Random bytes and keys must never be cached.
-  const cache = api?.startsWith('crypto.') ? '' : 'cache the result or ';
-  return cause === 'call'
-    ? `Use an asynchronous function or option of ${name}, if it has one. If not, ${cache}move the call to a worker thread.`
-    : `Give ${name} less input, cache its result, or move it to a worker thread. In a loop, yield with ${texts.YIELD}.`;
+  return `Give ${name} less input, cache its result, or move it to a worker thread. In a loop, yield with ${texts.YIELD}.`;
 }

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { LOGGER_PACKAGES } from '../../src/analysis/blame/blame.ts';
-import { CATALOGUE } from '../../src/recording/calls/catalogue.ts';
+import { CATALOGUE, SQLITE_CATALOGUE } from '../../src/recording/calls/catalogue.ts';
 import * as texts from '../../src/reporting/fix-texts.ts';
 import { fixFor as fixOfFinding } from '../../src/reporting/fixes.ts';
 
@@ -23,6 +23,8 @@ function fixFor({
   hasCallSite,
   sourceLine,
   callbacks = 1,
+  calls = 1,
+  durationMs = 300,
   short,
   pool,
   ...site
@@ -32,6 +34,8 @@ function fixFor({
     cause,
     api,
     callbacks,
+    calls,
+    durationMs,
     short,
     pool,
     site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined },
@@ -47,6 +51,8 @@ const TWINS = [
   ['Make this code do less work, for example with a Set', js(), js('unknown')],
   ['do less work', stall('Array.sort'), stall('addon.work', 'addon')],
   ['do less work', stall('vm.runInContext'), stall('JSON.parse')],
+  ['Each call is quick', { ...call(READ, 'xlsx'), durationMs: 0.05 }, call(READ, 'xlsx')],
+  ['Use an asynchronous form of this call, or move', { ...call('a.b'), isMarked: true, apiSuggestion: '' }, { ...call('a.b'), isMarked: true }],
   ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
   ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
   ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
@@ -165,8 +171,31 @@ test.each([js(), { ...js(), callbacks: 50 }, { ...js(), short: { isSampled: true
   (blocker) => expect(fixFor(blocker)).toMatch(/do less work.*cache.*worker/),
 );
 
+test.each([
+  ['a library', call(READ, 'unknown')],
+  ["a library's Sync function", { ...call(READ, 'unknown'), calledFunction: 'loadSync' }],
+  ['a covered package', call(READ, 'xlsx')],
+  ['SQLite', { ...call('sqlite.StatementSync.run'), apiSuggestion: SQLITE_CATALOGUE[1].suggestions.run }],
+  ['a marked API with no text', { ...call('addon.work'), isMarked: true, apiSuggestion: '' }],
+])('%s is sent to a worker thread for a slow call, and never for quick ones', (_, blocker) => {
+  expect(fixFor({ ...blocker, durationMs: 300 })).toMatch(/worker/);
+  expect(fixFor({ ...blocker, durationMs: 0.05 })).not.toMatch(/worker/);
+  expect(fixFor({ ...blocker, durationMs: 300, calls: 6000 })).not.toMatch(/worker/);
+});
+
+test('a quick call keeps the text that the app gave to markAsBlocking', () => {
+  const marked = {
+    ...call('addon.work'),
+    isMarked: true,
+    apiSuggestion: 'Ask the worker.',
+    durationMs: 0.05,
+  };
+  expect(fixFor(marked)).toBe('Ask the worker.');
+});
+
 test.each(['uuid', 'nanoid', 'unknown'])('IDs from %s are never to be cached', (name) => {
-  expect(fixFor(call('crypto.randomFillSync', name))).not.toMatch(/cache/i);
+  for (const durationMs of [0.05, 300])
+    expect(fixFor({ ...call('crypto.randomFillSync', name), durationMs })).not.toMatch(/cache/i);
 });
 
 test.each([...LOGGER_PACKAGES])('the logger %s has a fix for its writes', (name) => {

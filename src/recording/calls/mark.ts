@@ -12,8 +12,6 @@ export interface MarkOptions {
   suggestion?: string;
 }
 
-const DEFAULT_SUGGESTION = 'Use an asynchronous form of this call, or move it to a worker thread.';
-
 function isBuiltInModule(target: object): boolean {
   const names = loadedBuiltIns().map((entry) => `node:${entry.replace('NativeModule ', '')}`);
   return names.some((name) => isBuiltin(name) && process.getBuiltinModule(name) === target);
@@ -29,7 +27,7 @@ export function mark(
   const given = checkFields('options', { name: TEXT, suggestion: TEXT }, options);
   const api = {
     name: plainText(given.name ?? String(method)),
-    suggestion: plainText(given.suggestion ?? DEFAULT_SUGGESTION, 1000),
+    suggestion: plainText(given.suggestion ?? '', 1000),
     isMarked: true,
   };
   const slot = new Slot(target, method, (original, own) => intercept(original, own, { api }));
