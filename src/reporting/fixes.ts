@@ -56,12 +56,12 @@ function poolFix({ api, callSite }: Site, pool: PoolOutline | undefined): string
   return COMPRESSION.has(kind) ? texts.POOL_FULL_OF_COMPRESSION : texts.FULL_POOL;
 }
 
-function packageFix({ api = '', packages, callSite }: Site): string | undefined {
+function packageFix({ api = '', packages, calledPackage, callSite }: Site): string | undefined {
   if (!api && !callSite) return undefined;
   // An addon that the app calls directly leaves no frame of its package, but its API starts with that name.
   const names = packages.length > 0 ? packages : api.split('.', 1);
   for (const [index, name] of names.entries()) {
-    const isAt = { innermost: index === 0, outermost: index === names.length - 1 };
+    const isAt = { innermost: index === 0, outermost: name === (calledPackage ?? names.at(-1)) };
     for (const [covered, apis, text, position] of texts.PACKAGE_FIXES) {
       if (covered.split(' ').includes(name) && apis.test(api) && (!position || isAt[position])) return text;
     }
@@ -87,10 +87,8 @@ function twinFix({ calledFunction = '' }: Site, otherwise: string): string | und
   return `Await the asynchronous twin of ${name}(), if the package has one. If not, ${otherwise}.`;
 }
 
-function libraryOf({ packages, appFunctions }: Site): string {
-  // Beneath `next()`, the outermost package is only the router that leads to more of the app's code.
-  const calledBeneath = appFunctions?.find(({ share }) => share > 0.5)?.package;
-  return plainText(calledBeneath ?? packages.at(-1) ?? '', MAX_NAME_LENGTH);
+function libraryOf({ calledPackage, packages }: Site): string {
+  return plainText(calledPackage ?? packages.at(-1) ?? '', MAX_NAME_LENGTH);
 }
 
 function libraryFix(site: Site): string {

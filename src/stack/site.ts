@@ -32,6 +32,8 @@ export interface Site {
   /** Where the innermost of them blocked. */
   readonly packageSite?: string;
   readonly api?: string;
+  /** The dependency that the app called, or the one that the call site is in. */
+  readonly calledPackage?: string | undefined;
   /** The dependency's function that the app called. */
   readonly calledFunction?: string | undefined;
   /** The call site is in a bundle with no source map, so its name and line are not the author's. */

@@ -5,6 +5,7 @@ import type { CallSites } from '../../stack/sites/call-site';
 import { type Cause, unattributedFingerprint } from '../../stack/sites/fingerprint';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
+import { calledPackageIn } from './called-package';
 
 /** `kept` ends with the call site. */
 export function packagesOf(kept: KeptFrame[]): Pick<Site, 'packages' | 'packageSite' | 'calledFunction'> {
@@ -39,6 +40,7 @@ export function* blameCall(
   return {
     ...(yield* sites.siteOf(cause, culprit.frame)),
     ...packagesOf(site ? kept : [culprit]),
+    calledPackage: site ? calledPackageIn(kept) : culprit.origin.package,
     frames: frames.slice(culprit.index),
     isInDependency: !site,
     api,

@@ -9,6 +9,7 @@ import type { Task } from '../../util/task';
 import { CallTree, timeOf } from '../call-tree';
 import type { Sample } from '../finding';
 import { packagesOf } from './blame-call';
+import { packageCalledMost } from './called-package';
 import { appFunctionsBeneath, hottestFunctions } from './hot-functions';
 import { trustDelayedSamples } from './late-samples';
 import { entriesOfOwner } from './owning-package';
@@ -135,6 +136,9 @@ export function* blameStall(
     inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
   );
   const { callSite, fingerprint, isInBundle, origin } = yield* sites.siteOf('stall', site.frame);
+  const calledPackage = isApps(site) ? packageCalledMost(samples, timeOf(all)) : origin.package;
+  // An addon leaves no frame, and a library may spread its time over several packages of its own.
+  const onlyPackage = apiPackage ?? (isApps(site) ? calledPackage : undefined);
   const callers = callSite.function ? [] : typical.kept.filter(({ index }) => index > site.index);
   // These samples may show the wrong line: a late probe, one with no frames, or one that landed as a helper began.
   const isDoubtful = (sample: TracedSample): boolean =>
@@ -143,7 +147,8 @@ export function* blameStall(
     callSite,
     origin,
     fingerprint,
-    packages: packages.length === 0 && apiPackage ? [apiPackage] : packages,
+    packages: packages.length === 0 && onlyPackage ? [onlyPackage] : packages,
+    calledPackage,
     packageSite,
     // An addon's function leaves no frame.
     calledFunction: calledFunction ?? (apiPackage && api?.split('.').at(-1)),

@@ -2,10 +2,10 @@
 import { type Frame, functionKey } from '../../stack/frame';
 import type { AppFunction, HotFunction } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
-import { greatest, groupBy } from '../../util/lists';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import { type CallNode, CallTree, timeOf } from '../call-tree';
+import { packageCalledMost } from './called-package';
 import type { TracedSample } from './trace-sample';
 
 const MAX_LISTED = 5;
@@ -35,16 +35,6 @@ export function* hottestFunctions(sites: CallSites, samples: readonly TracedSamp
   for (const { frame, selfMs } of tree.bySelfTime().slice(0, MAX_LISTED))
     hottest.push(yield* describe(sites, frame, selfMs / tree.totalMs));
   return hottest;
-}
-
-/** The library that the app's code called for most of the node's time, if there is one. */
-function packageCalledBy({ samples, totalMs }: CallNode<TracedSample>): string | undefined {
-  const byPackage = groupBy(samples, ({ kept, apiPackage }) => {
-    const innermostOfApp = kept.findIndex(({ origin }) => origin.role === 'app');
-    return kept[innermostOfApp - 1]?.origin.package ?? apiPackage;
-  });
-  const [name, inPackage = []] = greatest([...byPackage], ([, each]) => timeOf(each)) ?? [];
-  return name && timeOf(inPackage) > totalMs / 2 ? plainText(name) : undefined;
 }
 
 /** The app's functions beneath the site that had most of the time, each with all that it called. */
@@ -79,7 +69,8 @@ export function* appFunctionsBeneath(
   const functions: AppFunction[] = [];
   for (const node of listed.sort((a, b) => b.totalMs - a.totalMs).slice(0, MAX_LISTED)) {
     const described = yield* describe(sites, node.frame, node.totalMs / tree.totalMs);
-    functions.push({ ...described, package: packageCalledBy(node) });
+    const name = packageCalledMost(node.samples, node.totalMs);
+    functions.push({ ...described, package: name && plainText(name) });
   }
   return functions;
 }
