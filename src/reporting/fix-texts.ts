@@ -55,6 +55,8 @@ export const API_FIXES: readonly (readonly [api: RegExp, text: string])[] = [
 
 /** A stall in plain JavaScript, which has no API. */
 const NO_API = /^$/;
+/** The same, or in a built-in that turns data into objects or text. */
+const DATA_WORK = /^$|^(JSON|Buffer|Array)\./;
 const FILE_READ = /^fs\.readFileSync$/;
 const FILE_LOOKUP_OR_READ = /^fs\.(exists|stat|readFile)Sync$/;
 const FILE_WRITE = /^fs\.(write|writeFile|appendFile)Sync$/;
@@ -75,6 +77,7 @@ export const PACKAGE_FIXES: readonly PackageFix[] = [
   ['pino sonic-boom', FILE_WRITE, 'Give the log destination sync: false, as in pino.destination({ sync: false }). A crash can then lose the last lines.'],
   ['log4js', FILE_WRITE, "Use log4js's 'file' appender instead of 'fileSync'."],
   ['electron-log', FILE_WRITE, 'Set log.transports.file.sync = false before the first line is logged.'],
+  ['winston pino bunyan log4js', DATA_WORK, 'Log less: an id or a summary in place of a large object, and fewer lines in a loop.', 'outermost'],
   // Passwords, keys and IDs
   ['bcrypt', /^$|^bcrypt\./, 'Use await bcrypt.hash() and bcrypt.compare() instead of their Sync forms.'],
   ['bcryptjs', NO_API, 'bcryptjs holds the event loop even when awaited. Use await hash() and compare() of the native bcrypt package.'],
@@ -84,13 +87,18 @@ export const PACKAGE_FIXES: readonly PackageFix[] = [
   ['ajv', NO_API, 'If the schema is compiled on each request, keep one Ajv instance, call compile() once and reuse the function that it returns.'],
   ['fast-json-stringify', NO_API, 'If the serializer is built on each request, build it once for each schema and reuse it.'],
   ['express body-parser fastify secure-json-parse', /^JSON\./, LARGE_JSON, 'innermost'],
-  // Spreadsheets, archives and databases
+  // Databases. A query's rows become objects on the event loop, however the query is awaited.
+  ['mongoose', DATA_WORK, 'Handle fewer documents at a time, with a limit, pages or a cursor. For results that you only read, get plain objects with lean().'],
+  ['typeorm', DATA_WORK, 'Handle fewer rows at a time, with a limit, pages or fewer joined relations. For results that you only read, get plain rows with getRawMany().'],
+  ['sequelize', DATA_WORK, 'Handle fewer rows at a time, with a limit, pages or fewer includes. For results that you only read, get plain rows with raw: true.'],
+  ['@prisma/client @mikro-orm/core drizzle-orm objection knex pg postgres mysql mysql2 mongodb', DATA_WORK, 'Read or write fewer rows and columns at a time, with a limit, pages or a cursor.', 'outermost'],
+  ['better-sqlite3', /^$|^better-sqlite3\./, 'better-sqlite3 runs each query synchronously. Make the query faster, or run it in a worker thread.'],
+  // Spreadsheets and archives
   ['xlsx', /^$|^fs\.(read|write)FileSync$/, 'xlsx parses and builds a workbook in one synchronous step. Do it in a worker thread.'],
   ['exceljs', NO_API, 'Process large workbooks row by row, with stream.xlsx.WorkbookReader or WorkbookWriter.'],
   ['csv-parse csv-stringify', NO_API, `Use the stream API and feed it small pieces, with ${YIELD} between them, instead of all the data in one call.`, 'outermost'],
   ['adm-zip', /^zlib\./, "Use adm-zip's readFileAsync(), extractAllToAsync(), toBufferPromise() or writeZipPromise().", 'outermost'],
   ['fflate', NO_API, "For large data use fflate's callback functions, such as gzip() for gzipSync(). They run in another thread.", 'outermost'],
-  ['better-sqlite3', /^$|^better-sqlite3\./, 'better-sqlite3 runs each query synchronously. Make the query faster, or run it in a worker thread.'],
   // Files and processes
   ['fs-extra', ANY_FS, "Await the fs-extra function of the same name without 'Sync'.", 'outermost'],
   ['glob tinyglobby', ANY_FS, 'Use await glob() instead of its synchronous form.', 'outermost'],

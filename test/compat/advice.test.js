@@ -8,7 +8,7 @@ import { appIn } from './host.js';
 const PACKAGES =
   `ejs@7 pug@3 eta@3 nunjucks@3 liquidjs@10 express@5 handlebars@4 pino@10 log4js@6 electron-log@5 bcrypt@6
   node-forge@1 ajv@8 fast-json-stringify@6 exceljs@4 csv-parse@6 adm-zip@0.5 fflate@0.8 fs-extra@11 glob@11 rimraf@6
-  execa@9 cross-spawn@7 esbuild@0.28`.split(/\s+/);
+  mongoose@8 typeorm@0.3 sequelize@6 sql.js@1 pg-mem@3 execa@9 cross-spawn@7 esbuild@0.28`.split(/\s+/);
 
 // Each row: part of a text, and code that gives the fixed function. That runs once before it is watched.
 // prettier-ignore
@@ -39,6 +39,14 @@ const ADVICE = [
   ['readFileAsync()', `const Zip = require('adm-zip'); const made = new Zip(); made.addFile('a', Buffer.alloc(999)); const bytes = made.toBuffer();
     return async () => { const zip = new Zip(bytes); await new Promise((resolve) => zip.readFileAsync('a', resolve)); await zip.toBufferPromise(); };`],
   ['gzip() for gzipSync()', `return () => promisify(require('fflate').gzip)(new Uint8Array(9));`],
+  ['lean()', `const mongoose = require('mongoose'); const Order = mongoose.model('Order', new mongoose.Schema({ total: Number }, { autoCreate: false, autoIndex: false }));
+    Order.collection.find = () => ({ toArray: async () => [{ total: 1 }] }); return async () => assert.deepStrictEqual(await Order.find().lean(), [{ total: 1 }]);`],
+  ['getRawMany()', `const { DataSource, EntitySchema } = require('typeorm'); const Order = new EntitySchema({ name: 'Order', columns: { id: { type: Number, primary: true } } });
+    const source = await new DataSource({ type: 'sqljs', entities: [Order], synchronize: true }).initialize(); await source.manager.insert(Order, { id: 1 });
+    return async () => assert.deepStrictEqual(await source.createQueryBuilder(Order, 'order').getRawMany(), [{ order_id: 1 }]);`],
+  ['raw: true', `const { Sequelize } = require('sequelize'); const database = new Sequelize({ dialect: 'postgres', dialectModule: require('pg-mem').newDb().adapters.createPg(), logging: false });
+    const Order = database.define('Order', {}, { timestamps: false }); await database.query('create table "Orders" (id int); insert into "Orders" values (1)');
+    return async () => assert.deepEqual(await Order.findAll({ raw: true }), [{ id: 1 }]);`],
   ['fs-extra function', `return () => require('fs-extra').readJson('package.json');`],
   ['dns.resolve()', `const server = require('dgram').createSocket('udp4').bind(0, '127.0.0.1'); await require('events').once(server, 'listening');
     server.on('message', (query, from) => server.send(query.fill(0x83, 2, 4).fill(0x81, 2, 3), from.port, from.address));
@@ -52,7 +60,7 @@ const ADVICE = [
 ];
 
 const PRELUDE = `const { collectBlocking } = require('sentry-blocking-detection/testing');
-  const [fs, crypto, zlib, child_process] = ['fs', 'crypto', 'zlib', 'child_process'].map((name) => require(name));
+  const [assert, fs, crypto, zlib, child_process] = ['assert', 'fs', 'crypto', 'zlib', 'child_process'].map((name) => require(name));
   const [{ promisify }, { setImmediate }] = [require('util'), require('timers/promises')];`;
 
 let installed;
