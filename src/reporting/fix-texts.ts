@@ -33,6 +33,14 @@ export const REUSE_FORMATTER =
   'Build one Intl formatter for each locale and set of options, and reuse it. toLocaleString() and its kin can build one on every call.';
 const LARGE_JSON = 'Limit the size of the data, or process it as a stream or in a worker thread.';
 
+/** Texts for a stall in one of Node's APIs, whether the app or a dependency called it. */
+export const NODE_WORK_FIXES: ReadonlyMap<string | undefined, string> = new Map([
+  [
+    'util.inspect',
+    'Log less: an id or a summary in place of a large object. Or limit the depth, as in console.dir(value, { depth: 1 }).',
+  ],
+]);
+
 /** Texts for a stall in a built-in that the app called itself. The first match is used. */
 // prettier-ignore
 export const API_FIXES: readonly (readonly [api: RegExp, text: string])[] = [

@@ -41,6 +41,7 @@ function stallFix({ callbacks, short, site }: Finding): string {
   const isOwn = site.packages.length === 0;
   if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
   const specific =
+    texts.NODE_WORK_FIXES.get(site.api) ??
     packageFix(site) ??
     (isOwn ? builtInFix(site) : (lazyLoadFix(site) ?? twinFix(site, 'move this call to a worker thread')));
   if (specific) return specific;

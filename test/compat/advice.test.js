@@ -16,6 +16,7 @@ const ADVICE = [
   ['await setImmediate()', `return async () => { for (let step = 0; step < 3; step++) await setImmediate(); };`],
   ['async generator', `async function* rows() { for (let row = 0; row < 3e5; row++) { if (row % 500 === 0) await setImmediate(); yield 'row'; } }
     return () => require('stream/promises').pipeline(rows, crypto.createHash('sha1').resume());`],
+  ['{ depth: 1 }', `const quiet = new console.Console(new (require('stream').PassThrough)().resume()); return () => quiet.dir({ a: { b: { c: 1 } } }, { depth: 1 });`],
   ['Intl formatter', `const euros = new Intl.NumberFormat('de'); return () => euros.format(1);`],
   ['crypto.getDiffieHellman()', `return () => crypto.getDiffieHellman('modp14').generateKeys();`],
   ['Pass a callback, so', `return () => promisify(crypto.randomBytes)(8);`],
@@ -91,6 +92,7 @@ test.each(ADVICE.map((row, index) => [...row, index]))('"%s" works', async (_, c
 test('every text that has code in it has a row above', () => {
   const all = [
     ...Object.values(texts).filter((text) => typeof text === 'string'),
+    ...texts.NODE_WORK_FIXES.values(),
     ...texts.API_FIXES.map((fix) => fix[1]),
     ...texts.PACKAGE_FIXES.map((fix) => fix[2]),
   ];

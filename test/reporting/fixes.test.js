@@ -84,6 +84,7 @@ const TWINS = [
   ['smaller pieces', stall('crypto.Hash.update'), stall('crypto.Sign.sign')],
   ['Pass a callback', stall('crypto.sign'), stall('crypto.Sign.sign')],
   ['as a stream.', stall('Buffer.toString'), stall('Buffer.toString', 'unknown')],
+  ['limit the depth', stall('util.inspect', 'debug'), js('debug')],
   ['heap snapshot', stall('v8.getHeapSnapshot'), stall('v8.serialize')],
   ['Start fewer', stall('child_process.spawn'), stall('child_process.spawnSync')],
   ['transfer list', stall('Worker.postMessage'), stall('Worker.postMessage', 'unknown')],
@@ -134,7 +135,12 @@ test.each(TWINS)('row %#: "%s" goes to its blocker and not to the twin', (text, 
 test('every text has a row above, and fits in a Sentry tag', () => {
   const given = TWINS.map(([, blocker]) => fixFor(blocker));
   const named = Object.values(texts).filter((value) => typeof value === 'string');
-  for (const text of [...named, ...API_FIXES.map((fix) => fix[1]), ...PACKAGE_FIXES.map((fix) => fix[2])]) {
+  for (const text of [
+    ...named,
+    ...texts.NODE_WORK_FIXES.values(),
+    ...API_FIXES.map((fix) => fix[1]),
+    ...PACKAGE_FIXES.map((fix) => fix[2]),
+  ]) {
     expect(given.join('\n')).toContain(text);
     expect(text).toMatch(/^.{1,200}$/);
   }

@@ -66,8 +66,15 @@ function samplesToBlame(all: Samples): Samples {
   return inDependency.length < onlyInNode.length * STRAY_SHARE ? [] : inDependency;
 }
 
+/** The API that most of the stall's time went on, and its package where it is an addon's. */
+function apiOf(samples: Samples, all: Samples): Pick<TracedSample, 'api' | 'apiPackage'> {
+  // What Node's own work calls in turn, such as `JSON.parse`, says less about the cure.
+  const api = inMajority(samples, all, (sample) => sample.nodeWork)?.nodeWork;
+  return api ? { api } : (inMajority(samples, all, (sample) => sample.api) ?? {});
+}
+
 function unattributedSite(all: Samples, route: string | undefined): Site {
-  const { api, apiPackage } = inMajority(all, all, (sample) => sample.api) ?? {};
+  const { api, apiPackage } = apiOf(all, all);
   const inOneModule = largestGroup(all, (sample) => sample.nodeModule);
   return {
     fingerprint: route ? routeFingerprint(route) : unattributedFingerprint('stall'),
@@ -131,7 +138,7 @@ export function* blameStall(
   const site = siteIn(typical) as KeptFrame;
 
   const inPackage = inMajority(samples, all, ({ kept }) => kept[0]?.origin.package);
-  const { api, apiPackage } = inMajority(samples, all, (sample) => sample.api) ?? {};
+  const { api, apiPackage } = apiOf(samples, all);
   const { packages, packageSite, calledFunction } = packagesOf(
     inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
   );

@@ -8,6 +8,7 @@ import type { Task } from '../../util/task';
 import { WRAPPER_FILE } from '../../util/wrapper';
 import type { Sample } from '../finding';
 import { isFedFromMemory, nodeModuleOf } from './node-module';
+import { nodeWorkIn } from './node-work';
 import { MAX_SHORT_FUNCTION_CHARS, type Shape, shapeOf } from './trivial-function';
 
 export interface TracedSample extends TrimmedStack, Pick<Sample, 'frames' | 'ownMs' | 'api' | 'apiPackage'> {
@@ -16,6 +17,8 @@ export interface TracedSample extends TrimmedStack, Pick<Sample, 'frames' | 'own
   /** It was taken as a function with no loop began, so the time may have gone on its caller's native calls. */
   mayBeCallers: boolean;
   nodeModule: string | undefined;
+  /** Node's API that it shows at work, where that API has a fix of its own. */
+  nodeWork: string | undefined;
   isFedFromMemory: boolean;
 }
 
@@ -70,8 +73,9 @@ export function* traceSample(sites: CallSites, sample: Sample): Task<TracedSampl
   const shape = api === undefined && !isGuess ? yield* shapeOfAppFunction(sites, stack[running]) : 'unknown';
   let frames = isGuess && isAtEntry ? sample.frames.slice(1) : stack;
   if (shape === 'trivial') frames = stack.slice(running + 1);
+  const trimmed = yield* trimStack(sites, frames);
   return {
-    ...(yield* trimStack(sites, frames)),
+    ...trimmed,
     frames,
     ownMs: sample.ownMs,
     api,
@@ -79,6 +83,7 @@ export function* traceSample(sites: CallSites, sample: Sample): Task<TracedSampl
     isGuess,
     mayBeCallers: shape === 'noLoop' && isAtEntry && !isRecursive(frames),
     nodeModule: isGuess ? undefined : nodeModuleOf(frames),
+    nodeWork: isGuess ? undefined : nodeWorkIn(frames, trimmed.kept),
     isFedFromMemory: isFedFromMemory(sample.frames),
   };
 }
