@@ -39,6 +39,10 @@ export const NODE_WORK_FIXES: ReadonlyMap<string | undefined, string> = new Map(
     'util.inspect',
     'Log less: an id or a summary in place of a large object. Or limit the depth, as in console.dir(value, { depth: 1 }).',
   ],
+  [
+    'tls.createSecureContext',
+    'Build the secure context once with tls.createSecureContext(), and pass it as secureContext in place of ca, cert and key. Or keep connections open, so that fewer are made.',
+  ],
 ]);
 
 /** Texts for a stall in a built-in that the app called itself. The first match is used. */

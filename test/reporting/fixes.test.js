@@ -85,6 +85,7 @@ const TWINS = [
   ['Pass a callback', stall('crypto.sign'), stall('crypto.Sign.sign')],
   ['as a stream.', stall('Buffer.toString'), stall('Buffer.toString', 'unknown')],
   ['limit the depth', stall('util.inspect', 'debug'), js('debug')],
+  ['secure context once', { ...stall('tls.createSecureContext', 'pg'), callbacks: 24 }, js('pg')],
   ['heap snapshot', stall('v8.getHeapSnapshot'), stall('v8.serialize')],
   ['Start fewer', stall('child_process.spawn'), stall('child_process.spawnSync')],
   ['transfer list', stall('Worker.postMessage'), stall('Worker.postMessage', 'unknown')],

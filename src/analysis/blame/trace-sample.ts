@@ -44,6 +44,9 @@ function runtimeApi(stack: readonly Frame[], isLate: boolean): string | undefine
   const caller = frames.findIndex((frame) => !isRuntimeFile(frame.file) || frame.isEval);
   const called = frames[caller - 1];
   if (!called || (isLate && caller === 1 && called.file !== '' && wasJustEntered(called))) return undefined;
+  // Certificates are parsed natively, and this file has more to do after that, so a waiting probe lands in it.
+  if (frames.slice(0, caller).some(({ file }) => file === 'node:internal/tls/secure-context'))
+    return 'tls.createSecureContext';
   const name = called.functionName;
   if (called.file === '') return /^(JSON|Array|RegExp|String|Atomics)\.\S/.test(name) ? name : undefined;
   // With many chunks, samples land between two of them, before the wrapper is reached.
@@ -65,7 +68,7 @@ export function* traceSample(sites: CallSites, sample: Sample): Task<TracedSampl
   const stack = sample.frames.slice(Math.max(0, sample.frames.findIndex(isSort)));
   let api = sample.api ?? runtimeApi(stack, isLate);
   // A built-in on top of a late sample may be the next thing that ran, like any other frame.
-  if (isLate && !sample.api && !/Sync$|^Buffer\./.test(api ?? '')) api = undefined;
+  if (isLate && !sample.api && !/Sync$|^(Buffer|tls)\./.test(api ?? '')) api = undefined;
   const isGuess = isLate && api === undefined;
   const [top] = sample.frames;
   const isAtEntry = top !== undefined && wasJustEntered(top);

@@ -60,3 +60,11 @@ test('printing a huge object is told to print less, and other work beside a log 
   ]);
   expect(outline(worked).slice(1)).toEqual([undefined, expect.not.stringContaining('Log less')]);
 });
+
+test('a TLS context for each connection is named, and one that is shared stays quiet', async () => {
+  const events = await server.eventsOf('connect', 'connectWithContext');
+  expect(events.map(outline)).toEqual([
+    [app.at('connect'), 'tls.createSecureContext', expect.stringMatching(/^Build the secure context once/)],
+  ]);
+  expect(events[0].contexts.blocking.approximate).toBe(false);
+});
