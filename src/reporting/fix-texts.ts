@@ -33,8 +33,12 @@ export const REUSE_FORMATTER =
   'Build one Intl formatter for each locale and set of options, and reuse it. toLocaleString() and its kin can build one on every call.';
 const LARGE_JSON = 'Limit the size of the data, or process it as a stream or in a worker thread.';
 
+export const STACK_FORMATTER =
+  'Formatting a stack trace was slow, as when its source map is first read. Take one stack through that file at start-up, read fewer stacks, or stop mapping at run time and upload the maps to Sentry.';
+
 /** Texts for a stall in one of Node's APIs, whether the app or a dependency called it. */
 export const NODE_WORK_FIXES: ReadonlyMap<string | undefined, string> = new Map([
+  ['Error.prepareStackTrace', STACK_FORMATTER],
   [
     'util.inspect',
     'Log less: an id or a summary in place of a large object. Or limit the depth, as in console.dir(value, { depth: 1 }).',

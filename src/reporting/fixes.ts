@@ -26,6 +26,7 @@ export function fixFor(finding: Finding): string {
 
 function callFix({ suggestion, isMarked }: BlockingApi, site: Site, isQuick: boolean): string {
   if (isMarked) return texts.MARKED_CALL;
+  if (site.isInFormatter) return texts.STACK_FORMATTER;
   if (site.packages.length === 0) return suggestion;
   // Random bytes and keys must never be cached.
   const cache = site.api?.startsWith('crypto.') ? '' : 'cache the result or ';

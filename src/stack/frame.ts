@@ -32,3 +32,8 @@ export function functionKey(frame: Frame): string {
 export function isTopLevel(frame: Frame): boolean {
   return frame.functionLine === 1 && frame.functionColumn === 1 && !frame.functionName && !frame.isEval;
 }
+
+/** Node calls every stack formatter from here, its own for source maps too. */
+export function isFormatterEntry({ file, functionName }: Frame): boolean {
+  return file === 'node:internal/errors' && functionName.startsWith('prepareStackTrace');
+}

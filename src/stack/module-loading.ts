@@ -1,7 +1,8 @@
 import { isRuntimeFile } from './code-owner';
-import { type Frame, isTopLevel } from './frame';
+import { type Frame, isFormatterEntry, isTopLevel } from './frame';
 
 const LOADER = 'node:internal/modules/';
+const SOURCE_MAPS = 'node:internal/source_map/';
 const LOADING_FILES = new Set([`${LOADER}helpers`, `${LOADER}customization_hooks`]);
 const RUNNER_LOADERS = new Set([
   '_execModule',
@@ -15,7 +16,7 @@ const EXTENSIONS = ['.js', '.cjs', '.mjs', '.jsx', '.ts', '.cts', '.mts', '.tsx'
 
 export function isLoaderFrame(frame: Frame | undefined): boolean {
   if (!frame || frame.isAsync) return false;
-  return frame.file.startsWith(LOADER) || frame.file.startsWith('node:internal/source_map/');
+  return frame.file.startsWith(LOADER) || frame.file.startsWith(SOURCE_MAPS);
 }
 
 function isEntry(file: string, entryScript: string | undefined): boolean {
@@ -40,8 +41,11 @@ export function findModuleLoad(
   countsResumed: boolean,
 ): number {
   const firstUserFrame = frames.findIndex(({ file }) => !isRuntimeFile(file));
+  const formatterIndex = frames.findLastIndex(isFormatterEntry);
   return frames.findLastIndex((frame, index) => {
     const { file } = frame;
+    // Node reads a source map as it loads a module, but decodes the map later, for a stack trace.
+    if (index < formatterIndex && file.startsWith(SOURCE_MAPS)) return false;
     // Below user code, only these files mean a `require`. The rest of the loader also runs the entry script.
     const isAboveUserCode = firstUserFrame < 0 || index < firstUserFrame;
     if (isRuntimeFile(file)) return (isAboveUserCode || LOADING_FILES.has(file)) && isLoaderFrame(frame);

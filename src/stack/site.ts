@@ -39,6 +39,8 @@ export interface Site {
   /** The call site is in a bundle with no source map, so its name and line are not the author's. */
   readonly isInBundle?: boolean;
   readonly approximate?: boolean;
+  /** For a call: a stack formatter made it, so it cannot be made asynchronous. */
+  readonly isInFormatter?: boolean;
   /** For a stall in Node's own code: which module, such as `streams`. */
   readonly nodeModule?: string | undefined;
   /** For a stall in a stream whose source never waits. */

@@ -86,6 +86,8 @@ const TWINS = [
   ['as a stream.', stall('Buffer.toString'), stall('Buffer.toString', 'unknown')],
   ['limit the depth', stall('util.inspect', 'debug'), js('debug')],
   ['secure context once', { ...stall('tls.createSecureContext', 'pg'), callbacks: 24 }, js('pg')],
+  ['Formatting a stack', stall('Error.prepareStackTrace', 'source-map-support'), js('source-map-support')],
+  ['Formatting a stack', { ...call(READ, 'source-map-support'), isInFormatter: true }, call(READ, 'source-map-support')],
   ['heap snapshot', stall('v8.getHeapSnapshot'), stall('v8.serialize')],
   ['Start fewer', stall('child_process.spawn'), stall('child_process.spawnSync')],
   ['transfer list', stall('Worker.postMessage'), stall('Worker.postMessage', 'unknown')],

@@ -1,4 +1,4 @@
-import type { Frame } from '../../stack/frame';
+import { type Frame, isFormatterEntry } from '../../stack/frame';
 import { type KeptFrame, trimStack } from '../../stack/frame-filter';
 import type { Blameless, Site } from '../../stack/site';
 import type { CallSites } from '../../stack/sites/call-site';
@@ -43,6 +43,7 @@ export function* blameCall(
     calledPackage: site ? calledPackageIn(kept) : culprit.origin.package,
     frames: frames.slice(culprit.index),
     isInDependency: !site,
+    isInFormatter: frames.slice(0, site?.index).some(isFormatterEntry),
     api,
   };
 }

@@ -1,8 +1,9 @@
 // Some of Node's JavaScript is slow for a reason that has a cure of its own, whoever calls it. Its frames say so.
-import type { Frame } from '../../stack/frame';
+import { type Frame, isFormatterEntry } from '../../stack/frame';
 import type { KeptFrame } from '../../stack/frame-filter';
 
 const NODE_WORK: readonly (readonly [api: string, isIn: (frame: Frame) => boolean])[] = [
+  ['Error.prepareStackTrace', isFormatterEntry],
   // `console.log`, `console.dir` and `util.format` all spend their time here.
   ['util.inspect', ({ file }) => file === 'node:internal/util/inspect'],
 ];

@@ -7,7 +7,10 @@ const MAX_LINE_LENGTH = 1024;
 const FRAME_LINE = /^\s*at (async )?(.*)$/s;
 const ENDS_IN_POSITION = /:\d{1,9}:\d{1,9}\)?$/;
 
-export function parseFrame(text: string): Frame | undefined {
+/** `scriptName` is the file as V8 gave it, which may be a URL. */
+export type ParsedFrame = Frame & { readonly scriptName: string };
+
+export function parseFrame(text: string): ParsedFrame | undefined {
   const match = text.length <= MAX_LINE_LENGTH && ENDS_IN_POSITION.test(text) && FRAME_LINE.exec(text);
   if (!match) return undefined;
   const [, async, rest = ''] = match;
@@ -19,6 +22,7 @@ export function parseFrame(text: string): Frame | undefined {
   const name = parsed.methodName.replace(/ \[as [^\]]*\]$/, '').replace(/^new /, '');
   return {
     file: isEval ? '' : toPath(parsed.file),
+    scriptName: parsed.file,
     line: parsed.lineNumber,
     column: parsed.column ?? 1,
     functionName: name.endsWith('>') ? '' : name.slice(name.lastIndexOf('.') + 1),
@@ -32,6 +36,6 @@ export function parseFrame(text: string): Frame | undefined {
   };
 }
 
-export function parseStack(stack: string): Frame[] {
+export function parseStack(stack: string): ParsedFrame[] {
   return stack.split('\n').flatMap((line) => parseFrame(line.trimEnd()) ?? []);
 }

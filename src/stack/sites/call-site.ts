@@ -102,7 +102,8 @@ export class CallSites {
       excerpt = yield* excerptAt(this.#files, anchor, expected);
       // V8's name for a function in a built file may be a minifier's.
       // A map may have no entry for an anonymous function, and then points at the call that it is passed to.
-      if (anchor.built && (name || excerpt.hasKeyword)) name = excerpt.declaredName ?? name;
+      if (anchor.built && frame.functionLine && (name || excerpt.hasKeyword))
+        name = excerpt.declaredName ?? name;
     }
     const { firstMapped } = anchor;
     if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, expected);

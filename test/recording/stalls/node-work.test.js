@@ -68,3 +68,39 @@ test('a TLS context for each connection is named, and one that is shared stays q
   ]);
   expect(events[0].contexts.blocking.approximate).toBe(false);
 });
+
+test('a slow stack formatter is one issue, at the line that read the stack', async () => {
+  const events = await server.eventsOf('firstStack', 'laterStack', 'firstStack');
+  const stall = [
+    app.at('stack'),
+    'Error.prepareStackTrace',
+    expect.stringMatching(/^Formatting a stack trace/),
+  ];
+  const stalls = events.filter(({ tags }) => tags['blocking.kind'] === 'stall');
+  expect(stalls.map(outline)).toEqual([stall, stall]);
+  expect(issuesOf(events)).toHaveLength(1);
+  expect(stalls[0].contexts.blocking.duration_ms).toBeGreaterThan(400);
+});
+
+test("Node's own formatter, decoding a large map, is charged to the original line and is no module load", async () => {
+  const source = `// A header that the build drops.\n\nexport function describe() {\n  return new Error().stack; // @stack\n}\n`;
+  const { code, map } = transformSync(source, {
+    sourcemap: 'external',
+    format: 'cjs',
+    sourcefile: 'errors.ts',
+  });
+  const large = JSON.parse(map);
+  large.mappings += ';AAAA'.padEnd(12e6, ',CAAA');
+  const built = createApp({
+    'errors.ts': source,
+    'errors.js': `${code}//# sourceMappingURL=errors.js.map\n`,
+    'errors.js.map': JSON.stringify(large),
+    'app.js': `const { init, serve } = require('harness');
+      init({ stallThresholdMs: 50, hangThresholdMs: false });
+      serve({ fail: require('./errors.js').describe });`,
+  });
+  const events = await (await built.serve(['--enable-source-maps', 'app.js'])).eventsOf('fail');
+  expect(events.filter(siteOf).map((event) => outline(event).slice(0, 2))).toEqual([
+    [built.at('stack', 'errors.ts'), 'Error.prepareStackTrace'],
+  ]);
+});
