@@ -74,8 +74,9 @@ export class CallTree<Item extends Timed> {
   }
 
   /**
-   * The innermost node that is on the stack most of the time, or failing that the one that is there longest. It has
-   * to lead by time and by votes, so that one sample that a busy machine delayed cannot decide.
+   * The innermost node that is on the stack for `MOST` of the time. Failing that it is the innermost with over half,
+   * so that a function has one issue on either side of `MOST`, or else the one that is there longest. A node has to
+   * lead by time and by votes, so that one sample that a busy machine delayed cannot decide.
    */
   dominant(): { node: CallNode<Item>; hasMost: boolean } | undefined {
     const { samples, totalMs } = this;
@@ -89,7 +90,9 @@ export class CallTree<Item extends Timed> {
       node,
       share: Math.min(needed, node.totalMs / totalMs, sum(node.samples, votesOf) / allVotes),
     }));
-    const [best] = shares.sort((a, b) => b.share - a.share);
+    const [longest] = shares.toSorted((a, b) => b.share - a.share);
+    const hasLeader = longest !== undefined && longest.share >= MOST;
+    const best = hasLeader ? longest : (shares.find(({ share }) => share > 0.5) ?? longest);
     return best && { node: best.node, hasMost: best.share === needed };
   }
 }

@@ -38,3 +38,12 @@ test('with no function in most samples, the longest is a guess', () => {
   const dominant = treeOf(seen(20, 'a'), seen(15, 'b')).dominant();
   expect(dominant).toMatchObject({ node: { frame: 'a' }, hasMost: false });
 });
+
+// prettier-ignore
+test.each([
+  ['the innermost with over half', [seen(76, 'a save'), seen(3, 'save'), seen(21, 'b')], 'a'],
+  ['its caller, where it has under half', [seen(45, 'a save'), seen(30, 'save'), seen(25, 'b')], 'save'],
+  ['its caller, where that has 80% of a few samples', [seen(6, 'a save'), seen(2, 'save'), seen(1, 'b')], 'save'],
+])('the guess is %s', (_, groups, frame) => {
+  expect(treeOf(...groups).dominant()).toMatchObject({ node: { frame }, hasMost: false });
+});
