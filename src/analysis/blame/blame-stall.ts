@@ -142,7 +142,7 @@ export function* blameStall(
   const { packages, packageSite, calledFunction } = packagesOf(
     inPackage?.kept.filter(({ index }) => index <= (siteIn(inPackage)?.index ?? 0)) ?? [],
   );
-  const { callSite, fingerprint, isInBundle, origin } = yield* sites.siteOf('stall', site.frame);
+  const { callSite, fingerprint, isInBundle, approximate, origin } = yield* sites.siteOf('stall', site.frame);
   const calledPackage = isApps(site) ? packageCalledMost(samples, timeOf(all)) : origin.package;
   // An addon leaves no frame, and a library may spread its time over several packages of its own.
   const onlyPackage = apiPackage ?? (isApps(site) ? calledPackage : undefined);
@@ -164,7 +164,7 @@ export function* blameStall(
     frames: typical.frames.slice(site.index),
     api,
     namedCaller: yield* namedCallerIn(sites, callers),
-    approximate: !dominant.hasMost || hasShare(all.filter(isDoubtful), all),
+    approximate: approximate || !dominant.hasMost || hasShare(all.filter(isDoubtful), all),
     hotFunctions: yield* hottestFunctions(sites, samples),
     appFunctions: yield* appFunctionsBeneath(sites, samples, site.frame),
   };

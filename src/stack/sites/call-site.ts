@@ -33,6 +33,8 @@ interface Identified {
   callSite: CallSite;
   fingerprint: string[];
   isInBundle: boolean;
+  /** The line is not one of the file's. */
+  approximate: boolean;
   origin: Origin;
 }
 
@@ -119,10 +121,16 @@ export class CallSites {
       function: plainText(name) || undefined,
       sourceLine: here.sourceLine,
     };
-    const isAppFile = origin.role === 'app' && origin.packagePath === undefined;
+    const isAppFile = origin.role === 'app' && origin.packagePath === undefined && !origin.isTemplate;
     const output = isAppFile ? yield* unmappedOutputAt(this.#files, origin) : undefined;
     if (output) callSite.isUnmapped = true;
-    return { callSite, fingerprint, isInBundle: output === 'bundled', origin };
+    return {
+      callSite,
+      fingerprint,
+      isInBundle: output === 'bundled',
+      approximate: !!origin.isTemplate,
+      origin,
+    };
   }
 
   /** The stack text of the app's and its dependencies' frames. The first frame is the call site. */
@@ -156,8 +164,8 @@ export class CallSites {
 
   /** The source from the start of the frame's function on. Empty where it cannot be read. */
   *codeOfFunction(frame: Frame, length: number): Task<string> {
-    const { built, file, line, column, isOutdated } = yield* this.origins.ofFunction(frame);
-    if (isOutdated) return '';
+    const { built, file, line, column, isOutdated, isTemplate } = yield* this.origins.ofFunction(frame);
+    if (isOutdated || isTemplate) return '';
     const source = (built && (yield* this.#files.embeddedText(built))) || (yield* this.#files.text(file));
     const offset = source?.offsetOf(line, column);
     return source && offset !== undefined ? source.slice(offset, offset + length) : '';

@@ -42,7 +42,7 @@ export type Expected = { kind: 'call' } | { kind: 'function'; name?: string | un
 export function* excerptAt(files: SourceFiles, origin: Origin, expected: Expected): Task<Excerpt> {
   const { built } = origin;
   const byPosition = { identity: identifyByPosition(origin.line, origin.column) };
-  if (origin.isOutdated) return byPosition;
+  if (origin.isOutdated || origin.isTemplate) return byPosition;
   const embedded = built && (yield* files.embeddedText(built));
   const excerpt = embedded
     ? yield* cut(embedded, origin, (yield* files.map(built.file))?.isChanged ? expected : undefined)

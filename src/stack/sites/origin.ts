@@ -20,6 +20,8 @@ export interface Origin extends Position, Owner {
   firstMapped?: Origin;
   /** A deploy has replaced the running file, so neither its text nor its map says anything of this position. */
   isOutdated?: boolean;
+  /** The file is a template, and the position is one in the code that it was compiled to. */
+  isTemplate?: boolean;
 }
 
 const MAX_FILES = 5000;
@@ -30,6 +32,9 @@ const JAVASCRIPT_FILE = /\.[cm]?js$/;
 const NO_FILE_NAME = /^(?:[^?]*\/)?\.{0,2}(?:\?|$)/;
 // `webpack://app/./src/a.ts` and `turbopack:///[project]/src/a.ts` count from the project's folder.
 const BUNDLER_URL = /^(?:.*\/)?(?:webpack|webpack-internal|turbopack):\/\/?[^/]*\/+(?:\[project\]\/)?/;
+
+// EJS writes a template's path as a JSON string in its `sourceURL`, which doubles the separators of Windows too.
+const QUOTED = /^"(.+)"$/s;
 
 /** Finds and caches the origin of stack frames, through source maps where there are any. */
 export class Origins {
@@ -91,6 +96,8 @@ export class Origins {
   }
 
   *#resolve(running: Position, frame: Frame, text: () => Task<string>): Task<Origin> {
+    const quoted = QUOTED.exec(running.file)?.[1];
+    if (quoted) return { ...this.#originAt(toPath(quoted.replaceAll('//', '/')), running), isTemplate: true };
     const owner = this.ownerOf(running.file);
     // Only app files are mapped: a bundle may hide dependencies, but a dependency's map only renames its files.
     if (owner.role !== 'app' || !isAbsolute(running.file)) return { ...running, ...owner };
