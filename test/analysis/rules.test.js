@@ -5,8 +5,14 @@ import { createApp, siteOf } from '../support/app.js';
 import { PAGES } from '../support/docs.js';
 import { CLOCK, PRELUDE, rulesIn, start } from '../support/servers.js';
 
+// A real wait for a CPU would be taken off a call's made-up time, so the app gets no counters of such waits.
+const NO_CPU_COUNTERS = `{
+  const fs = require('fs'), { readlinkSync } = fs;
+  fs.readlinkSync = (path) => (path === '/proc/thread-self' ? 'missing' : readlinkSync(path));
+}`;
+
 const app = createApp({
-  'clock.js': CLOCK,
+  'clock.js': CLOCK + NO_CPU_COUNTERS,
   'lazy.js': `require('fs').readdirSync('.');`,
   'node_modules/dep/index.js': `module.exports = () => require('fs').readFileSync(__filename).length;`,
   'app.js': `require('./clock.js');
@@ -21,8 +27,8 @@ const app = createApp({
       slow: () => Atomics.wait(...pause(100)), // @slow
       lazy: () => void require('./lazy.js'),
       log: () => fs.writeSync(1, '\\n'),
-      dep: () => dep(),
-      id: () => require('crypto').randomFillSync(Buffer.alloc(8)), // @id
+      dep: () => instantly(() => dep()),
+      id: () => instantly(() => require('crypto').randomFillSync(Buffer.alloc(8))), // @id
       excused: () => withoutBlockingDetection(() => fs.statSync('.')),
       ignored: () => fs.lstatSync('.'),
       check: () => instantly(() => {
@@ -32,7 +38,7 @@ const app = createApp({
       render() { spin(130); },
     }, { hasWatchdog });
     jobs({
-      background: () => fs.readFileSync(__filename), // @background
+      background: () => instantly(() => fs.readFileSync(__filename)), // @background
       stop() {
         server.close();
         Atomics.wait(...pause(100)); // @shutdown
