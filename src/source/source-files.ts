@@ -166,6 +166,16 @@ export class SourceFiles {
     }
   }
 
+  /** The identifier that the map has for a built position. */
+  *originalName(built: Position): Task<string | undefined> {
+    try {
+      const mapped = yield* this.original(built);
+      return mapped && (yield* mapped.name());
+    } catch {
+      return undefined;
+    }
+  }
+
   close(): void {
     this.#closeTimer?.close();
     this.#open.clear();

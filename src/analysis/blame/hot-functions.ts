@@ -16,7 +16,7 @@ const LISTED_FOR_SAME_TIME = 2;
 function* describe(sites: CallSites, frame: Frame, share: number): Task<HotFunction> {
   const start = yield* sites.origins.ofFunction(frame);
   return {
-    function: plainText(frame.functionName) || '<anonymous>',
+    function: (yield* sites.functionNameOf(frame)) || '<anonymous>',
     file: plainText(yield* sites.nameOf(start)),
     line: start.line,
     share,

@@ -12,6 +12,7 @@ import { isKept, isNamelessEval } from '../code-owner';
 import { type Frame, isTopLevel, positionKey } from '../frame';
 import { type Expected, excerptAt } from './excerpt';
 import { type Cause, fingerprintOf, TOP_LEVEL_IDENTITY } from './fingerprint';
+import { originalNameOf } from './function-name';
 import { type Origin, Origins } from './origin';
 
 /** The place that a detection is charged to. */
@@ -94,18 +95,14 @@ export class CallSites {
     const origin = { ...found, ...outdated };
     let expected: Expected = { kind: cause === 'stall' ? 'any' : 'call' };
     const here = yield* excerptAt(this.#files, origin, expected);
-    let name = frame.functionName;
     let anchor = origin;
     let excerpt = here;
     const isWholeFile = cause === 'stall' && isTopLevel(frame);
     if (cause === 'stall' && !isWholeFile) {
       anchor = { ...(yield* this.origins.ofFunction(frame)), ...outdated };
-      if (frame.functionLine) expected = { kind: 'function', name: anchor.built ? undefined : name };
+      if (frame.functionLine)
+        expected = { kind: 'function', name: anchor.built ? undefined : frame.functionName };
       excerpt = yield* excerptAt(this.#files, anchor, expected);
-      // V8's name for a function in a built file may be a minifier's.
-      // A map may have no entry for an anonymous function, and then points at the call that it is passed to.
-      if (anchor.built && frame.functionLine && (name || excerpt.hasKeyword))
-        name = excerpt.declaredName ?? name;
     }
     const { firstMapped } = anchor;
     if (firstMapped) excerpt = yield* excerptAt(this.#files, firstMapped, expected);
@@ -118,7 +115,8 @@ export class CallSites {
       file,
       line,
       column,
-      function: plainText(name) || undefined,
+      function:
+        (origin.built ? yield* this.functionNameOf(frame) : plainText(frame.functionName)) || undefined,
       sourceLine: here.sourceLine,
     };
     const isAppFile = origin.role === 'app' && origin.packagePath === undefined && !origin.isTemplate;
@@ -160,6 +158,11 @@ export class CallSites {
       this.#names.set(file, name);
     }
     return name;
+  }
+
+  /** The name that the frame's function has in its source. Empty for an anonymous one. */
+  *functionNameOf(frame: Frame): Task<string> {
+    return plainText(yield* originalNameOf(this.#files, frame, yield* this.origins.ofFunction(frame)));
   }
 
   /** The source from the start of the frame's function on. Empty where it cannot be read. */

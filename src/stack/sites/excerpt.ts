@@ -4,16 +4,13 @@ import { LINE_BREAK, type SourceText } from '../../source/source-text';
 import type { Task } from '../../util/task';
 import { plainText } from '../../util/text';
 import { identifyByPosition, identifyByText } from './fingerprint';
+import { declaredNameIn } from './function-name';
 import type { Origin } from './origin';
 
 export interface Excerpt {
   /** The fingerprint's last entry: a hash of the code here or, with no source, its line and column. */
   identity: string;
   sourceLine?: string;
-  /** The name of the function that is declared here, if one is. */
-  declaredName?: string;
-  /** The code starts with `function`. Without that, a method's head looks just like a call. */
-  hasKeyword?: boolean;
 }
 
 const SOURCE_LINE_CHARS = 160;
@@ -23,7 +20,6 @@ const CALL_START = /^(?:\W?(?:await|return|new|yield)\b|[^\w$][\w$#]*\s*(?:\?\.)
 // The same for a function, an arrow function, a method and a class.
 const FUNCTION_START =
   /^[^\w$](?:(?:async|get|set|static)\s*)*(?:function\b|class\b|[(<[*]|[\w$#]+\s*(?:=>|[(<]))/s;
-const DECLARATION = /^(?:async\s+)?(?:function\b\s*\*?\s*)?(?!function\b|async\b)([\w$]+)\s*[(<]/;
 
 function lineAround(source: SourceText, offset: number): string {
   const before =
@@ -62,7 +58,7 @@ function* cutFromDisk(files: SourceFiles, position: Position, expected: Expected
 function standsAt(source: SourceText, offset: number, expected: Expected): boolean {
   const around = (offset === 0 ? '\n' : '') + source.slice(offset - 1, offset + SOURCE_LINE_CHARS);
   if (expected.kind !== 'function') return expected.kind === 'any' || CALL_START.test(around);
-  const declaredName = DECLARATION.exec(around.slice(1))?.[1];
+  const declaredName = declaredNameIn(around.slice(1));
   return (
     FUNCTION_START.test(around) && (!declaredName || !expected.name || expected.name.endsWith(declaredName))
   );
@@ -76,11 +72,8 @@ function* cut(
 ): Task<Excerpt | undefined> {
   const offset = source.offsetOf(line, column);
   if (offset === undefined || (expected && !standsAt(source, offset, expected))) return undefined;
-  const code = source.slice(offset, offset + SOURCE_LINE_CHARS);
   return {
     identity: yield* identifyByText(source, offset),
     sourceLine: lineAround(source, offset),
-    declaredName: DECLARATION.exec(code)?.[1],
-    hasKeyword: /^(?:async\s+)?function\b/.test(code),
   };
 }
