@@ -6,7 +6,8 @@ import { PAGES } from '../support/docs.js';
 import { CLOCK, PRELUDE, rulesIn, start } from '../support/servers.js';
 
 // A real wait for a CPU would be taken off a call's made-up time, so the app gets no counters of such waits.
-const NO_CPU_COUNTERS = `{
+// Where stalls are detected it needs them.
+const NO_CPU_COUNTERS = `if (JSON.parse(process.env.OPTIONS).stallThresholdMs === false) {
   const fs = require('fs'), { readlinkSync } = fs;
   fs.readlinkSync = (path) => (path === '/proc/thread-self' ? 'missing' : readlinkSync(path));
 }`;
