@@ -10,8 +10,10 @@ export interface Detection {
   level: Level;
   /** How much a fix would gain, by `loopShare` and `maxMs`. */
   impact: Impact;
-  /** One line that says what blocked, where and how long. */
+  /** The title: one line that says what blocked, where, how long and who waited. */
   message: string;
+  /** The line under the title, where there is more to say. */
+  details?: string | undefined;
   /** The blocking API. A stall has one when most of it was spent in one built-in. */
   api?: string;
   /** The dependency that blocked. */

@@ -9,11 +9,11 @@ const escapeProperty = (text: string): string => text.replace(/[%\r\n:,]/g, enco
 
 /** GitHub wants a path from the repository's root, which need not be the app's. */
 export function annotationOf({ detection, path }: SeenSite, workspace: string): string {
-  const { callSite, message, suggestion } = detection;
+  const { callSite, message, details, suggestion } = detection;
   // A stack names real paths, with every link followed.
   const root = toPath(fs.existsSync(workspace) ? fs.realpathSync(workspace) : workspace);
   const file = path ? relativePath(root, path) : (callSite?.file ?? '');
   const place = `file=${escapeProperty(plainText(file, Infinity))},line=${callSite?.line},col=${callSite?.column}`;
-  const text = [message, callSite?.sourceLine, `Fix: ${suggestion}`].filter(Boolean).join('\n');
+  const text = [message, details, callSite?.sourceLine, `Fix: ${suggestion}`].filter(Boolean).join('\n');
   return `::error ${place},title=New blocking call site::${escapeMessage(text)}`;
 }

@@ -20,11 +20,12 @@ export function toDetection(context: Context, finding: Finding, stackLines: read
   const requestsDelayed = requester.othersWaiting + queuedCount;
   const { tally, record, periodMs = 0, triggers = [] } = finding;
   const kind = finding.wasSentEarly ? 'hang' : cause;
+  const type = TYPES[cause];
   const loopShare = loopShareOf(tally.totalMs, periodMs);
   return {
-    message: titleOf(finding, requestsDelayed, loopShare),
+    ...titleOf(finding, { type, requestsDelayed, loopShare }),
     kind,
-    type: TYPES[cause],
+    type,
     level: context.settings.level ?? harmOf(cause, ownMs),
     impact: impactOf(kind, loopShare, tally.maxMs),
     api: site.api,

@@ -1,9 +1,14 @@
-// The one line that an issue list shows. What, where and how long come first, because lists cut titles short.
+// The title is the one line that an issue list shows, and lists cut it short. So it says what blocked, where, how long
+// and who waited. The details on the next line say the rest, in whole sentences.
 import type { Finding } from '../analysis/finding';
 import { FEWEST_CALLBACKS } from '../analysis/frequent-blocks';
+import type { Detection } from '../detection';
 import { isCheap, loopShareOf, MINUTE_MS } from '../harm';
 import { isTopLevel } from '../stack/frame';
 import { countOf, formatDuration, formatShare, plainText } from '../util/text';
+import { type Draft, fitTitle, type Phrase } from './title-length';
+
+type Facts = Pick<Detection, 'type' | 'requestsDelayed' | 'loopShare'>;
 
 const OUTSIDE_NAMES = { garbageCollection: 'Garbage collection', cpuWait: 'Waiting for a CPU' };
 const KINDS_OF_TASK: Record<string, string> = {
@@ -30,75 +35,105 @@ function nameOfStalledCode(finding: Finding): string {
   return trigger ? `${trigger} handler` : 'Anonymous function';
 }
 
-/** An event that comes soon after the last has small totals, so the last minute may say more. */
-function shareText({ lastMinute }: Finding, loopShare: number): string {
-  const share = Math.max(loopShare, loopShareOf(lastMinute?.totalMs ?? 0, MINUTE_MS));
-  return `holds the loop ${formatShare(share)} of the time`;
-}
-
-function harmText(finding: Finding, requestsDelayed: number, loopShare: number): string {
-  const { durationMs, heldMs, calls, callbacks, tally, short, outsideCause } = finding;
-  const isFelt = finding.cause !== 'call' || !isCheap(finding.ownMs);
-  const isHeldLonger = heldMs >= durationMs * MUCH_LONGER.times && heldMs >= durationMs + MUCH_LONGER.ms;
-  return [
-    `${finding.wasSentEarly ? 'at least ' : ''}${formatDuration(durationMs)}`,
-    calls > 1 && ` in ${tally.estimated ? 'about ' : ''}${calls} calls`,
-    callbacks > 1 && ` over ${callbacks} callbacks`,
-    outsideCause && `, ${FEWEST_CALLBACKS} or more times a minute`,
-    isFelt && isHeldLonger && `, with the loop held for ${formatDuration(heldMs)}`,
-    isFelt && requestsDelayed > 0 && `, delaying ${countOf(requestsDelayed, 'request')}`,
-    short && !outsideCause && `, and ${shareText(finding, loopShare)}`,
-  ]
-    .filter(Boolean)
-    .join('');
-}
-
-function totalsText({ tally }: Finding, loopShare: number): string {
-  const total = `${tally.estimated ? 'about ' : ''}${formatDuration(tally.totalMs)} in all`;
-  return `${total}, ${formatShare(loopShare)} of the time, up to ${formatDuration(tally.maxMs)} at a time`;
-}
-
-function notes({ cause, site }: Finding): string {
+/** The built-in and the library that the time went on, unless the title names them already. */
+function insideOf({ cause, site }: Finding): Phrase | undefined {
   const [innermost] = site.packages;
   const builtIn = cause === 'stall' ? site.api : undefined;
-  // An addon's function is named after its package already.
-  const isNamed = cause !== 'call' && site.api?.startsWith(`${innermost}.`);
-  const inside = [builtIn, !isNamed && innermost].filter(Boolean).join(' in ');
-  return `${inside && ` (in ${plainText(inside, 400)})`}${site.isInBundle ? ', in a built file with no source map' : ''}`;
-}
-
-function placeOf({ site: { callSite, approximate } }: Finding): string {
-  return callSite ? ` ${approximate ? 'near' : 'at'} ${callSite.file}:${callSite.line}` : '';
+  // An addon's function is named after its package.
+  const isInApi = cause !== 'call' && site.api?.startsWith(`${innermost}.`);
+  const library = innermost === site.origin?.package ? undefined : innermost;
+  const names = plainText([builtIn, !isInApi && library].filter(Boolean).join(' in '), 400);
+  if (!names) return undefined;
+  const sentence =
+    cause === 'stall' ? `Most of the time went on ${names}.` : `The call was made in ${names}.`;
+  return { inTitle: ` (in ${names})`, shorter: library && ` (in ${plainText(library)})`, sentence };
 }
 
 function formatWait(waitMs: number): string {
   return waitMs < 1000 ? formatDuration(waitMs) : `${(waitMs / 1000).toFixed(1)} s`;
 }
 
-function titleOfFullPool(finding: Finding): string {
+function draftOfFullPool(finding: Finding): Draft {
   const { site, pool, durationMs, tally, isSummary } = finding;
   const wait = isSummary ? `${formatWait(tally.totalMs)} in all` : formatWait(durationMs);
-  if (pool?.isOfLookups)
-    return `DNS lookups waited ${wait} behind slow ones; the thread pool runs ${pool.threads} at a time`;
+  if (pool?.isOfLookups) {
+    const sentences = [`The thread pool runs ${countOf(pool.threads, 'lookup')} at a time.`];
+    return { what: 'DNS lookups', howLong: `waited ${wait} behind slow ones`, sentences };
+  }
+  const sentences = ['Other file, DNS, compression and crypto work had to wait that long for a thread.'];
+  if (site.callSite) {
+    const what = site.api ?? site.calledFunction ?? "An addon's work";
+    return { what, howLong: `filled the thread pool for ${wait}`, inside: insideOf(finding), sentences };
+  }
   const kinds = (pool?.kindsOfTask ?? []).map((kind) => KINDS_OF_TASK[kind] ?? `${plainText(kind)} tasks`);
   const ofKinds = kinds.length > 0 ? ` of ${kinds.join(' and ')}` : '';
-  if (!site.callSite) return `The thread pool was full${ofKinds}; other work waited ${wait}`;
-  const what = site.api ?? site.calledFunction ?? "An addon's work";
-  return `${what}${placeOf(finding)} kept the thread pool full; other work waited ${wait}${notes(finding)}`;
+  return { what: 'The thread pool', howLong: `was full${ofKinds} for ${wait}`, sentences };
 }
 
-export function titleOf(finding: Finding, requestsDelayed: number, loopShare: number): string {
-  const { cause, site, outsideCause, wasSentEarly, short, lastMinute } = finding;
-  if (cause === 'pool') return titleOfFullPool(finding);
-  const harm = finding.isSummary
-    ? totalsText(finding, loopShare)
-    : harmText(finding, requestsDelayed, loopShare);
-  if (outsideCause) return `${OUTSIDE_NAMES[outsideCause]} held the event loop for ${harm}`;
-  const what = cause === 'call' ? site.api : nameOfStalledCode(finding);
+/** An event that comes soon after the last has small totals, so the last minute may say more. */
+function shareOfLoop({ lastMinute }: Finding, { loopShare }: Facts): string {
+  return formatShare(Math.max(loopShare, loopShareOf(lastMinute?.totalMs ?? 0, MINUTE_MS)));
+}
+
+function timeOfOneBlock(finding: Finding, facts: Facts, verb: string): Omit<Draft, 'what'> {
+  const { cause, ownMs, durationMs, heldMs, calls, callbacks, tally, short, outsideCause } = finding;
+  const isFelt = cause !== 'call' || !isCheap(ownMs);
+  const isHeldLonger = heldMs >= durationMs * MUCH_LONGER.times && heldMs >= durationMs + MUCH_LONGER.ms;
+  const ofCalls = `${tally.estimated ? 'about ' : ''}${calls} calls`;
+  const recurrence = outsideCause
+    ? `This happens ${FEWEST_CALLBACKS} or more times a minute.`
+    : `It keeps coming, and takes ${shareOfLoop(finding, facts)} of the event loop's time.`;
+  return {
+    howLong: `${verb} for ${finding.wasSentEarly ? 'at least ' : ''}${formatDuration(durationMs)}`,
+    breakdown:
+      calls > 1 ? { inTitle: ` in ${ofCalls}`, sentence: `That is the sum of ${ofCalls}.` } : undefined,
+    whoWaited:
+      isFelt && facts.requestsDelayed > 0 ? `, delaying ${countOf(facts.requestsDelayed, 'request')}` : '',
+    sentences: [
+      callbacks > 1 && `That is the sum of ${callbacks} runs, back to back.`,
+      isFelt &&
+        isHeldLonger &&
+        `Together with other work, it kept the event loop busy for ${formatDuration(heldMs)} without a break.`,
+      short !== undefined && recurrence,
+    ],
+  };
+}
+
+function timeOf(finding: Finding, facts: Facts): Omit<Draft, 'what'> {
+  const { cause, outsideCause, wasSentEarly, short, lastMinute, tally } = finding;
   if (short?.isSampled && lastMinute) {
-    const each = `${formatDuration(lastMinute.averageMs)} at a time`;
-    return `${what}${placeOf(finding)} ${shareText(finding, loopShare)}, ${each}${notes(finding)}`;
+    const each = formatDuration(lastMinute.averageMs);
+    return {
+      howLong: `holds the loop ${shareOfLoop(finding, facts)} of the time`,
+      breakdown: { inTitle: `, ${each} at a time`, sentence: `Each run takes about ${each}.` },
+      sentences: [],
+    };
   }
-  const verb = cause === 'call' ? 'blocked' : 'stalled';
-  return `${what}${placeOf(finding)} ${wasSentEarly ? 'hung' : verb} for ${harm}${notes(finding)}`;
+  const ofCause = cause === 'call' ? 'blocked' : 'stalled';
+  const verb = outsideCause ? 'held the event loop' : wasSentEarly ? 'hung' : ofCause;
+  if (!finding.isSummary) return timeOfOneBlock(finding, facts, verb);
+  return {
+    howLong: `${verb} for ${tally.estimated ? 'about ' : ''}${formatDuration(tally.totalMs)} in all`,
+    sentences: [
+      `That is ${formatShare(facts.loopShare)} of the time since its last event, and up to ${formatDuration(tally.maxMs)} at a time.`,
+    ],
+  };
+}
+
+function draftOf(finding: Finding, facts: Facts): Draft {
+  const { cause, site, outsideCause } = finding;
+  if (cause === 'pool') return draftOfFullPool(finding);
+  if (outsideCause) return { what: OUTSIDE_NAMES[outsideCause], ...timeOf(finding, facts) };
+  const what = cause === 'call' ? (site.api ?? '') : nameOfStalledCode(finding);
+  return { what, ...timeOf(finding, facts), inside: insideOf(finding) };
+}
+
+export function titleOf(finding: Finding, facts: Facts): Pick<Detection, 'message' | 'details'> {
+  const { site } = finding;
+  const draft = draftOf(finding, facts);
+  const caveats = [
+    site.isInBundle && 'The line is in a built file with no source map.',
+    site.origin?.isTemplate && 'The line is that of the compiled template.',
+  ];
+  return fitTitle(facts.type, { ...draft, sentences: [...draft.sentences, ...caveats] }, site);
 }

@@ -36,17 +36,13 @@ test.each([
 });
 
 test.each([
-  [{ kindsOfTask: [] }, 'The thread pool was full; other work waited 1.5 s', 'unattributed;'],
+  [{ kindsOfTask: [] }, 'The thread pool was full for 1.5 s', 'unattributed;'],
   [
     { kindsOfTask: ['PBKDF2', 'zlib'] },
-    'The thread pool was full of PBKDF2 tasks and zlib compression; other work waited 1.5 s',
+    'The thread pool was full of PBKDF2 tasks and zlib compression for 1.5 s',
     'unattributed;',
   ],
-  [
-    { isOfLookups: true, threads: 2 },
-    'DNS lookups waited 1.5 s behind slow ones; the thread pool runs 2 at a time',
-    'dns;',
-  ],
+  [{ isOfLookups: true, threads: 2 }, 'DNS lookups waited 1.5 s behind slow ones', 'dns;'],
 ])('with no line, %j gives its title and fingerprint', (facts, message, entry) => {
   expect(analyse(recording.start(), [], { tasks: [], ...facts })).toMatchObject([
     { message, fingerprint: ['blocking:pool;', entry], kind: 'pool', impact: 'high' },
@@ -57,6 +53,6 @@ test('a summary keeps the kind of work, and gives the total', () => {
   const replay = recording.start();
   for (let time = 0; time < 3; time++) analyse(replay, [], { tasks: [], kindsOfTask: ['Brotli'] });
   expect(messagesOf(replay.sumUp('close'))).toEqual([
-    'The thread pool was full of Brotli compression; other work waited 3.0 s in all',
+    'The thread pool was full of Brotli compression for 3.0 s in all',
   ]);
 });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { loadRecording, messagesOf, sitesOf } from '../replay/replay.js';
+import { loadRecording, sitesOf } from '../replay/replay.js';
 import { issuesOf } from '../support/app.js';
 import { repeat } from '../support/requests.js';
 
@@ -90,8 +90,11 @@ describe('a process that is starved of CPU', () => {
   });
 
   test('still has its heavy handler reported, with its own time only', () => {
-    expect(messagesOf(starved.start().run('heavy'))).toEqual([
-      'heavy at app.js:16 stalled for 236 ms, with the loop held for 1753 ms (in harness)',
+    expect(starved.start().run('heavy')).toMatchObject([
+      {
+        message: 'heavy at app.js:16 stalled for 236 ms (in harness)',
+        details: 'Together with other work, it kept the event loop busy for 1753 ms without a break.',
+      },
     ]);
   });
 

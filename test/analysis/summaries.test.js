@@ -28,9 +28,10 @@ describe('at close', () => {
         triggeredBy: [{ name: 'GET /login', count: 4 }],
       },
     ]);
-    expect(messagesOf(summaries)).toEqual([
-      `Atomics.wait at ${calls.at('wait')} blocked for 1200 ms in all, 2.0% of the time, up to 300 ms at a time`,
-    ]);
+    expect(messagesOf(summaries)).toEqual([`Atomics.wait at ${calls.at('wait')} blocked for 1200 ms in all`]);
+    expect(summaries[0].details).toBe(
+      'That is 2.0% of the time since its last event, and up to 300 ms at a time.',
+    );
     expect([first.summary, replay.sumUp('close')]).toEqual([false, []]);
   });
 

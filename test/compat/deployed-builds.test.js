@@ -51,7 +51,7 @@ async function blockIn(deployed, args, node) {
   return {
     sites: events.map(siteOf),
     fingerprints: events.map(({ fingerprint }) => fingerprint),
-    lackMap: events.map((event) => titleOf(event).endsWith('no source map')),
+    lackMap: events.map((event) => event.exception.values[0].value.includes('no source map')),
   };
 }
 

@@ -30,6 +30,7 @@ function outline(detection) {
   );
   return [
     `${level}: ${message}`,
+    ...(detection.details ? [`  ${detection.details}`] : []),
     `  ${fingerprint.join('')}`,
     `  ${[...times, ...counts].join(', ')}${detection.estimated ? ', estimated' : ''}`,
     `  request: ${path ?? 'none'}`,
@@ -49,7 +50,9 @@ test.each(fs.readdirSync(folder).map((file) => file.replace('.json', '')))('%s',
   const { steps } = JSON.parse(fs.readFileSync(new URL(`${name}.json`, folder), 'utf8'));
   const lines = Object.keys(steps).flatMap((step) => {
     const replay = recording.start();
-    const rounds = Array.from({ length: TIMES }, () => replay.run(step).flatMap(outline));
+    const found = Array.from({ length: TIMES }, () => replay.run(step));
+    for (const { type, message } of found.flat()) expect(`${type}: ${message}`).toMatch(/^.{1,100}$/);
+    const rounds = found.map((detections) => detections.flatMap(outline));
     const reported = rounds.flatMap((each, round) =>
       each.length > 0 ? [`# time ${round + 1}`, ...each] : [],
     );

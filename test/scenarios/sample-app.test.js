@@ -37,5 +37,5 @@ test('the demo prints one issue for each blocking site, the harmful ones first, 
   expect(ranking.map(([, , file]) => file)).toEqual(issues.map(({ file }) => file));
   expect(parseFloat(ranking.find(([, , file]) => file === 'src/cart.js')[1])).toBeGreaterThan(1);
   expect(stdout).toMatch(/execFileSync\(.*\n +during +print invoice$/m);
-  expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt\.compare_sync\)$/m);
+  expect(stdout).toMatch(/^error: logIn at .* \(in bcrypt(\.compare_sync)?\)$/m);
 });

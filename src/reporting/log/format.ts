@@ -16,11 +16,12 @@ function paint({ hasColor }: LogStyle, color: keyof typeof CODES, text: string):
 
 export function formatWarning(detection: Detection, style: LogStyle): string {
   if (style.format === 'json') return `${JSON.stringify({ record: 'detection', ...detection })}\n`;
-  const { level, message, callSite, stack, suggestion } = detection;
+  const { level, message, details, callSite, stack, suggestion } = detection;
   const frames = stack ? stack.split('\n') : [];
   const hidden = frames.length - STACK_LINES;
   const lines = [
     `${paint(style, LEVEL_COLORS[level] ?? 'red', `[blocking] ${level}:`)} ${paint(style, 'bold', message)}`,
+    ...(details ? [`  ${details}`] : []),
     ...(callSite?.sourceLine ? [`  ${callSite.line} | ${callSite.sourceLine}`] : []),
     ...frames.slice(0, STACK_LINES).map((frame) => paint(style, 'dim', frame)),
     ...(hidden > 0 ? [paint(style, 'dim', `    … ${hidden} more`)] : []),

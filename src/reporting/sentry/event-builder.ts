@@ -32,6 +32,7 @@ function describe(detection: Detection): string {
     [callSite, ...appFunctions].some((named) => hot.function === named?.function && hot.file === named.file);
   const lines = [
     message,
+    detection.details,
     `Fix: ${suggestion}`,
     appFunctions.length > 0 && `Beneath it: ${appFunctions.map(withPlace).join(', ')}`,
     !hottest.every(isNamed) && `Hottest: ${hottest.map(withPlace).join(', ')}`,

@@ -3,9 +3,10 @@ import { countOf } from '../../util/text';
 import { Ranking } from '../ranking';
 import { type CollectOptions, runAndCollect } from './collect';
 
-function describeSite({ message, count, callSite, suggestion }: Detection, index: number): string {
+function describeSite(detection: Detection, index: number): string {
+  const { message, details, count, callSite, suggestion } = detection;
   const heading = `${index + 1}) ${message}${count > 1 ? `, ${count} times` : ''}`;
-  return [heading, callSite?.sourceLine && `> ${callSite.sourceLine}`, `Fix: ${suggestion}`]
+  return [heading, details, callSite?.sourceLine && `> ${callSite.sourceLine}`, `Fix: ${suggestion}`]
     .filter(Boolean)
     .join('\n   ');
 }

@@ -37,7 +37,7 @@ describe.runIf(isGlibc && !hasDaemon()).concurrent('DNS lookups', () => {
     const server = await serve();
     const [event, ...others] = await server.eventsOf('queued');
     expect([titleOf(event).replace(/[\d.]+ s/, 'T'), others]).toEqual([
-      'DNS lookups waited T behind slow ones; the thread pool runs 2 at a time',
+      'DNS lookups waited T behind slow ones',
       [],
     ]);
     expect(event).toMatchObject({

@@ -122,7 +122,7 @@ describe.skipIf(IS_WINDOWS).concurrent('a full thread pool', () => {
     const server = await serve();
     const [event, ...others] = await poolEventsOf(server, 'hogs');
     expect(titleOf(event).replace(/[\d.]+ m?s$/, 'T')).toBe(
-      `fs.open at ${app.at('hog')} kept the thread pool full; other work waited T`,
+      `fs.open at ${app.at('hog')} filled the thread pool for T`,
     );
     expect([exceptionOf(event).type, framesOf(event).at(-1).function, others]).toEqual([
       'ThreadPoolStarvation',
@@ -143,9 +143,7 @@ describe.skipIf(IS_WINDOWS).concurrent('a full thread pool', () => {
   }) => {
     const events = await poolEventsOf(await serve(), 'once');
     expect(events.map(({ fingerprint }) => fingerprint)).toEqual([['blocking:pool;', 'unattributed;']]);
-    expect(titleOf(events[0])).toMatch(
-      /^The thread pool was full of file operations; other work waited \d\.\d s$/,
-    );
+    expect(titleOf(events[0])).toMatch(/^The thread pool was full of file operations for \d\.\d s$/);
   });
 
   test('is not charged to a line whose tasks never held all the threads', async ({ expect }) => {
@@ -160,7 +158,7 @@ describe.skipIf(IS_WINDOWS).concurrent('a full thread pool', () => {
 
   test("names no kind when a worker's tasks fill it, though file reads wait", async ({ expect }) => {
     const [event] = await poolEventsOf(await serve(), 'worker');
-    expect(titleOf(event).split(';')[0]).toBe('The thread pool was full');
+    expect(titleOf(event).split(' for ')[0]).toBe('The thread pool was full');
   });
 
   test('is one issue when lookups are among the work that waits', async ({ expect }) => {
@@ -174,7 +172,7 @@ describe.skipIf(IS_WINDOWS).concurrent('a full thread pool', () => {
     await server.get('hogs');
     await server.get('exit').catch(() => {});
     const { stderr } = await server.ended;
-    expect(stderr).toContain(`error: fs.open at ${app.at('hog')} kept the thread pool full`);
+    expect(stderr).toContain(`error: fs.open at ${app.at('hog')} filled the thread pool`);
     expect(stderr).toContain(`${app.at('hog')}  thread pool full of fs.open`);
   });
 
@@ -232,13 +230,15 @@ test.each([
 ])('%s that fill the pool are named', async (route, marker, name, packageName) => {
   const server = await serve({ stallThresholdMs: 50 });
   const events = await poolEventsOf(server, route);
-  expect(events.map((event) => titleOf(event).split(' kept ')[0])).toEqual([`${name} at ${app.at(marker)}`]);
+  expect(events.map((event) => titleOf(event).split(' filled ')[0])).toEqual([
+    `${name} at ${app.at(marker)}`,
+  ]);
   expect(events[0].tags['blocking.package']).toBe(packageName);
 });
 
 test('streams that fill the pool are named by their kind, and those that only wait are not', async () => {
   const [event, ...others] = await poolEventsOf(await serve({ stallThresholdMs: 50 }), 'streams');
-  expect([titleOf(event).split(';')[0], others]).toEqual([
+  expect([titleOf(event).split(' for ')[0], others]).toEqual([
     'The thread pool was full of Brotli compression',
     [],
   ]);

@@ -244,9 +244,9 @@ describe('isUnmapped', () => {
     });
     const [{ events }, { stderr }] = [await app.run(), await app.run('logged.js')];
     for (const text of [exceptionOf(events[0]).value, stderr]) {
-      const [title] = text.split('\n');
+      const [title, details] = text.split('\n');
       expect(title).toContain(` at ${file}:`);
-      expect(title.endsWith(', in a built file with no source map')).toBe(!hasMap);
+      expect(details.endsWith('The line is in a built file with no source map.')).toBe(!hasMap);
     }
   });
 

@@ -1,0 +1,62 @@
+// Fits a title into an issue list's line. Whatever has to leave the title goes into the details, so nothing is lost.
+import type { Detection } from '../detection';
+import type { Site } from '../stack/site';
+
+/** A fact that stays in the title while there is room, and is otherwise a sentence of the details. */
+export interface Phrase {
+  inTitle: string;
+  /** Stands in the title where `inTitle` is too long. */
+  shorter?: string;
+  sentence: string;
+}
+
+/** A title's parts in their order, less the call site, and the sentences that are always details. */
+export interface Draft {
+  what: string;
+  howLong: string;
+  breakdown?: Phrase | undefined;
+  whoWaited?: string;
+  inside?: Phrase | undefined;
+  sentences: (string | false | undefined)[];
+}
+
+// Lists show the exception's type too, and cut the two at about this length.
+const MAX_LINE_CHARS = 100;
+
+/** Leaves out folders, outermost first, to save that many characters. The first one, or the package, stays. */
+function shortenPath(file: string, excess: number): string {
+  const parts = file.split('/');
+  const head = parts.splice(0, file.startsWith('@') ? 2 : 1).join('/');
+  let shortest = file;
+  for (let from = 1; from < parts.length && file.length - shortest.length < excess; from++) {
+    const shortened = `${head}/…/${parts.slice(from).join('/')}`;
+    if (shortened.length < shortest.length) shortest = shortened;
+  }
+  return shortest;
+}
+
+export function fitTitle(
+  type: string,
+  { what, howLong, breakdown, whoWaited = '', inside, sentences }: Draft,
+  { callSite, approximate }: Pick<Site, 'callSite' | 'approximate'>,
+): Pick<Detection, 'message' | 'details'> {
+  const shown = new Map<Phrase | undefined, string | undefined>();
+  const textOf = (phrase: Phrase | undefined): string => shown.get(phrase) ?? '';
+  const titleWith = (file: string): string => {
+    const place = callSite ? ` ${approximate ? 'near' : 'at'} ${file}:${callSite.line}` : '';
+    return `${what}${place} ${howLong}${textOf(breakdown)}${whoWaited}${textOf(inside)}`;
+  };
+  const wholeFile = callSite?.file ?? '';
+  const room = (): number => MAX_LINE_CHARS - `${type}: ${titleWith(wholeFile)}`.length;
+
+  const leftOut: string[] = [];
+  for (const phrase of [inside, breakdown]) {
+    if (!phrase) continue;
+    const text = [phrase.inTitle, phrase.shorter].find((each) => each && each.length <= room());
+    shown.set(phrase, text);
+    if (text !== phrase.inTitle) leftOut.unshift(phrase.sentence);
+  }
+  const file = shortenPath(wholeFile, -room());
+  const details = [...leftOut, ...sentences, file !== wholeFile && `The file is ${wholeFile}.`];
+  return { message: titleWith(file), details: details.filter(Boolean).join(' ') || undefined };
+}

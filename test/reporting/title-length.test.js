@@ -1,0 +1,44 @@
+import { expect, test } from 'vitest';
+import { fitTitle } from '../../src/reporting/title-length.ts';
+
+const DRAFT = {
+  what: 'fs.readFileSync',
+  howLong: 'blocked for 480 ms',
+  breakdown: { inTitle: ' in 18 calls', sentence: 'That is the sum of 18 calls.' },
+  whoWaited: ', delaying 5 requests',
+  inside: { inTitle: ' (in ejs)', sentence: 'The call was made in ejs.' },
+  sentences: [false],
+};
+const BOTH = 'That is the sum of 18 calls. The call was made in ejs.';
+const fit = (file) => fitTitle('BlockingCall', DRAFT, { callSite: { file, line: 9 } });
+
+// prettier-ignore
+test.each([
+  ['a.js', 'a.js:9 blocked for 480 ms in 18 calls, delaying 5 requests (in ejs)', undefined],
+  ['ab.js', 'ab.js:9 blocked for 480 ms, delaying 5 requests (in ejs)', 'That is the sum of 18 calls.'],
+  ['src/services/catalog.js', 'src/services/catalog.js:9 blocked for 480 ms, delaying 5 requests', BOTH],
+  ['src/modules/shop/orders/index.js', 'src/…/orders/index.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is src/modules/shop/orders/index.js.`],
+  ['@acme/store/lib/disk/read/index.js', '@acme/store/…/index.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is @acme/store/lib/disk/read/index.js.`],
+])('a title at %s fits in 100 characters, and the details have the rest', (file, end, details) => {
+  const title = fit(file);
+  expect(title).toEqual({ message: `fs.readFileSync at ${end}`, details });
+  expect(`BlockingCall: ${title.message}`.length).toBeLessThanOrEqual(100);
+});
+
+test("an addon's function gives way to its package's name", () => {
+  const inside = {
+    inTitle: ' (in bcrypt.compare_sync)',
+    shorter: ' (in bcrypt)',
+    sentence: 'It is compare_sync.',
+  };
+  const draft = { ...DRAFT, what: 'logIn', howLong: 'stalled for 412 ms', breakdown: undefined, inside };
+  expect(fitTitle('EventLoopStall', draft, { callSite: { file: 'src/logins.js', line: 12 } })).toEqual({
+    message: 'logIn at src/logins.js:12 stalled for 412 ms, delaying 5 requests (in bcrypt)',
+    details: 'It is compare_sync.',
+  });
+});
+
+test("a file's own name is never cut", () => {
+  const file = `src/a/${'long-'.repeat(20)}.js`;
+  expect(fit(file)).toEqual({ message: expect.stringContaining(` at ${file}:9 `), details: BOTH });
+});
