@@ -31,6 +31,7 @@ function nameOfStalledCode(finding: Finding): string {
   }
   if (callSite.function) return callSite.function;
   if (frames[0] && isTopLevel(frames[0])) return 'Top-level code';
+  if (site.origin?.role !== 'app') return "A library's callback";
   if (namedCaller) return `${namedCaller} callback`;
   return trigger ? `${trigger} handler` : 'Anonymous function';
 }

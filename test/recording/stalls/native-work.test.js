@@ -107,7 +107,12 @@ describe('native work is charged to its line', () => {
 describe('an Express app', () => {
   let server;
   beforeAll(async () => {
-    server = await createApp(`
+    server = await createApp({
+      'node_modules/hasher/index.js': `exports.hash = (done) => setImmediate(() => {
+      for (const goal = require('harness').ownNow() + 300; require('harness').ownNow() < goal; ) for (const end = Date.now() + 100; Date.now() < end; );
+      done();
+    });`,
+      'app.js': `
       // Taken before init, so no wrapper shows its caller.
       const parse = JSON.parse;
       const { init, announce, spin } = require('harness');
@@ -123,8 +128,10 @@ describe('an Express app', () => {
         .get('/checked/:id', (request, response) => response.end(spin(600)))
         .get('/report', (request, response) => response.end(report()))
         .get('/timer', (request, response) => setTimeout(() => response.end(spin(300))))
+        .get('/hash', (request, response) => require('hasher').hash(response.end.bind(response)))
         .use(unseen);
-      announce(app.listen(0, '127.0.0.1'));`).serve();
+      announce(app.listen(0, '127.0.0.1'));`,
+    }).serve();
   });
 
   test.each([
@@ -132,6 +139,7 @@ describe('an Express app', () => {
     // The stall begins in a middleware, before Express has matched the route.
     ['checked/7', 'GET /checked/:id handler at app.js:'],
     ['report', 'report callback at app.js:'],
+    ['hash', "A library's callback at hasher/index.js:"],
   ])('names the anonymous function of %s', async (route, title) => {
     const events = await server.eventsOf(route);
     expect(events.map((event) => exceptionOf(event).value.slice(0, title.length))).toEqual([title]);
