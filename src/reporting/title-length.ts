@@ -23,13 +23,15 @@ export interface Draft {
 // Lists show the exception's type too, and cut the two at about this length.
 const MAX_LINE_CHARS = 100;
 
-/** Leaves out folders, outermost first, to save that many characters. The first one, or the package, stays. */
-function shortenPath(file: string, excess: number): string {
-  const parts = file.split('/');
-  const head = parts.splice(0, file.startsWith('@') ? 2 : 1).join('/');
+/** Leaves out folders, outermost first, to save that many characters. A package's name stays. */
+function shortenPath(file: string, excess: number, packageName: string | undefined): string {
+  const head = packageName && file.startsWith(`${packageName}/`) ? `${packageName}/` : '';
+  const parts = file.slice(head.length).split('/');
+  // An index file is known by its folder.
+  const fewestParts = parts.at(-1)?.startsWith('index.') ? 2 : 1;
   let shortest = file;
-  for (let from = 1; from < parts.length && file.length - shortest.length < excess; from++) {
-    const shortened = `${head}/…/${parts.slice(from).join('/')}`;
+  for (let kept = parts.length - 1; kept >= fewestParts && file.length - shortest.length < excess; kept--) {
+    const shortened = `${head}…/${parts.slice(-kept).join('/')}`;
     if (shortened.length < shortest.length) shortest = shortened;
   }
   return shortest;
@@ -38,7 +40,7 @@ function shortenPath(file: string, excess: number): string {
 export function fitTitle(
   type: string,
   { what, howLong, breakdown, whoWaited = '', inside, sentences }: Draft,
-  { callSite, approximate }: Pick<Site, 'callSite' | 'approximate'>,
+  { callSite, approximate, origin }: Pick<Site, 'callSite' | 'approximate' | 'origin'>,
 ): Pick<Detection, 'message' | 'details'> {
   const shown = new Map<Phrase | undefined, string | undefined>();
   const textOf = (phrase: Phrase | undefined): string => shown.get(phrase) ?? '';
@@ -56,7 +58,7 @@ export function fitTitle(
     shown.set(phrase, text);
     if (text !== phrase.inTitle) leftOut.unshift(phrase.sentence);
   }
-  const file = shortenPath(wholeFile, -room());
+  const file = shortenPath(wholeFile, -room(), origin?.package);
   const details = [...leftOut, ...sentences, file !== wholeFile && `The file is ${wholeFile}.`];
   return { message: titleWith(file), details: details.filter(Boolean).join(' ') || undefined };
 }

@@ -10,15 +10,19 @@ const DRAFT = {
   sentences: [false],
 };
 const BOTH = 'That is the sum of 18 calls. The call was made in ejs.';
-const fit = (file) => fitTitle('BlockingCall', DRAFT, { callSite: { file, line: 9 } });
+const fit = (file) =>
+  fitTitle('BlockingCall', DRAFT, {
+    callSite: { file, line: 9 },
+    origin: { package: /^@\w+\/\w+/.exec(file)?.[0] },
+  });
 
 // prettier-ignore
 test.each([
   ['a.js', 'a.js:9 blocked for 480 ms in 18 calls, delaying 5 requests (in ejs)', undefined],
   ['ab.js', 'ab.js:9 blocked for 480 ms, delaying 5 requests (in ejs)', 'That is the sum of 18 calls.'],
   ['src/services/catalog.js', 'src/services/catalog.js:9 blocked for 480 ms, delaying 5 requests', BOTH],
-  ['src/modules/shop/orders/index.js', 'src/…/orders/index.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is src/modules/shop/orders/index.js.`],
-  ['@acme/store/lib/disk/read/index.js', '@acme/store/…/index.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is @acme/store/lib/disk/read/index.js.`],
+  ['src/modules/shop/orders/index.js', '…/shop/orders/index.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is src/modules/shop/orders/index.js.`],
+  ['@acme/store/lib/disk/read/files.js', '@acme/store/…/files.js:9 blocked for 480 ms, delaying 5 requests', `${BOTH} The file is @acme/store/lib/disk/read/files.js.`],
 ])('a title at %s fits in 100 characters, and the details have the rest', (file, end, details) => {
   const title = fit(file);
   expect(title).toEqual({ message: `fs.readFileSync at ${end}`, details });
@@ -38,7 +42,11 @@ test("an addon's function gives way to its package's name", () => {
   });
 });
 
-test("a file's own name is never cut", () => {
-  const file = `src/a/${'long-'.repeat(20)}.js`;
-  expect(fit(file)).toEqual({ message: expect.stringContaining(` at ${file}:9 `), details: BOTH });
-});
+const LONG = 'long-'.repeat(20);
+
+test.each([`${LONG}.js`, `${LONG}/index.ts`])(
+  "a file's name, and an index file's folder, are never cut: %#",
+  (end) => {
+    expect(fit(`src/a/${end}`).message).toContain(` at …/${end}:9 `);
+  },
+);
