@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { isTestCode } from '../../src/command/watch/counted-sites.ts';
+import { isTestCode, reasonNotToCount } from '../../src/command/watch/counted-sites.ts';
 import { createApp } from '../support/app.js';
 import { checkAndRead, NODE } from '../support/command.js';
 
@@ -137,4 +137,19 @@ test("follows log mode's variables, and leaves the app's own Sentry events as th
   const issues = (list) => list.map(({ fingerprint }) => fingerprint.join('')).sort();
   expect(plain.events).not.toEqual([]);
   expect([places, issues(events)]).toEqual([['src/b.js:1'], issues(plain.events)]);
+});
+
+const reasonFor = (site) => {
+  const place = { callSite: { file: 'src/errors.js' }, origin: { file: '/srv/src/errors.js', role: 'app' } };
+  return reasonNotToCount({ site: { ...place, packages: [], ...site }, requester: {} }, { appRoot: '/srv' });
+};
+
+test.each([
+  [{ api: 'Error.prepareStackTrace' }, 'check: stack mapping'],
+  [{ api: 'fs.readFileSync', isInFormatter: true }, 'check: stack mapping'],
+  [{ api: 'fs.readFileSync', packages: ['source-map-support'] }, 'check: stack mapping'],
+  [{ api: 'fs.readFileSync' }, undefined],
+  [{ api: 'util.inspect' }, undefined],
+])("a test run's stack formatter is not counted against the line that read a stack: %j", (site, reason) => {
+  expect(reasonFor(site)).toBe(reason);
 });

@@ -34,7 +34,8 @@ function isToolConfig(path: string): boolean {
 export function reasonNotToCount({ site, requester }: Finding, { appRoot }: Setup): string | undefined {
   const { callSite, origin, packages } = site;
   if (!callSite || !origin || !isAbsolute(origin.file)) return 'check: no file';
-  if (packages.some((name) => STACK_MAPPERS.has(name))) return 'check: stack mapping';
+  const isFormatting = site.isInFormatter || site.api === 'Error.prepareStackTrace';
+  if (isFormatting || packages.some((name) => STACK_MAPPERS.has(name))) return 'check: stack mapping';
   if (origin.role === 'app' && (isTestCode(callSite.file) || isToolConfig(origin.file)))
     return 'check: test or config';
   const isProjects = origin.role === 'app' && isInside(appRoot, origin.file);
