@@ -25,9 +25,12 @@ import { nextTurn, now, runDetached, setTimeout } from './util/runtime';
 import { ReadFailure, runAtOnce, runInSlices, type Task } from './util/task';
 import { runUntraced } from './util/untraced';
 
+// The queue holds this many turns of cheap calls, and as many others. Further turns are dropped.
 const MAX_WAITING = 1000;
 const MAX_WAITING_IN_TESTS = 10_000;
 const READ_RETRY_MS = 100;
+// A read can fail for a passing reason, such as a lack of file descriptors. After this long the detection is
+// dropped, since going on without the source would give it another fingerprint.
 const READS_RETRIED_FOR_MS = 5000;
 
 let lastId = 0;

@@ -2,6 +2,7 @@ import { isRuntimeFile } from '../stack/code-owner';
 import { type Frame, positionKey } from '../stack/frame';
 import { describeError, plainText } from '../util/text';
 
+// Each message is remembered so that it is logged once. After this many, no more are logged.
 const MAX_MESSAGES = 1000;
 
 /** The debug log, which prints each distinct message once. */

@@ -2,6 +2,7 @@
 import type { Finding } from './finding';
 
 const RECURRING_TOTAL_MS = 100;
+// A site's later paths are not remembered, so they never count as repeats.
 const MAX_PATHS_OF_SITE = 200;
 
 /** Counts the calls. A site recurs once a later callback repeats one of its paths, or its calls have added up. */

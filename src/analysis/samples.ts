@@ -27,6 +27,7 @@ interface ReadProbe extends Measured {
   readonly apiPackage: string | undefined;
 }
 
+// Loading a module is quiet unless it holds a request for this long.
 const LONG_LOAD_MS = 1000;
 
 /**

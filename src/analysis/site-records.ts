@@ -115,6 +115,7 @@ export interface CountedIn {
   readonly isGuest: boolean;
 }
 
+// The oldest sites are forgotten, with their cooldowns and totals, and then count as new.
 export const MAX_SITES = 5000;
 // Each call of `execSync` copies these to the watchdog.
 const MAX_ERROR_COOLDOWNS = 100;

@@ -11,7 +11,9 @@ type Blocking = Pick<Finding, 'cause' | 'startedAt' | 'ownMs'>;
 const HOUR_MS = 60 * MINUTE_MS;
 // A site whose calls are too short to matter reports once a day, however short `cooldownMs` is.
 const INFO_WAIT_MS = 24 * HOUR_MS;
+// A block that is not cheap, and this many times its site's worst so far, does not wait for the cooldown.
 const MUCH_WORSE = 10;
+// Neither does a site's first error from another route or job, up to this many times.
 const MAX_EVENTS_FOR_TRIGGERS = 3;
 const MAX_LISTED_TRIGGERS = 20;
 const KEPT_FOR_NEW_SITES = 0.2;

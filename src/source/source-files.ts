@@ -33,6 +33,7 @@ interface OpenFile {
   agreesUpTo?: number;
 }
 
+// A larger file is not read, so its call sites are known by line and column.
 const MAX_FILE_MB = 128;
 const MAX_OPEN_FILES = 4;
 const MAX_UNMAPPED_FILES = 5000;

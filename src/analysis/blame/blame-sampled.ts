@@ -12,6 +12,7 @@ import type { SampledCallback } from '../site-records';
 import { blamedFramesOf, blameStall, hasApp } from './blame-stall';
 import { type TracedSample, traceSample } from './trace-sample';
 
+// Older callbacks are no longer evidence.
 const MAX_REMEMBERED = 256;
 
 const countStartsIn = (callbacks: readonly SampledCallback[], key: string): number =>

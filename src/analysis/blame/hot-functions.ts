@@ -9,6 +9,7 @@ import { packageCalledMost } from './called-package';
 import type { TracedSample } from './trace-sample';
 
 const MAX_LISTED = 5;
+// A function with less of the stall's time is not worth listing beneath the site.
 const LEAST_SHARE = 0.15;
 // A chain of middleware has the same time at every step, so only the innermost few steps are worth naming.
 const LISTED_FOR_SAME_TIME = 2;

@@ -16,6 +16,7 @@ export interface Timing extends Pick<Call, 'startedAt' | 'endedAt' | 'waitMs' | 
   readonly isSampled: boolean;
 }
 
+// A callback's further stacks are dropped.
 const MAX_CALLS = 10_000;
 const REQUESTS_CHECKED_FOR_CLOSE = 16;
 const NO_CALLS: readonly Call[] = [];

@@ -44,6 +44,7 @@ interface PoolTask {
 
 // A line is blamed only if it is seen to hold every thread, so a large pool needs more.
 const MAX_TASKS_OF_TYPE = Math.max(50, 2 * POOL_THREADS);
+// One search does not see later tasks.
 const MAX_TASKS = Math.max(300, MAX_TASKS_OF_TYPE);
 const MAX_STACKS_OF_TASK = 8;
 // When the tasks seen in this long are all still queued, the hook's time is saved for when they run.

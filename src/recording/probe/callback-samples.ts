@@ -21,6 +21,7 @@ export interface ProbeSample {
   readonly asyncContexts: { index: number; isAnswering: boolean }[];
 }
 
+// A callback's later time is spread over the samples that it has.
 const MAX_SAMPLES = 1024;
 const MAX_CLOSE_SAMPLES = 400;
 

@@ -6,6 +6,7 @@ const createPromiseHook = v8.promiseHooks?.createHook;
 
 // The first promise hook leaves V8's async calls a little slower for good, so one blank sample is too few.
 const BLANKS_IN_A_ROW = 3;
+// At most this many samples wait for an `await` loop's frames. Later ones stay without.
 const MAX_BLANKS = 64;
 
 /** Node's other place for running microtasks is native, and leaves no frame. */

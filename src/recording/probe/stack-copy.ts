@@ -58,7 +58,9 @@ interface V8CallSite {
 type Capture = (below: Callee, limit: number) => V8CallSite[] | string | undefined;
 type Table<Value> = Record<string | number, Value | undefined>;
 
+// The outermost frames of a deeper stack are left out.
 export const MAX_FRAMES = 200;
+// Past this, the table starts again and every frame is copied anew.
 const MAX_KNOWN_FRAMES = 10_000;
 
 // A realm of its own has its own `Error`, so the app's settings are never touched, frozen or not.

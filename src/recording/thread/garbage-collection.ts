@@ -4,6 +4,7 @@ import type { GarbageCollections, Period } from '../turn';
 
 type GcEntry = Pick<PerformanceEntry, 'startTime' | 'duration'> & { detail?: unknown };
 
+// A shorter collection counts as the running code's own time.
 const LONG_MS = 5;
 const REMEMBERED = 256;
 

@@ -1,5 +1,7 @@
 import { SHORTEST_CALLBACK_MS } from '../../harm';
 
+// A saturated server is sampled closely this many times, and then once for each refill. Between those, it is sampled
+// only as often as its heartbeat.
 const BURST = 400;
 const REFILL_MS = 50;
 const QUICK_CALLBACK_COST = 8;

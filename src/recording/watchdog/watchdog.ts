@@ -16,6 +16,7 @@ import {
   waitUntilClear,
 } from './shared-state';
 
+// A watchdog that keeps dying is given up, and stalls are then no longer detected.
 const MAX_RESTARTS = 3;
 const CLOSE_WAIT_MS = 1000;
 

@@ -6,6 +6,7 @@ import { guard } from '../../util/guard';
 import { now } from '../../util/runtime';
 
 const STATE = { starting: 0, waiting: 1, leaving: 2, left: 3, interrupted: 4 };
+// After Ctrl-C, the event loop has this long to turn and print the table.
 const GRACE_MS = 200;
 const LEAVE_WAIT_MS = 1000;
 // This is STATUS_CONTROL_C_EXIT, as the signed number that Node takes.

@@ -12,6 +12,7 @@ import { formatDebugLine, formatSummary, formatWarning } from './format';
 import type { LogDelivery } from './hang-sender';
 
 const STARTED = Symbol.for('sentry-blocking-detection.log-mode');
+// The summary counts the detections at further sites in one line.
 const MAX_SUMMARY_SITES = 1000;
 const INVALID_ARGUMENT_EXIT_CODE = 9;
 

@@ -22,6 +22,7 @@ interface TotalsLine {
 export type ResultLine = SiteLine | TotalsLine;
 
 export const RESULTS_EXTENSION = '.jsonl';
+// A thread's later sites are left out of the command's table.
 const MAX_SITES = 10_000;
 // These are taken at load, because a test may replace them with mocks.
 const { openSync, writeSync } = fs;

@@ -24,6 +24,7 @@ import { copyContext, findScopes, gettersOf, IMPORTED_SCOPES } from './scopes';
 import { hideWrapperFrames, patchProcessors } from './sdk-internals';
 import { Traces } from './traces';
 
+// An app may call `init` again and again without closing. The oldest client then gets no more detections.
 const MAX_CLIENTS = 10;
 
 /** The clients that have the integration, oldest first. */

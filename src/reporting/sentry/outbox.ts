@@ -25,6 +25,7 @@ interface Outgoing {
 
 // The client and its transport each have room for 64 events, and the app's errors need most of it.
 const MAX_IN_FLIGHT = 8;
+// Events that wait for the client are dropped past either of these two.
 const MAX_QUEUED = 1000;
 const MAX_WAIT_MS = 60_000;
 const RETRY_MS = 10;

@@ -52,7 +52,9 @@ interface StreamingClient {
 const OP = 'event_loop.block';
 const ORIGIN = 'auto.node.blocking_detection';
 const SERVER_OP = 'http.server';
+// Older blocks no longer count in a delayed request's trace.
 const MAX_BLOCKS = 1000;
+// A request's later blocks get no span.
 const MAX_SPANS_PER_TRACE = 20;
 // Some versions of the SDK round a span's start to the millisecond.
 const TOLERANCE_S = 0.002;

@@ -39,6 +39,7 @@ interface Identified {
   origin: Origin;
 }
 
+// The caches forget their oldest entries, which are read again when needed.
 const MAX_SITES = 10_000;
 const MAX_FILES = 5000;
 

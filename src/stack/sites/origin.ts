@@ -24,6 +24,7 @@ export interface Origin extends Position, Owner {
   isTemplate?: boolean;
 }
 
+// The caches forget their oldest entries, which are worked out again when needed.
 const MAX_FILES = 5000;
 const MAX_POSITIONS = 10_000;
 const MAX_CHAINED_MAPS = 8;
