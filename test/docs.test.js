@@ -1,9 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { freePort } from '../scripts/free-port.js';
 import { OPTION_CHECKS } from '../src/options.ts';
-import { createApp, exceptionOf, ROOT } from './support/app.js';
-import { PAGES, recipe, SNIPPETS } from './support/docs.js';
+import { blocking, createApp, exceptionOf, ROOT } from './support/app.js';
+import { ALL_PAGES, PAGES, recipe, SNIPPETS } from './support/docs.js';
 
 const textOf = (page) => PAGES.find((each) => each.page === page).text;
 
@@ -11,7 +12,7 @@ const textOf = (page) => PAGES.find((each) => each.page === page).text;
 const needsFramework = ({ file = '', code }) =>
   /\.config\.|copy-maps/.test(file) || /@sentry\/ne[sx]tjs|handlers\.mjs|node:cluster/.test(code);
 
-test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet)))(
+test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet) && snippet.file !== 'server.mjs'))(
   'snippet %# in $page runs',
   async ({ code, file = 'a.mjs' }) => {
     const result = await createApp({ 'package.json': '{"type":"module"}', [file]: code }).run(file);
@@ -19,11 +20,55 @@ test.each(SNIPPETS.filter((snippet) => !needsFramework(snippet)))(
   },
 );
 
-test("the README shows its snippet's real event", async () => {
-  const { events } = await createApp(recipe('app.mjs')).run('app.mjs');
-  const withoutTime = (text) => text.replace(/[\d.]+ ms/g, 'N ms');
-  const [{ type, value }] = events.map(exceptionOf);
-  expect(withoutTime(textOf('README.md'))).toContain(withoutTime(`${type}: ${value}`));
+test("the README shows its server's real event", async () => {
+  const port = await freePort();
+  const app = createApp({ ...recipe('server.mjs'), ...recipe('instrument.mjs') });
+  const { receiver } = await app.launch(['--import', './instrument.mjs', 'server.mjs'], {
+    env: { PORT: port },
+  });
+  const stalls = () => blocking(receiver.events).map(exceptionOf);
+  // The first request can come before the server listens, or before its watchdog has started.
+  await expect
+    .poll(async () => (await fetch(`http://127.0.0.1:${port}`)).ok && stalls().length > 0)
+    .toBe(true);
+  const [{ type, value }] = stalls();
+  const [, title, fix] = /^(.* stalled for )[^]*(Fix: .*?\.) /.exec(value);
+  expect(textOf('README.md')).toContain(`${type}: ${title}`);
+  expect(textOf('README.md')).toContain(fix);
+});
+
+test.each([
+  ['instrument.mjs', 'password=hunter2'],
+  ['no-bodies.mjs', undefined],
+])('with %s, the event of a login that blocks has the body %s', async (file, body) => {
+  const server = await createApp({
+    ...recipe(file),
+    'app.js': `require('harness').serve({
+      async login(request) {
+        await require('events').once(request.on('data', () => {}), 'end');
+        require('fs').existsSync('users.json');
+      },
+    }, { hasWatchdog: false });`,
+  }).serve(['--import', `./${file}`, 'app.js']);
+  await server.get('login', { method: 'POST', body: 'password=hunter2' });
+  const requests = () =>
+    blocking(server.receiver.events).map(({ request }) => [request.method, request.data]);
+  await expect.poll(requests).toEqual([['POST', body]]);
+});
+
+test('the manual has 10,000 words at most, and each page has an example before its first heading', () => {
+  expect(PAGES.flatMap(({ text }) => text.match(/\S+/g)).length).toBeLessThanOrEqual(10_000);
+  expect(PAGES.filter(({ text }) => !text.split('\n## ')[0].includes('```')).map(({ page }) => page)).toEqual(
+    [],
+  );
+});
+
+test("each table row has as many cells as its table's head", () => {
+  const countCells = (row) => row.replaceAll('\\|', '').split('|').length;
+  for (const table of ALL_PAGES.flatMap(({ text }) => text.match(/(^\|.*\n)+/gm) ?? [])) {
+    const [head, ...rows] = table.trimEnd().split('\n');
+    expect(rows.filter((row) => countCells(row) !== countCells(head))).toEqual([]);
+  }
 });
 
 test('each option has one row, and each export is documented', async () => {
@@ -50,7 +95,7 @@ test('every link leads to a file and a heading', () => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     );
-  for (const { page, text } of PAGES) {
+  for (const { page, text } of ALL_PAGES) {
     for (const [, file, heading] of text.matchAll(/\]\((?!http)([^)#]*)(?:#([^)]+))?\)/g)) {
       const target = fs.readFileSync(
         path.join(ROOT, file ? path.join(path.dirname(page), file) : page),

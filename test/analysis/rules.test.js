@@ -140,8 +140,8 @@ test('the test helpers join no calls and excuse no random bytes', async () => {
 
 test('docs/rules.md has a row for each rule, in order, which names its switch', () => {
   const { text } = PAGES.find(({ page }) => page === 'docs/rules.md');
-  const rows = [...text.split('## Same cause')[0].matchAll(/^\| `(\w+)` .*/gm)];
-  expect(rows.map(([row, name]) => [name, row.includes(`\`allow.${name}: false\``)])).toEqual(
+  const rows = [...text.split('## Same cause')[0].matchAll(/^\| `(allow\.)?(\w+)` /gm)];
+  expect(rows.map(([, allow, name]) => [name, allow !== undefined])).toEqual(
     RULES.map(({ name, hasSwitch = false }) => [name, hasSwitch]),
   );
 });

@@ -82,10 +82,10 @@ describe.each([
     await yarn(app, 'add', `@sentry/node@${sdk}`, ours, EXPRESS, 'ejs@3.1.10', 'ms@2.1.3', 'bytes@3.1.2');
   });
 
-  test("the README's snippet reports its one call", async () => {
+  test("the API page's snippet reports its one call", async () => {
     const { code, stderr, events } = await app.run('app.mjs', PNP);
     expect(code, stderr).toBe(0);
-    expect(events.map(siteOf)).toEqual(['app.mjs:11']);
+    expect(events.map(siteOf)).toEqual(['app.mjs:7']);
   });
 
   test.each([

@@ -3,10 +3,11 @@ import path from 'node:path';
 import { ROOT } from './app.js';
 
 const names = fs.readdirSync(path.join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
-export const PAGES = ['README.md', ...names.map((name) => `docs/${name}`)].map((page) => ({
-  page,
-  text: fs.readFileSync(path.join(ROOT, page), 'utf8'),
-}));
+const read = (page) => ({ page, text: fs.readFileSync(path.join(ROOT, page), 'utf8') });
+
+/** The users' manual. */
+export const PAGES = ['README.md', ...names.map((name) => `docs/${name}`)].map(read);
+export const ALL_PAGES = [...PAGES, ...['ARCHITECTURE.md', 'CHANGELOG.md', 'CONTRIBUTING.md'].map(read)];
 
 /** A snippet that opens with a comment such as `// app.mjs` is that file. */
 export const SNIPPETS = PAGES.flatMap(({ page, text }) =>

@@ -34,7 +34,7 @@ beforeAll(async () => {
   installed = await install([await pack(), `@sentry/node@${SDK[11]}`]);
 });
 
-test("the README's example gives the event that it gives on Linux", async () => {
+test("the API page's example gives the event that it gives on Linux", async () => {
   const app = newApp({
     ...recipe('app.mjs'),
     'receiver.js': fs.readFileSync(path.join(ROOT, 'sample-app/demo/receiver.js')),
@@ -46,7 +46,7 @@ test("the README's example gives the event that it gives on Linux", async () => 
       });`,
   });
   const onLinux = JSON.parse((await app.run('drive.js')).stdout);
-  expect(onLinux).toEqual([[expect.any(Array), 'fs.readFileSync at app.mjs:11']]);
+  expect(onLinux).toEqual([[expect.any(Array), 'fs.readFileSync at app.mjs:7']]);
   expect(JSON.parse((await windows.run(['drive.js'], app.folder)).output)).toEqual(onLinux);
 });
 

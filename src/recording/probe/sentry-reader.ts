@@ -1,4 +1,4 @@
-// Reads Sentry's scopes. The private members that it uses are listed in docs/safety.md.
+// Reads Sentry's scopes. The private members that it uses are listed in ARCHITECTURE.md.
 import type { Client, Scope, ScopeData, Span } from '@sentry/core';
 import { apply, classNameOf, isArray, isObject, ownProperty, ownString, ownValue } from './built-ins';
 import { jobSpanOf } from './job-span';

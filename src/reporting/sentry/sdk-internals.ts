@@ -1,5 +1,5 @@
 // Reads and patches members that the SDK does not document; those that probes read are in `probe/`. Any release
-// may change them, so each use falls back on what is safe for the app. They are listed in docs/safety.md.
+// may change them, so each use falls back on what is safe for the app. They are listed in ARCHITECTURE.md.
 import type { Client, EventProcessor, Scope } from '@sentry/core';
 import { ownProperty, ownValue } from '../../recording/probe/built-ins';
 import { guard } from '../../util/guard';
