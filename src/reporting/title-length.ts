@@ -13,6 +13,8 @@ export interface Phrase {
 /** A title's parts in their order, less the call site, and the sentences that are always details. */
 export interface Draft {
   what: string;
+  /** Stands for `what` where the title would otherwise lose some of its path. */
+  shorterWhat?: string | undefined;
   howLong: string;
   breakdown?: Phrase | undefined;
   whoWaited?: string;
@@ -39,26 +41,27 @@ function shortenPath(file: string, excess: number, packageName: string | undefin
 
 export function fitTitle(
   type: string,
-  { what, howLong, breakdown, whoWaited = '', inside, sentences }: Draft,
+  { what, shorterWhat = what, howLong, breakdown, whoWaited = '', inside, sentences }: Draft,
   { callSite, approximate, origin }: Pick<Site, 'callSite' | 'approximate' | 'origin'>,
 ): Pick<Detection, 'message' | 'details'> {
   const shown = new Map<Phrase | undefined, string | undefined>();
   const textOf = (phrase: Phrase | undefined): string => shown.get(phrase) ?? '';
-  const titleWith = (file: string): string => {
+  const titleWith = (name: string, file: string): string => {
     const place = callSite ? ` ${approximate ? 'near' : 'at'} ${file}:${callSite.line}` : '';
-    return `${what}${place} ${howLong}${textOf(breakdown)}${whoWaited}${textOf(inside)}`;
+    return `${name}${place} ${howLong}${textOf(breakdown)}${whoWaited}${textOf(inside)}`;
   };
   const wholeFile = callSite?.file ?? '';
-  const room = (): number => MAX_LINE_CHARS - `${type}: ${titleWith(wholeFile)}`.length;
+  const roomWith = (name: string): number => MAX_LINE_CHARS - `${type}: ${titleWith(name, wholeFile)}`.length;
 
   const leftOut: string[] = [];
   for (const phrase of [inside, breakdown]) {
     if (!phrase) continue;
-    const text = [phrase.inTitle, phrase.shorter].find((each) => each && each.length <= room());
+    const text = [phrase.inTitle, phrase.shorter].find((each) => each && each.length <= roomWith(what));
     shown.set(phrase, text);
     if (text !== phrase.inTitle) leftOut.unshift(phrase.sentence);
   }
-  const file = shortenPath(wholeFile, -room(), origin?.package);
+  const name = roomWith(what) < 0 ? shorterWhat : what;
+  const file = shortenPath(wholeFile, -roomWith(name), origin?.package);
   const details = [...leftOut, ...sentences, file !== wholeFile && `The file is ${wholeFile}.`];
-  return { message: titleWith(file), details: details.filter(Boolean).join(' ') || undefined };
+  return { message: titleWith(name, file), details: details.filter(Boolean).join(' ') || undefined };
 }

@@ -126,7 +126,9 @@ function draftOf(finding: Finding, facts: Facts): Draft {
   if (cause === 'pool') return draftOfFullPool(finding);
   if (outsideCause) return { what: OUTSIDE_NAMES[outsideCause], ...timeOf(finding, facts) };
   const what = cause === 'call' ? (site.api ?? '') : nameOfStalledCode(finding);
-  return { what, ...timeOf(finding, facts), inside: insideOf(finding) };
+  // A name such as `execFileSync` is known without its module, which the tag `blocking.api` still has.
+  const shorterWhat = cause === 'call' ? /^\w+\.(.*Sync.*)/.exec(what)?.[1] : undefined;
+  return { what, shorterWhat, ...timeOf(finding, facts), inside: insideOf(finding) };
 }
 
 export function titleOf(finding: Finding, facts: Facts): Pick<Detection, 'message' | 'details'> {

@@ -50,3 +50,12 @@ test.each([`${LONG}.js`, `${LONG}/index.ts`])(
     expect(fit(`src/a/${end}`).message).toContain(` at …/${end}:9 `);
   },
 );
+
+test("an API's module goes before any of the path does", () => {
+  const draft = { ...DRAFT, what: 'child_process.execFileSync', shorterWhat: 'execFileSync' };
+  const titleAt = (file) => fitTitle('BlockingCall', draft, { callSite: { file, line: 8 } }).message;
+  expect(['src/tax.js', 'src/invoices.js'].map(titleAt)).toEqual([
+    'child_process.execFileSync at src/tax.js:8 blocked for 480 ms, delaying 5 requests',
+    'execFileSync at src/invoices.js:8 blocked for 480 ms, delaying 5 requests',
+  ]);
+});

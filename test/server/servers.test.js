@@ -41,7 +41,8 @@ describe('Bugsink', () => {
     expect(await shop.stop()).toBe(true);
     return Object.fromEntries(
       (await issuesWithSite()).map((issue) => [
-        issue.calculated_value.split(':')[0],
+        // A title has this module's name only while its figures leave room for it.
+        issue.calculated_value.split(':')[0].replace('child_process.', ''),
         issue.digested_event_count,
       ]),
     );
@@ -54,7 +55,7 @@ describe('Bugsink', () => {
     'fs.readFileSync at src/settings.js': 8 * releases,
     'zlib.gzipSync at src/catalog.js': 3 * releases,
     'crypto.pbkdf2Sync at src/accounts.js': 3 * releases,
-    'child_process.execFileSync at src/invoices.js': 2 * releases,
+    'execFileSync at src/invoices.js': 2 * releases,
     'crypto.pbkdf2 at src/keys.js': releases,
     'renderOffers at src/offers.js': releases,
     'logIn at src/logins.js': 2 * releases,
