@@ -7,6 +7,7 @@ import { formatDuration, plainText } from '../../util/text';
 // As many as the SDK keeps of an error's stack.
 const MAX_EVENT_FRAMES = 50;
 const HOT_FUNCTIONS_IN_VALUE = 3;
+const LEAST_HOT_SHARE = 0.01;
 
 const round = (durationMs: number): number => Math.round(durationMs * 1000) / 1000;
 
@@ -27,9 +28,13 @@ const describeTrigger = ({ name, count, totalMs }: Trigger): string =>
 /** Issue lists show the first line, and an issue's page all of them. */
 function describe(detection: Detection): string {
   const { message, suggestion, callSite, triggeredBy, hotFunctions = [], appFunctions = [] } = detection;
-  const hottest = hotFunctions.slice(0, HOT_FUNCTIONS_IN_VALUE);
+  const hottest = hotFunctions
+    .slice(0, HOT_FUNCTIONS_IN_VALUE)
+    .filter(({ share }) => share >= LEAST_HOT_SHARE);
   const isNamed = (hot: HotFunction): boolean =>
-    [callSite, ...appFunctions].some((named) => hot.function === named?.function && hot.file === named.file);
+    [callSite, ...appFunctions].some(
+      (named) => hot.file === named?.file && hot.function === (named.function ?? '<anonymous>'),
+    );
   const lines = [
     message,
     detection.details,

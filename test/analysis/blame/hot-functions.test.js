@@ -60,3 +60,27 @@ test('the event has them in its text, and their names alone in its context', () 
   ]);
   expect(contexts.blocking.app_functions).toEqual(['65% toXml', '65% respond', '35% readRows']);
 });
+
+test.each([
+  ['only the site itself, though it has no name', [['<anonymous>', 'app.js', 1]], undefined],
+  [
+    'the site and a stray sample',
+    [
+      ['<anonymous>', 'app.js', 0.996],
+      ['crypt', 'hasher/index.js', 0.004],
+    ],
+    undefined,
+  ],
+  ['a library', [['crypt', 'hasher/index.js', 1]], 'Hottest: 100% crypt (hasher/index.js:1)'],
+])('the line of hottest functions, given %s', (_, functions, line) => {
+  const hotFunctions = functions.map(([name, file, share]) => ({ function: name, file, line: 1, share }));
+  const detection = {
+    callSite: { file: 'app.js' },
+    hotFunctions,
+    stack: '',
+    suggestion: '',
+    loopShare: 0,
+    triggeredBy: [],
+  };
+  expect(/Hottest.*/.exec(buildEvent(detection, () => []).exception.values[0].value)?.[0]).toBe(line);
+});
