@@ -11,6 +11,8 @@ export type Position = 'innermost' | 'outermost';
 // The global function of this name throws when it is given no callback.
 export const YIELD = 'await setImmediate() from node:timers/promises';
 export const OWN_STALL = `Make this code do less work, for example with a Set, an index or a cache. Failing that, use a worker thread, or split it up with ${YIELD}.`;
+export const OWN_HANG =
+  'Look for a loop that never ends, or an input that is far larger than expected. Bound the loop, or limit the input.';
 export const UNSEEN_STALL =
   'No sample showed the code. Look for native work on a large input, such as response.json(), and limit that input or move it to a worker thread.';
 export const BURST =
@@ -41,7 +43,7 @@ export const NODE_WORK_FIXES: ReadonlyMap<string | undefined, string> = new Map(
   ['Error.prepareStackTrace', STACK_FORMATTER],
   [
     'util.inspect',
-    'Log less: an id or a summary in place of a large object. Or limit the depth, as in console.dir(value, { depth: 1 }).',
+    'Log less: an id or a summary in place of a large object. If it is deeply nested, a depth limit also helps, as in console.dir(value, { depth: 1 }).',
   ],
   [
     'tls.createSecureContext',

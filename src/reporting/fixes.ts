@@ -38,7 +38,7 @@ function callFix({ suggestion, isMarked }: BlockingApi, site: Site, isQuick: boo
   );
 }
 
-function stallFix({ callbacks, short, site }: Finding): string {
+function stallFix({ callbacks, short, site, wasSentEarly }: Finding): string {
   const isOwn = site.packages.length === 0;
   if (site.isFedFromMemory) return texts.STREAM_FROM_MEMORY;
   const specific =
@@ -48,6 +48,7 @@ function stallFix({ callbacks, short, site }: Finding): string {
   if (specific) return specific;
   if (callbacks > 1) return texts.BURST;
   if (!isOwn) return libraryFix(site);
+  if (wasSentEarly && site.callSite) return texts.OWN_HANG;
   if (short?.isSampled) return texts.FREQUENT;
   return site.callSite || site.nodeModule ? texts.OWN_STALL : texts.UNSEEN_STALL;
 }

@@ -83,7 +83,7 @@ function timeOfOneBlock(finding: Finding, facts: Facts, verb: string): Omit<Draf
   const ofCalls = `${tally.estimated ? 'about ' : ''}${calls} calls`;
   const recurrence = outsideCause
     ? `This happens ${FEWEST_CALLBACKS} or more times a minute.`
-    : `It keeps coming, and takes ${shareOfLoop(finding, facts)} of the event loop's time.`;
+    : `It happens often, and so takes ${shareOfLoop(finding, facts)} of the event loop's time.`;
   return {
     howLong: `${verb} for ${finding.wasSentEarly ? 'at least ' : ''}${formatDuration(durationMs)}`,
     breakdown:

@@ -27,6 +27,7 @@ function fixFor({
   durationMs = 300,
   short,
   pool,
+  wasSentEarly,
   ...site
 }) {
   const api = cause === 'call' ? { suggestion, isMarked } : undefined;
@@ -38,6 +39,7 @@ function fixFor({
     durationMs,
     short,
     pool,
+    wasSentEarly,
     site: { ...site, callSite: hasCallSite ? { sourceLine } : undefined },
   });
 }
@@ -54,6 +56,7 @@ const TWINS = [
   ['Each call is quick', { ...call(READ, 'xlsx'), durationMs: 0.05 }, call(READ, 'xlsx')],
   ['Use an asynchronous form of this call, or move', { ...call('a.b'), isMarked: true, apiSuggestion: '' }, { ...call('a.b'), isMarked: true }],
   ['No sample showed', unseen(js()), { ...unseen(js()), nodeModule: 'streams' }],
+  ['never ends', { ...js(), wasSentEarly: true }, { ...stall('RegExp.test'), wasSentEarly: true }],
   ['back to back', { ...js('react-dom'), callbacks: 50 }, js('react-dom')],
   ['they add up', { ...js(), short: { isSampled: true } }, { ...js(), short: { isSampled: false } }],
   ['Give json2csv less', { ...js('json2csv', 'plumbing'), calledPackage: 'json2csv' }, js('json2csv', 'plumbing')],
@@ -84,7 +87,7 @@ const TWINS = [
   ['smaller pieces', stall('crypto.Hash.update'), stall('crypto.Sign.sign')],
   ['Pass a callback', stall('crypto.sign'), stall('crypto.Sign.sign')],
   ['as a stream.', stall('Buffer.toString'), stall('Buffer.toString', 'unknown')],
-  ['limit the depth', stall('util.inspect', 'debug'), js('debug')],
+  ['depth limit', stall('util.inspect', 'debug'), js('debug')],
   ['secure context once', { ...stall('tls.createSecureContext', 'pg'), callbacks: 24 }, js('pg')],
   ['Formatting a stack', stall('Error.prepareStackTrace', 'source-map-support'), js('source-map-support')],
   ['Formatting a stack', { ...call(READ, 'source-map-support'), isInFormatter: true }, call(READ, 'source-map-support')],
