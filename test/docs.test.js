@@ -38,18 +38,18 @@ test("the README shows its server's real event", async () => {
 });
 
 test.each([
-  ['instrument.mjs', 'password=hunter2'],
-  ['no-bodies.mjs', undefined],
-])('with %s, the event of a login that blocks has the body %s', async (file, body) => {
+  ['with', (code) => code, undefined],
+  ['without', (code) => code.replace(/dataCollection.*/, ''), 'password=hunter2'],
+])("a login's body on its event, %s the README's setting", async (_, edit, body) => {
   const server = await createApp({
-    ...recipe(file),
+    'instrument.mjs': edit(recipe('instrument.mjs')['instrument.mjs']),
     'app.js': `require('harness').serve({
       async login(request) {
         await require('events').once(request.on('data', () => {}), 'end');
         require('fs').existsSync('users.json');
       },
     }, { hasWatchdog: false });`,
-  }).serve(['--import', `./${file}`, 'app.js']);
+  }).serve(['--import', './instrument.mjs', 'app.js']);
   await server.get('login', { method: 'POST', body: 'password=hunter2' });
   const requests = () =>
     blocking(server.receiver.events).map(({ request }) => [request.method, request.data]);
