@@ -34,7 +34,7 @@ test('one helper behind two routes is one issue, whose events name both patterns
     ['GET /reports/:id (1×)'],
     ['GET /reports/:id (1×)', 'GET /checkout (1×)'],
   ]);
-  expect(events.map((event) => exceptionOf(event).value.split('\n')[2])).toEqual([
+  expect(events.map((event) => /^Triggered.*/m.exec(exceptionOf(event).value)?.[0])).toEqual([
     undefined,
     `Triggered by: ${events[1].contexts.blocking.triggered_by.join(', ')}`,
   ]);
