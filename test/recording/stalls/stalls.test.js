@@ -54,7 +54,8 @@ const APP = `
       ${ownTimeLoop(400)} { await new Promise(process.nextTick); for (const end = Date.now() + 1; Date.now() < end; ); }
     },
     spread: function spread() { for (const end = ownNow() + 180; ownNow() < end; ) helperA(), helperB(), helperC(); },
-    short: () => spin(4),
+    // With the request's own handling, a spin of 4 ms can reach the 5 ms from which a burst is rightly a stall.
+    short: () => spin(3),
     gated: async () => { if (++waiting === 100) open(); await gate; spin(3); },
     exec: () => void childProcess.execSync(require('harness').sleepCommand(400)), // @exec
     suppressed: () => Sentry.withoutBlockingDetection(async () => {
@@ -162,7 +163,7 @@ describe('must stay quiet', () => {
   const many = (count, route) => Promise.all(Array.from({ length: count }, () => server.get(route)));
 
   test.each([
-    ['hundreds of short requests', 300, 'short'],
+    ['hundreds of short requests', 400, 'short'],
     ['many requests resumed by one promise', 100, 'gated'],
     ['a suppressed native call', 1, 'suppressedNative'],
     ['loading a slow module', 1, 'lazy'],
