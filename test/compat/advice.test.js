@@ -18,7 +18,7 @@ const ADVICE = [
     return () => require('stream/promises').pipeline(rows, crypto.createHash('sha1').resume());`],
   ['{ depth: 1 }', `const quiet = new console.Console(new (require('stream').PassThrough)().resume()); return () => quiet.dir({ a: { b: { c: 1 } } }, { depth: 1 });`],
   ['as secureContext', `const tls = require('tls'); const secureContext = tls.createSecureContext({ ca: tls.rootCertificates.join('\\n') });
-    return () => [1, 2, 3].map(() => tls.connect({ socket: new (require('stream').PassThrough)(), secureContext }).destroy());`],
+    return () => [1, 2, 3].map(() => tls.connect({ socket: new (require('stream').Duplex)({ read() {}, write() {} }), secureContext }).destroy());`],
   ['Intl formatter', `const euros = new Intl.NumberFormat('de'); return () => euros.format(1);`],
   ['crypto.getDiffieHellman()', `return () => crypto.getDiffieHellman('modp14').generateKeys();`],
   ['Pass a callback, so', `return () => promisify(crypto.randomBytes)(8);`],
