@@ -124,6 +124,10 @@ export const exceptionOf = (event) => event.exception.values[0];
 export const framesOf = (event) => exceptionOf(event).stacktrace?.frames ?? [];
 export const issuesOf = (events) => [...new Set(events.map(({ fingerprint }) => fingerprint.join('')))];
 /** The call site that the event's title names, as `file:line`. */
-export const siteOf = (event) =>
-  / (?:at|near) (.+:\d+) (?:\w+ for|holds the loop) /.exec(exceptionOf(event).value)?.[1];
+export function siteOf(event) {
+  const { value } = exceptionOf(event);
+  const [, file, line] = / (?:at|near) (.+):(\d+) (?:\w+ for|holds the loop) /.exec(value) ?? [];
+  // A long title leaves out folders, and the details then give the whole path.
+  return file && `${/The file is (.+)\.$/m.exec(value)?.[1] ?? file}:${line}`;
+}
 export const functionOf = (event) => exceptionOf(event).value.split(' ')[0];
